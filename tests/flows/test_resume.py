@@ -15,6 +15,7 @@ import shapes
 from kills import kill_again_and_again, numbers, rows, start_held, wait_for_row
 from studies import COMMAND, VAULT, ribvault, summary_in, write_study
 
+from ribvault.cad import kernel_process
 from ribvault.flows.jobs import optimisation_job
 from ribvault.flows.method import iterate
 from ribvault.optim.methods.registry import METHOD_NAMES
@@ -89,6 +90,19 @@ def test_a_disk_that_fills_up_while_exporting_keeps_the_earlier_results(study, t
     failed = ribvault(command, *arguments[command])
     assert failed.status == 1 and "cannot write the results (No space left on device)" in failed.err
     assert "Traceback" not in failed.err and summary_in(out) == before
+
+
+def test_a_crash_of_the_cad_kernel_costs_only_the_cad_files(study, tmp_path, monkeypatch):
+    calling = kernel_process.calling
+
+    def crashing(function, *arguments):
+        return calling("os:abort") if function.endswith(":cad_files") else calling(function, *arguments)
+
+    monkeypatch.setattr(kernel_process, "calling", crashing)
+    ribvault("run", study, "--direct", "--out", tmp_path, "--set", "optimize.max_iterations=2")
+    summary = summary_in(tmp_path)
+    assert any("CAD kernel crashed" in warning for warning in summary["warnings"])
+    assert {"report.html", "model.inp"} <= set(summary["files"]) and "midsurface.step" not in summary["files"]
 
 
 def test_a_version_1_checkpoint_still_exports_and_resumes(tmp_path):

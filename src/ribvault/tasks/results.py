@@ -2,39 +2,64 @@
 
 import json
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
+from ribvault.cad import kernel_process
 from ribvault.study.run.folder import EXPORTS, ResultFolder
 from ribvault.study.run.outcome import Outcome
+from ribvault.tasks.cad_design import CadDesign
+
+_CAD_FILES = "ribvault.tasks.cad_files"
+_CRASHED = (
+    "The CAD kernel crashed on this design, so no CAD files were written. The decks and the report hold the design. "
+    "`ribvault export --iteration` writes a neighbouring one."
+)
+
+
+def prepare_for_cad_files() -> None:
+    """The kernel takes seconds to load. That can pass while a run iterates."""
+    kernel_process.prestart(_CAD_FILES)
 
 
 def write_results(folder: ResultFolder, outcome: Outcome, name: str, source: bytes, started: float) -> dict[str, Any]:
     """`source` is the CAD file."""
-    from ribvault.report.export.inp import write_deck
-    from ribvault.report.export.vtu import write_vtu
-    from ribvault.report.html.page import write_report
-
-    inputs = outcome.problem.inputs(name, source)
     folder.claim()
     with folder.exporting() as draft:
-        about_cad = {}
-        if outcome.ribs:
-            from ribvault.tasks.rib_files import write_rib_files
+        with _writing_cad(draft, outcome, source) as about_cad:
+            from ribvault.report.export.inp import write_deck
+            from ribvault.report.export.vtu import write_vtu
+            from ribvault.report.html.page import write_report
 
-            about_cad = write_rib_files(draft, outcome, outcome.ribs)
-        elif outcome.history:
-            from ribvault.tasks.cad_files import write_cad
-
-            about_cad = write_cad(draft, outcome)
-        if about_cad:
-            from ribvault.tasks.cad_files import with_whole_part
-
-            about_cad = with_whole_part(draft, outcome, source, about_cad)
-        summary = outcome.summary(time.perf_counter() - started) | about_cad
-        write_vtu(draft / "result.vtu", outcome)
-        write_deck(draft / "model.inp", outcome, name)
-        write_report(draft / "report.html", outcome, summary, inputs, folder.checkpoint)
+            write_vtu(draft / "result.vtu", outcome)
+            write_deck(draft / "model.inp", outcome, name)
+            about = about_cad()
+        summary = outcome.summary(time.perf_counter() - started)
+        summary |= about | {"warnings": [*summary["warnings"], *about.get("warnings", ())]}
+        write_report(draft / "report.html", outcome, summary, outcome.problem.inputs(name, source), folder.checkpoint)
         summary["files"] = [file for file in EXPORTS if (draft / file).exists()]
         summary["timing"]["total_s"] = time.perf_counter() - started
         (draft / "summary.json").write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
     return summary
+
+
+@contextmanager
+def _writing_cad(folder: Path, outcome: Outcome, source: bytes) -> Iterator[Callable[[], dict[str, Any]]]:
+    """Gives a function that waits for the CAD files, and returns what the summary should say of them."""
+    if not (outcome.ribs or outcome.history):
+        yield dict
+        return
+
+    def finish() -> dict[str, Any]:
+        try:
+            files, about = result()
+        except kernel_process.KernelCrash:
+            return {"warnings": [_CRASHED]}
+        for name, content in files.items():
+            (folder / name).write_bytes(content)
+        return about
+
+    with kernel_process.calling(f"{_CAD_FILES}:cad_files", CadDesign.of(outcome, source)) as result:
+        yield finish

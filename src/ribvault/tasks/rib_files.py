@@ -11,14 +11,14 @@ from ribvault.cad.ribs.bars import bodies_of
 from ribvault.cad.ribs.export import RibExport, write_ribbed_midsurface, write_ribs
 from ribvault.report.tables.cutting_list import write_cutting_list
 from ribvault.ribs.fabrication import Fabrication
-from ribvault.study.run.outcome import Outcome
-from ribvault.tasks.cad_files import write_midsurfaces
+from ribvault.tasks.cad_design import CadDesign
+from ribvault.tasks.pad_files import write_midsurfaces
 
 
-def write_rib_files(folder: Path, outcome: Outcome, ribs: Fabrication) -> dict[str, Any]:
+def write_rib_files(folder: Path, design: CadDesign, ribs: Fabrication) -> dict[str, Any]:
     """Returns what the summary should say of the files. One that fails costs a warning, and not the others."""
-    model, state, bars, warnings = outcome.model, outcome.delivered, ribs.bars(), Warnings()
-    volumes = (state.structure.volume * state.structure.areas)[ribs.mesh.of_strips]
+    model, bars, warnings = design.model, ribs.bars(), Warnings()
+    volumes = design.volumes[ribs.mesh.of_strips]
     write_cutting_list(folder / "stiffeners.csv", ribs.cutting_list(volumes))
     skin = replace(ribs.mesh.skin.mesh, nodes=ribs.nodes[: len(ribs.mesh.skin.mesh.nodes)])
     faceted = folder / "ribbed.stl", folder / "ribbed.glb"
@@ -32,6 +32,6 @@ def write_rib_files(folder: Path, outcome: Outcome, ribs: Fabrication) -> dict[s
         with warnings.catching("mid-surface", "ribbed_midsurface.step could not be written"):
             write_ribbed_midsurface(model, ribs.sheets(), folder / "ribbed_midsurface.step")
     return {
-        "warnings": [*outcome.figures["warnings"], *solids.warnings, *warnings.lines()],
+        "warnings": [*solids.warnings, *warnings.lines()],
         "ribs": {"solids": solids.solids, "volume": solids.volume},
     }

@@ -13,7 +13,7 @@ from ribvault.study.iteration.genetic_step import fitness, next_generation
 from ribvault.study.iteration.progress import Progress
 from ribvault.study.run.job import Job
 from ribvault.tasks.engine import stage
-from ribvault.tasks.results import write_results
+from ribvault.tasks.results import prepare_for_cad_files, write_results
 
 
 @stage("import")
@@ -32,6 +32,7 @@ def resume(job: Job) -> None:
     if job.progress.iteration:
         with _storing(job):
             write_history(job.folder.history, job.progress)  # a kill may have left it a row ahead or behind
+    prepare_for_cad_files()
     job.listener.activity("Optimising")
 
 

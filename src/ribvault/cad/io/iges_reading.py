@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from OCP.IGESControl import IGESControl_Reader
 from OCP.IGESData import IGESData_UndefinedEntity
-from OCP.Interface import Interface_Static
 
 from ribvault.cad.errors import CadError
 from ribvault.cad.geometry.model import Model
@@ -17,6 +16,7 @@ from ribvault.cad.io.product_tree import ProductTree
 from ribvault.cad.io.size_limits import check_face_count
 from ribvault.cad.io.transfer import Entity, entities, faults, load, text_of
 from ribvault.cad.messages import listed
+from ribvault.cad.occ.core import kernel_settings
 
 # Entity types.
 _SURFACES = {108, 114, 118, 120, 122, 128, 140, 190, 192, 194, 196, 198}
@@ -27,12 +27,12 @@ _SPLINE, _OFFSET, _SOLID, _SUBFIGURE, _GROUP, _INSTANCE, _SHELL = 128, 140, 186,
 _FACE_ENTRY = re.compile(rb"^ *(?:143|144|510) .*D\d{6}[13579]$", re.MULTILINE)
 
 
+# By default the reader removes knots, and splits a surface at its creases.
+@kernel_settings({"read.iges.bspline.continuity": "0"})
 def read_iges(content: bytes) -> Model:
     content, header = repair_iges(content)
     check_face_count(len(_FACE_ENTRY.findall(content)))
     reader = IGESControl_Reader()
-    # By default the reader removes knots, and splits a surface at its creases.
-    Interface_Static.SetIVal_s("read.iges.bspline.continuity", 0)
     if not load(reader, content):
         raise CadError("its records are damaged. Export it again")
     labels = {entity: f"entity {2 * index + 1}" for index, entity in enumerate(entities(reader))}

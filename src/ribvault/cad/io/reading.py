@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ribvault.cad import kernel_process
 from ribvault.cad.errors import CadError
 from ribvault.cad.geometry.model import Model
 from ribvault.cad.io.encoding import plain_bytes
 from ribvault.cad.io.parts import file_unit
 from ribvault.cad.io.size_limits import MAX_BYTES, MAX_FACES
-from ribvault.cad.io.subprocess_reader import read_isolated
 from ribvault.cad.units import Unit
 
 __all__ = ["MAX_BYTES", "MAX_FACES", "model_from", "read_in_own_unit", "read_model", "read_source"]
@@ -82,11 +82,20 @@ def _read(content: bytes, unit: Unit) -> Model:
         if re.match(signature, head):
             raise CadError(complaint)
     if _IGES_LINE.search(head) and not _STEP_START.match(head):
-        return read_isolated("iges", content).in_unit(unit)
+        return _read_with_kernel("ribvault.cad.io.iges_reading:read_iges", content).in_unit(unit)
     if head.lstrip().startswith(b"{"):
         from ribvault.cad.io.geomdl_json import read_geomdl  # geomdl is slow to load
 
         return Model(read_geomdl(content), unit, unit)
     if _STEP_START.search(head):
-        return read_isolated("step", content).in_unit(unit)
+        return _read_with_kernel("ribvault.cad.io.step_reading:read_step", content).in_unit(unit)
     raise CadError("it is not an IGES, STEP or geomdl JSON file. Export the shell in one of these formats")
+
+
+def _read_with_kernel(reader: str, content: bytes) -> Model:
+    try:
+        return kernel_process.call(reader, content)
+    except kernel_process.KernelCrash as error:
+        raise CadError("its records are so damaged that the CAD kernel crashes on them. Export it again") from error
+    except kernel_process.KernelFailure as error:
+        raise CadError(f"its records cannot be followed ({error}). Export it again") from error
