@@ -49,20 +49,25 @@ class Pattern:
         self.starts = np.r_[0, np.cumsum(lengths)].astype(np.int32 if lengths.sum() < 2**31 else np.int64)
         dofs = (6 * blocks.indices[:, None] + np.arange(6)).astype(self.starts.dtype).ravel()
         skips = (6 * blocks.indptr[:-1, None] + np.arange(6)).ravel() - self.starts[:-1]
-        self.rows = dofs[np.arange(self.starts[-1]) + np.repeat(skips, lengths)]
+        self.rows = dofs[np.arange(self.starts[-1], dtype=dofs.dtype) + np.repeat(skips.astype(dofs.dtype), lengths)]
 
         # A column holds the rest of its own node's six rows, then six rows for each later neighbour.
         blocks.data = np.arange(blocks.nnz) - np.repeat(blocks.indptr[:-1], np.diff(blocks.indptr))
         self._block_places = blocks
-        (row_corner, row_dof), (column_corner, column_dof) = np.divmod(LOWER[0], 6), np.divmod(LOWER[1], 6)
         self._slots = np.empty((len(grid.elements), len(LOWER[0])), dtype=self.starts.dtype)
         for batch in self._batches():
-            nodes = grid.elements[batch]
-            pairs = nodes[:, :, None], nodes[:, None, :]
-            place = blocks[np.maximum(*pairs).ravel(), np.minimum(*pairs).ravel()].reshape(-1, 4, 4)
-            first, second = 6 * nodes[:, row_corner] + row_dof, 6 * nodes[:, column_corner] + column_dof
-            row, column = np.maximum(first, second), np.minimum(first, second)
-            self._slots[batch] = self.starts[column] + 6 * place[:, row_corner, column_corner] + row % 6 - column % 6
+            self._slots[batch] = self._slots_of(grid.elements[batch])
+
+    def _slots_of(self, nodes: Indices) -> np.ndarray:
+        """The place of each entry in the lower triangles of these elements' matrices."""
+        pairs = nodes[:, :, None], nodes[:, None, :]
+        places = self._block_places[np.maximum(*pairs).ravel(), np.minimum(*pairs).ravel()].reshape(-1, 16)
+        dofs = (6 * nodes[:, :, None] + np.arange(6)).reshape(-1, 24).astype(self.starts.dtype)
+        tops = self.starts[dofs] - dofs % 6  # where each column would have the first row of its own node
+        rows, columns = (indices.astype(self.starts.dtype) for indices in LOWER)
+        is_lower = dofs[:, rows] >= dofs[:, columns]
+        slots = np.where(is_lower, tops[:, columns] + rows % 6, tops[:, rows] + columns % 6)
+        return slots + (6 * places).astype(slots.dtype)[:, 4 * (rows // 6) + columns // 6]
 
     @property
     def columns(self) -> np.ndarray:

@@ -123,12 +123,20 @@ def _eliminate(later: sparse.csr_array) -> list[_Front]:
     roots: list[_Front] = []
     for node in range(later.shape[0]):
         children = waiting.pop(node, [])
-        border = set(neighbours[starts[node] : starts[node + 1]]).union(*(child.border for child in children))
-        border.discard(node)
-        front = _Front([node], border, [])
-        for child in sorted(children, key=lambda child: -len(child.border)):
-            _adopt(front, child)
-        (waiting.setdefault(min(border), []) if border else roots).append(front)
+        own = neighbours[starts[node] : starts[node + 1]]
+        if len(children) == 1 and children[0].border.issuperset(own):  # as along a separator: the child's front goes on
+            front = children[0]
+            front.pivots.append(node)
+            front.border.remove(node)
+        else:
+            front = _Front([node], set(own).union(*(child.border for child in children)), [])
+            front.border.discard(node)
+            for child in sorted(children, key=lambda child: -len(child.border)):
+                _adopt(front, child)
+        if front.border:
+            waiting.setdefault(node + 1 if node + 1 in front.border else min(front.border), []).append(front)
+        else:
+            roots.append(front)
     return roots
 
 
