@@ -3,6 +3,7 @@
 OTHER is a folder that holds another release's `ribvault` package, which runs the same study in turns with this one.
 """
 
+import compileall
 import json
 import os
 import subprocess
@@ -14,7 +15,9 @@ from pathlib import Path
 import numpy as np
 from common import write_roof
 
-ITERATIONS, TURNS = 5, 2
+import ribvault
+
+ITERATIONS, TURNS = 5, 3
 
 
 def seconds_outside(study: Path, package: str | None) -> float:
@@ -29,6 +32,8 @@ def seconds_outside(study: Path, package: str | None) -> float:
 
 
 if __name__ == "__main__":
+    for source in (*ribvault.__path__, *sys.argv[1:]):
+        compileall.compile_dir(source, quiet=1)  # as an install does
     with tempfile.TemporaryDirectory() as folder:
         roof = write_roof(Path(folder), 100, optimize={"max_iterations": ITERATIONS})
         packages = [None, *sys.argv[1:]]
