@@ -200,3 +200,19 @@ def test_a_clamped_end_that_is_moved_and_turned_takes_its_ribs_along():
     state = analysed(shapes.plate(), lines=planes(y=[5]), **tables).delivered
     rigid = np.cross([0, 0.002, 0], state.nodes) + np.array([0, 0, 0.01])
     assert state.solved.displacements[0, :, :3] == pytest.approx(rigid, abs=1e-8)
+
+
+@pytest.mark.parametrize("profile", ["tee", "angle"])
+@pytest.mark.parametrize("turn", [1, -1], ids=["left", "right"])
+def test_a_flange_wider_than_the_elements_goes_round_a_corner(profile, turn):
+    lines = [{"path": [[0, 1, 0], [1, 1, 0], [1, 1 + turn, 0]]}]
+    ribs = {"profile": profile, "flange": {"width": 0.4, "thickness": 0.03}}
+    tables = {"mesh": {"size": 0.1}, "supports": [{"at": "boundary", "fix": "pinned"}]}
+    outcome = analysed(shapes.plate(2, 2), lines=lines, ribs=ribs, **tables)
+    shell = outcome.delivered.structure
+    corners = shell.corners[outcome.problem.ribs.of_strips]
+    spanned = np.cross(np.roll(corners, -1, axis=1) - corners, np.roll(corners, 1, axis=1) - corners)
+    assert np.einsum("ecx,ex->ec", spanned, shell.normals[: len(corners)]).min() > 0
+    # An angle's flange is shorter or longer than its web, by up to its width.
+    volume = outcome.figures["initial"]["stiffeners"]["volume"]
+    assert volume == pytest.approx(2 * (0.04 * 0.47 + 0.4 * 0.03), abs=0.4 * 0.4 * 0.03 * (profile == "angle") + 0.002)

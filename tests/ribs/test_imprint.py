@@ -7,6 +7,7 @@ from ribbed import skin_of
 
 from ribvault.ribs.geometry.polyline import Polyline
 from ribvault.ribs.meshing.imprint import chain_sides, imprint, without_spurs, worst_corners
+from ribvault.ribs.meshing.polygons import PolygonMesh
 
 NO_SIDES, NO_NODES = np.zeros((0, 2), dtype=int), np.zeros(0, dtype=int)
 
@@ -79,3 +80,11 @@ def test_selected_lines_and_points_stay_where_they_are():
     found = cut(skin, [Polyline(np.array([[0, 0.2, 0], [10, 9.9, 0]]))], line, np.array([point]))
     assert np.allclose(found.skin.mesh.nodes[found.sides_from(line), 0], 5)
     assert found.skin.mesh.nodes[point] == pytest.approx([2.5, 2.5, 0])
+
+
+def test_a_cut_follows_a_split_side_rather_than_leave_a_sliver():
+    square = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]], dtype=float)
+    mesh = PolygonMesh(square, np.array([[0, 1, 2, 3]]), np.array([[0.0, 0, 1]]), NO_SIDES, [])
+    middle = mesh.split_side(0, 1, 0.3)
+    assert mesh.connect(0, 1, 0) == [1, middle, 0] and len(mesh.polygons) == 1
+    assert mesh.connect(0, 2, middle) == [2, middle] and len(mesh.polygons) == 2

@@ -18,6 +18,7 @@ Point = tuple[float, float, float]
 _SHARPEST = math.radians(18)  # that a move may make a corner
 _FLAT = math.radians(182)  # a corner may open this far while its polygon waits to be divided
 _BLUNTEST_QUADRILATERAL = math.radians(150)
+_SLIVER = 0.04  # its width over its length
 
 
 def minus(a: Point, b: Point) -> Point:
@@ -155,12 +156,23 @@ class PolygonMesh:
         self._replace(index, [[first, second, node] for first, second in sides_of(self.polygons[index])])
         return node
 
-    def connect(self, index: int, first: int, second: int) -> None:
-        """Makes sure that a side joins two corners of a polygon."""
+    def connect(self, index: int, first: int, second: int) -> list[int]:
+        """Makes sure that sides join two corners of a polygon, and returns the nodes along them.
+
+        It follows the polygon's border where a new side would cut off a mere sliver.
+        """
         polygon = self.polygons[index]
         parts = _halves(polygon, *sorted((polygon.index(first), polygon.index(second))))
-        if min(map(len, parts)) > 2:
-            self._replace(index, parts)
+        for part in sorted(parts, key=len):
+            if self._is_straight(part):
+                return part if part[0] == first else part[::-1]
+        self._replace(index, parts)
+        return [first, second]
+
+    def _is_straight(self, nodes: list[int]) -> bool:
+        start, *inner, end = (self.points[node] for node in nodes)
+        span = minus(end, start)
+        return all(math.hypot(*cross(minus(point, start), span)) < _SLIVER * dot(span, span) for point in inner)
 
     def chain_between(self, first: int, second: int) -> list[int]:
         """The nodes that now lie on what was one side, both ends included."""

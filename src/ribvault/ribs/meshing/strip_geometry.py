@@ -21,6 +21,7 @@ from scipy import sparse
 from ribvault.arrays import Array, Indices
 from ribvault.cad.geometry.vectors import unit_vectors
 from ribvault.ribs.geometry.rib import Profile
+from ribvault.ribs.meshing.flanges import flange_directions
 from ribvault.ribs.meshing.junctions import cutback_terms
 from ribvault.ribs.meshing.sizes import RibSizes
 from ribvault.ribs.meshing.stations import Stations
@@ -101,7 +102,7 @@ class StripGeometry:
         width = _rows(self._flange_share(entries) * _rows(entries, sizes.flange_width), rib)
 
         directors = stations.directors[column]
-        laterals = unit_vectors(np.cross(directors, stations.tangents[station]))
+        laterals = flange_directions(stations, self._profile)[station]
         frames = self._frames(skin_nodes)
         start_frames = _evaluate(casadi.Function("frames", [skin_nodes], frames), stations.skin.mesh.nodes)
         nodes = _rows(skin_nodes, stations.node[station])
