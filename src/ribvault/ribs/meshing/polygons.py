@@ -18,6 +18,7 @@ Point = tuple[float, float, float]
 _SHARPEST = math.radians(18)  # that a move may make a corner
 _FLAT = math.radians(182)  # a corner may open this far while its polygon waits to be divided
 _BLUNTEST_QUADRILATERAL = math.radians(150)
+_MOST_CORNERS_SEARCHED = 7  # for the best of all divisions, whose count grows exponentially
 _SLIVER = 0.04  # its width over its length
 
 
@@ -191,12 +192,19 @@ class PolygonMesh:
         angles = self.angles(polygon, normal)
         if len(polygon) == 3 or (len(polygon) == 4 and max(angles) < _BLUNTEST_QUADRILATERAL):
             return min(map(math.sin, angles)), [polygon]
+        cuts = [_halves(polygon, first, second) for first, second in combinations(range(len(polygon)), 2)]
+        cuts = [halves for halves in cuts if min(map(len, halves)) > 2]
+        if len(polygon) > _MOST_CORNERS_SEARCHED:
+            cuts = [max(cuts, key=lambda halves: self._sharpest_at_cut(halves, normal))]
         options = []
-        for first, second in combinations(range(len(polygon)), 2):
-            if min(map(len, halves := _halves(polygon, first, second))) > 2:
-                (left, left_parts), (right, right_parts) = (self._best_division(half, normal) for half in halves)
-                options.append((min(left, right), left_parts + right_parts))
+        for halves in cuts:
+            (left, left_parts), (right, right_parts) = (self._best_division(half, normal) for half in halves)
+            options.append((min(left, right), left_parts + right_parts))
         return max(options, key=lambda option: option[0])
+
+    def _sharpest_at_cut(self, halves: list[list[int]], normal: Point) -> float:
+        """The least sine of the four angles that a cut makes."""
+        return min(math.sin(self.angles(half, normal)[end]) for half in halves for end in (0, -1))
 
 
 def _halves(polygon: list[int], first: int, second: int) -> list[list[int]]:

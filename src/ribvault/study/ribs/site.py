@@ -34,6 +34,7 @@ SEARCH_ELEMENTS = 900
 TRIAL_ELEMENTS_ACROSS_BAY = 3  # overrates buckling by a tenth, but for every layout alike
 _MOST_SEARCH_ELEMENTS = 7_000
 _MOST_REFINED_ELEMENTS = 20_000  # of a study's mesh that is too coarse for its bays
+_BAYS_ON_ANY_DECK = 4  # however coarse its mesh is
 _SIZE_STEPS = 16  # to halve an element's side; sizes that are nearer share a mesh
 _COARSE_ENOUGH = 1.2  # times the wanted size
 _KEPT_MESHES = 6
@@ -113,7 +114,15 @@ class Site:
 
     @property
     def least_spacing(self) -> float:
-        return max(1.02 * self.gap, TRIAL_ELEMENTS_ACROSS_BAY * self._size_for(_MOST_SEARCH_ELEMENTS))
+        return max(1.02 * self.gap, self.narrowest_bay)
+
+    @property
+    def narrowest_bay(self) -> float:
+        """That a trial's mesh can resolve. In a narrower one the skin could not bend, and would seem too strong."""
+        if self.skin.model.faces:
+            return TRIAL_ELEMENTS_ACROSS_BAY * self._size_for(_MOST_SEARCH_ELEMENTS)
+        deck = self.own.skin
+        return min(TRIAL_ELEMENTS_ACROSS_BAY * deck.element_size, deck.span / _BAYS_ON_ANY_DECK)
 
     @cached_property
     def isometries(self) -> list[Isometry]:
@@ -122,16 +131,13 @@ class Site:
     # The meshes.
 
     def _size_for(self, elements: int) -> float:
-        return (
-            float(np.sqrt(self.own.skin.areas.sum() / elements))
-            if not self.skin.model.faces
-            else self._side / np.sqrt(elements)
-        )
+        return self._side / np.sqrt(elements)
 
     @cached_property
     def _side(self) -> float:
         """Of a square with the skin's area, which a mesh would only approximate."""
-        return float(np.sqrt(sum(map(face_area, self.skin.model.faces))))
+        faces = self.skin.model.faces
+        return float(np.sqrt(sum(map(face_area, faces)) if faces else self.own.skin.areas.sum()))
 
     def _remeshed(self, meshing: Meshing) -> Carrier:
         """The study's own mesh, if there is no CAD or no other mesh of it can be made."""
@@ -161,6 +167,16 @@ class Site:
         if self.own.skin.element_size <= _COARSE_ENOUGH * size:
             return self.own
         return self._remeshed(self.study.mesh.model_copy(update={"size": size, "divisions": None}))
+
+    def coarse_mesh_warnings(self, ribs: list[Rib]) -> list[str]:
+        """On a deck, whose mesh is neither refined for the ribs nor checked against a finer one."""
+        across = self.bay(ribs, self.own) / self.own.skin.element_size
+        if self.skin.model.faces or _COARSE_ENOUGH * across >= self.elements_across_bay:
+            return []
+        return [
+            f"The deck's mesh has only {across:.1f} elements across the widest bay between the ribs, so the skin's "
+            f"own bending and buckling are underrated. Refine it to {self.elements_across_bay} or more."
+        ]
 
     def bay(self, ribs: list[Rib], carrier: Carrier) -> float:
         """The width of the widest bays between these ribs and the skin's borders."""

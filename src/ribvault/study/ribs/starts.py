@@ -85,7 +85,7 @@ def _spare_volume(site: Site, volume: float, drawn: list[Rib]) -> float:
 def ground_structure_ribs(site: Site, cells: int, design: Array, like: list[Rib]) -> list[Rib]:
     """On a net of so many cells, for the skin's `design`. `like` tells the volume if nothing else does."""
     profile, first = site.profile, site.search_carrier()
-    cell = max(first.skin.span / cells, 1.5 * site.gap, 1.5 * profile.height[1])
+    cell = max(first.skin.span / cells, 1.5 * site.gap, 1.5 * profile.height[1], site.narrowest_bay)
     carrier, drawn = site.search_carrier(cell / _ELEMENTS_ACROSS_CELL), _drawn_like(site, like)
     places = first.selected("supports", "loads", "masses")
     points = [first.skin.mesh.nodes[found.nodes] for found in places if found.kind == "point"]

@@ -111,7 +111,8 @@ class RibOptimisation(Optimisation):
             outcome = start_outcome(_EvenLayer(site, site.volume or 0.0))
             return _with_figures(outcome, dict.fromkeys(("initial", "fine"), _layer_figures(site.volume or 0.0)))
         problem = self._design.pose(site.drawn, site.start_design(), to_analyse=True)
-        return _with_ribs(start_outcome(problem), problem, problem.start(STAGES[LAST_STAGE]), "initial")
+        outcome = _with_ribs(start_outcome(problem), problem, problem.start(STAGES[LAST_STAGE]), "initial")
+        return _with_warnings(outcome, site.coarse_mesh_warnings(site.drawn))
 
     def outcome(
         self, progress: Progress, x: Array, iteration: int | None = None, threshold: float | None = None
@@ -134,7 +135,7 @@ class RibOptimisation(Optimisation):
         outcome = design_outcome(problem, inner, inner.analysed, start=start)
         outcome = _with_figures(_with_ribs(outcome, problem, inner.analysed, "final", "crisp"), {"initial": initial})
         outcome.figures.update(search_figures(progress, problem.objective.shown))
-        outcome.figures["warnings"] = [*outcome.figures["warnings"], *search_warnings(progress)]
+        outcome = _with_warnings(outcome, [*site.coarse_mesh_warnings(problem.ribs.ribs), *search_warnings(progress)])
         return _within_volume(replace(outcome, snapshots=self.snapshots(progress)), site)
 
 
@@ -169,6 +170,10 @@ def _with_figures(outcome: Outcome, of_states: dict[str, dict[str, Any]]) -> Out
         name: outcome.figures[name] | {"stiffeners": of_states[name]} for name in of_states if name in outcome.figures
     }
     return replace(outcome, figures=outcome.figures | states)
+
+
+def _with_warnings(outcome: Outcome, warnings: list[str]) -> Outcome:
+    return replace(outcome, figures=outcome.figures | {"warnings": [*outcome.figures["warnings"], *warnings]})
 
 
 def _with_ribs(outcome: Outcome, problem: RibbedProblem, x: Array, *names: str) -> Outcome:
