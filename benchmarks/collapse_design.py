@@ -9,13 +9,15 @@ from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
-from common import calculix_collapse, measure
+from common import measure
+
+from ribvault.report.export.calculix.results import collapse_factor
 
 print("Study          Mass, kg  Linear buckling  Collapse  CalculiX")
 for name in ("lid_buckling", "lid_collapse"):
     with tempfile.TemporaryDirectory() as scratch:
         fine = measure("run", files("ribvault.data") / f"{name}.toml", "--direct", "--out", scratch).summary["fine"]
-        peer = calculix_collapse(Path(scratch, "model_collapse.inp")) if shutil.which("ccx") else np.nan
+        peer = collapse_factor(Path(scratch, "model_collapse.inp")) if shutil.which("ccx") else np.nan
     path = fine["nonlinear"]["default"]
     print(
         f"{name:13}{fine['mass']:10.1f}{path['linear_buckling']:17.2f}{path['reached']:10.2f}{peer:10.2f}", flush=True

@@ -20,7 +20,6 @@ from ribvault.cad.geometry.bspline import SplineSpace
 from ribvault.cad.geometry.model import Face, Model
 from ribvault.cad.geometry.nurbs import Surface
 from ribvault.cad.io.geomdl_json import write_geomdl
-from ribvault.report.export.calculix.results import run_collapse
 from ribvault.study.run.job import Job
 
 
@@ -105,11 +104,3 @@ def write_cylindrical(path: Path, radius: float, length: float, angle: float) ->
     weights = np.outer([1, np.cos(half), 1], [1, 1])
     surface = Surface(SplineSpace.uniform(3, 2), SplineSpace.uniform(2, 1), points, weights)
     write_geomdl(Model((Face(surface),), "mm", "mm"), path)
-
-
-def calculix_collapse(deck: Path) -> float:
-    """The last load factor before CalculiX finds no equilibrium, or jumps across a snap to a far one."""
-    factors, deflections = run_collapse(deck)
-    flexibilities = deflections / factors
-    has_jumped = flexibilities[1:] > 2 * flexibilities[:-1]
-    return float(factors[np.argmax(np.r_[has_jumped, True])])

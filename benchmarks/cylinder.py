@@ -11,9 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import tomli_w
-from common import calculix_collapse, write_cylindrical
+from common import write_cylindrical
 
 from ribvault.report.export.calculix.deck import CalculixDeck
+from ribvault.report.export.calculix.results import collapse_factor
 from ribvault.report.export.deck_model import deck_model
 from ribvault.study.nonlinear.analysis import follow_paths
 from ribvault.study.post.evaluation import AnalysedDesign
@@ -46,7 +47,7 @@ def peer_collapse(state: AnalysedDesign, offsets: np.ndarray, up_to: float, fold
     model = deck_model(state, state.fe_model.model, "cylinder", "initial").imperfect(offsets)
     deck = folder / "collapse.inp"
     deck.write_text("\n".join(CalculixDeck(model, large_rotations=True).collapse_lines("default", up_to)) + "\n")
-    return calculix_collapse(deck)
+    return collapse_factor(deck)
 
 
 def main(amplitudes: list[float]) -> None:
@@ -58,7 +59,7 @@ def main(amplitudes: list[float]) -> None:
             result = follow_paths(job.problem, state.solution).cases["default"]
             worst, peer = result.worst, np.nan
             if shutil.which("ccx"):
-                peer = peer_collapse(state, result.offsets, 1.25 * worst.reached, Path(scratch))
+                peer = peer_collapse(state, result.seeded_offsets, 1.25 * worst.reached, Path(scratch))
         figures = f"{amplitude:9.2f}{result.linear_factor:8.3f}{worst.reached:10.3f}{peer:10.3f}"
         print(f"{figures}  {worst.imperfection}, at a {worst.outcome}", flush=True)
 

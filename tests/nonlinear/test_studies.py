@@ -45,6 +45,14 @@ def test_the_worst_imperfection_is_reported_with_its_knockdown():
     assert figures["probes"]["crown"][2] < -0.04 and "snapped through" in result.warnings()[0]
 
 
+def test_an_arch_leaves_its_symmetric_path_in_two_half_waves():
+    problem = roof(nonlinear={"up_to": 3})
+    case, x = followed(problem).cases["default"], problem.mesh.nodes[:, 0]
+    assert case.worst.outcome == "bifurcation"
+    assert abs(np.corrcoef(case.branch[:, 2], np.sin(np.pi * x))[0, 1]) > 0.99
+    assert abs(case.crest[0]) == pytest.approx(0.5, abs=0.11)
+
+
 def test_paths_that_are_sent_to_other_processes_give_the_same_figures(monkeypatch):
     class Pickling:
         def map(self, function, pieces, while_waiting=None):

@@ -79,10 +79,14 @@ class Equilibrium:
         expansions = self._expansions(self._loading.strains(factor))
         return [block.deformation(at) - expansion for block, expansion in zip(self.blocks, expansions)]
 
+    def increments(self, state: State, unknowns: Array) -> Array:
+        """(nodes, 6): how small increments of the unknowns move the nodes."""
+        return self._deformed(state.configuration.moves).transformation.expand(unknowns.reshape(1, -1, 6))[0]
+
     def advanced(self, state: State, unknowns: Array, factor: float) -> State:
         """After these increments, at the new factor."""
         at, unknowns = state.configuration, unknowns.reshape(1, -1, 6)
-        increments = self._deformed(at.moves).transformation.expand(unknowns)[0]
+        increments = self.increments(state, unknowns)
         forces = [
             block.forces(deformation + block.deformation_change(at, increments))
             for block, deformation in zip(self.blocks, self.deformations(at, factor))

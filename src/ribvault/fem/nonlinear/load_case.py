@@ -11,8 +11,9 @@ from ribvault.fem.errors import AnalysisError
 from ribvault.fem.jit.threads import serial_blas
 from ribvault.fem.linalg.assembly import Pattern
 from ribvault.fem.loads import Load
+from ribvault.fem.nonlinear.blocks import present_nodes
 from ribvault.fem.nonlinear.equilibrium import Equilibrium
-from ribvault.fem.nonlinear.newton import Point, starting_point
+from ribvault.fem.nonlinear.newton import STEP_TOLERANCE, Point, starting_point
 from ribvault.fem.nonlinear.path import Follower, LoadPath, Outcome
 from ribvault.fem.structure import Structure
 
@@ -21,6 +22,7 @@ OnStep = Callable[[float], None] | None
 # A snap-through has one or two unstable modes. With more, the path is a tangle that no structure would follow.
 _MOST_UNSTABLE = 4
 _STEPS_PAST_PEAK, _STEPS_IN_SNAP = 4, 40  # attempts at an arc-length step after a collapse
+_INVERSE_ITERATIONS = 6  # so near a singular tangent, each gains a digit or more
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +86,20 @@ class NonlinearCase:
                 follower.beyond_collapse(target, _STEPS_IN_SNAP, _MOST_UNSTABLE)
                 if path.outcome == Outcome.LIMIT_POINT:  # at a bifurcation nothing would push it off its branch
                     follower.through_snaps(target)
+
+    def softest_mode(self, point: Point) -> Array:
+        """(nodes, 3), at most 1 long. Just before a bifurcation, the new branch leaves the path this way."""
+        with serial_blas():
+            equations = self.equations()
+            found = equations.linearised(point.state, STEP_TOLERANCE)
+            assert found, "a point of a path has been factored before"
+            weights = found.tangent.weights
+            mode = np.random.default_rng(0).standard_normal(len(weights))
+            for _ in range(_INVERSE_ITERATIONS):
+                mode = found.tangent.solve((weights**2 * mode)[:, None], STEP_TOLERANCE)[:, 0]
+                mode /= np.abs(weights * mode).max()
+            moves = equations.increments(point.state, mode)[:, :3] * present_nodes(self.structure)[:, None]
+        return moves / np.linalg.norm(moves, axis=1).max()
 
     def largest_stress(self, point: Point) -> float:
         """By von Mises, in any block."""

@@ -42,7 +42,7 @@ def _write_collapse(path: Path, model: DeckModel, result: NonlinearResult) -> No
     """The case that collapses first, with its worst imperfection. If none does, there is no such deck."""
     case = result.cases[result.governing_case]
     if case.collapse:
-        deck = CalculixDeck(model.imperfect(case.offsets))
+        deck = CalculixDeck(model.imperfect(case.seeded_offsets))
         write_lines(path, deck.collapse_lines(result.governing_case, float(f"{_PAST_COLLAPSE * case.collapse:.3g}")))
 
 

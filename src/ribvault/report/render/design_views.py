@@ -152,8 +152,12 @@ class StateViews:
         for case, found in sorted(cases.items(), key=lambda item: item[1].worst.reached):
             event = "The path's end" if found.worst.collapse is None else "Collapse"
             title = f"{event}: {number(found.worst.reached)} times {self._loads_of(case)}"
-            values = np.linalg.norm(found.shape, axis=1)[self.layout.mesh.elements].max(axis=1)
-            view = replace(self.layout, displacements=found.shape, case=self.cases.index(case))
+            shape = found.shape
+            if found.branch is not None:  # the path itself has not yet left the unbuckled shape
+                shape = shape + np.linalg.norm(shape, axis=1).max() * found.branch
+                title += ", with its buckle added"
+            values = np.linalg.norm(shape, axis=1)[self.layout.mesh.elements].max(axis=1)
+            view = replace(self.layout, displacements=shape, case=self.cases.index(case))
             yield view.coloured(title, self.units.label("Displacement", "max_displacement"), values)
 
     def _loads_of(self, case: str) -> str:

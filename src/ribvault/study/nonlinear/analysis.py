@@ -11,7 +11,7 @@ from ribvault.fem.analysis.modes import LOOSE, TIGHT, Buckling
 from ribvault.fem.errors import AnalysisError
 from ribvault.fem.nonlinear.blocks import present_nodes
 from ribvault.fem.nonlinear.load_case import NonlinearCase
-from ribvault.fem.nonlinear.path import LoadPath
+from ribvault.fem.nonlinear.path import LoadPath, Outcome
 from ribvault.parallel import map_pieces
 from ribvault.study.config.nonlinear_table import Nonlinear
 from ribvault.study.config.schema import Study
@@ -89,13 +89,16 @@ def _follow_case(study: Study, solution: Solution, index: int, progress: _Progre
     else:
         imperfect.follow_past_peak(path, target, on_step)
     trials = [_trial(shape, each) for shape, each in zip(shapes, paths)]
-    speeds = np.linalg.norm(critical.rate.reshape(-1, 6)[:, :3], axis=1) * present_nodes(solved.structure)
+    branch = imperfect.softest_mode(critical) if path.collapse and path.outcome == Outcome.BIFURCATION else None
+    motion = critical.rate.reshape(-1, 6)[:, :3] if branch is None else branch
+    speeds = np.linalg.norm(motion, axis=1) * present_nodes(solved.structure)
     return CaseResult(
         paths=trials,
         worst=trials[worst],
         linear_factor=expected if len(factors) else None,
         offsets=shapes[worst].offsets,
         shape=critical.state.configuration.moves[:, :3],
+        branch=branch,
         crest=solved.structure.nodes[np.argmax(speeds)],
         at_design_load=_design_load_state(imperfect, path),
     )

@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ribvault.arrays import Array
 from ribvault.fem.nonlinear.path import Outcome
 
 _LEAST_SHARE = 1e-3  # of the limit, that a structure counts as carrying
+_TRACE = 0.05  # of the imperfection's amplitude
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,7 @@ class CaseResult:
     linear_factor: float | None  # the lowest buckling factor of the perfect shape
     offsets: Array  # (nodes, 3): the worst imperfection
     shape: Array  # (nodes, 3): the worst path's displacements at collapse, or at its end
+    branch: Array | None  # (nodes, 3), at most 1 long: the mode into which it buckles, if it ends in a bifurcation
     crest: Array  # (3,): the point that moves fastest there
     at_design_load: DesignLoadState | None
 
@@ -61,6 +65,13 @@ class CaseResult:
     def knockdown(self) -> float | None:
         """The collapse factor over the linear one."""
         return None if self.collapse is None or not self.linear_factor else self.collapse / self.linear_factor
+
+    @property
+    def seeded_offsets(self) -> Array:
+        """With a trace of the branch. A solver that does not look for bifurcations would otherwise pass this one."""
+        if self.branch is None:
+            return self.offsets
+        return self.offsets + _TRACE * np.linalg.norm(self.offsets, axis=1).max() * self.branch
 
     def figures(self, probes: dict[str, int]) -> dict[str, Any]:
         state, worst = self.at_design_load, self.worst

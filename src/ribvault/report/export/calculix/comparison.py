@@ -7,15 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ribvault.arrays import Array
-from ribvault.report.export.calculix.results import Answers, CalculixError, run_calculix, run_collapse
+from ribvault.report.export.calculix.results import Answers, CalculixError, collapse_factor, run_calculix
 from ribvault.study.errors import StudyError
 from ribvault.study.run.folder import ResultFolder
 
 TOLERANCE = 0.05
 _COLLAPSE_TOLERANCE = 0.1
-_SNAP = 2.0  # the growth of displacement per load, within one increment, that marks a jump
 _NOTICEABLE = 0.01
+_PASSED_BIFURCATION = (
+    "The collapse factor is not confirmed: our path ends in a bifurcation at {:.4g}, and CalculiX, which does not look "
+    "for one, loads on to {:.4g}. The shell may carry more once it has buckled."
+)
 
 
 @dataclass(frozen=True)
@@ -62,13 +64,6 @@ def side_by_side(figures: dict[str, Any], answers: Answers) -> Iterator[Figure]:
             yield _figure(f"Large deflection, {case}", path["max_displacement"], displacement)
 
 
-def _last_before_snap(factors: Array, displacements: Array) -> float:
-    """Under load control, CalculiX either stops at a limit point, or jumps to a far state and goes on from there."""
-    flexibility = displacements / factors
-    jumps = np.flatnonzero(flexibility[1:] > _SNAP * flexibility[:-1])
-    return float(factors[jumps[0] if len(jumps) else -1])
-
-
 def verify_folder(folder: ResultFolder, program: str = "ccx") -> tuple[str, list[Figure], list[str]]:
     """The name of the summary's state that the deck stands for, the figures of both solvers, and notes."""
     deck, summary = folder.path / "model.inp", folder.summary()
@@ -84,8 +79,10 @@ def verify_folder(folder: ResultFolder, program: str = "ccx") -> tuple[str, list
     figures = list(side_by_side(summary[state[1]], answers))
     # A perfect shell may collapse at a bifurcation, which CalculiX would pass without a word.
     paths, imperfect = summary[state[1]].get("nonlinear", {}), folder.path / "model_collapse.inp"
-    collapse = min((path["collapse"] for path in paths.values() if path["collapse"]), default=None)
-    if collapse and answers.lacks_imperfection and imperfect.is_file():
-        figure = _figure("Collapse factor", collapse, _last_before_snap(*run_collapse(imperfect, program)))
+    first = min((path for path in paths.values() if path["collapse"]), key=lambda path: path["collapse"], default=None)
+    if first and answers.lacks_imperfection and imperfect.is_file():
+        figure = _figure("Collapse factor", first["collapse"], collapse_factor(imperfect, program))
+        if first["outcome"] == "bifurcation" and figure.difference > _COLLAPSE_TOLERANCE:
+            return state[1], figures, [*answers.notes, _PASSED_BIFURCATION.format(figure.ours, figure.theirs)]
         figures.append(replace(figure, tolerance=_COLLAPSE_TOLERANCE))
     return state[1], figures, answers.notes

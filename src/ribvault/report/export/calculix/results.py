@@ -15,6 +15,7 @@ from ribvault.study.errors import StudyError
 _LOAD_SCALE = re.compile(r"^\*\* LOAD SCALE (\S+)", re.MULTILINE)
 _LOAD_FACTOR = re.compile(r"^\*\* LOAD FACTOR (\S+)", re.MULTILINE)
 _ROWS = r"((?:[ \t]*\d+(?:[ \t]+[-+.\dE]+)+[ \t]*\n)+)"
+_SNAP = 2.0  # the growth of displacement per load, within one increment, that marks a jump
 
 
 class CalculixError(RuntimeError):
@@ -100,3 +101,11 @@ def run_collapse(deck: Path, program: str = "ccx") -> tuple[Array, Array]:
         raise CalculixError(f"{deck}: CalculiX could not solve this deck: {fault}")
     *preloads, last = map(float, _LOAD_FACTOR.findall(text))
     return last * (times - len(preloads)), np.array(read_answers(text, printed).max_displacements)
+
+
+def collapse_factor(deck: Path, program: str = "ccx") -> float:
+    """Under load control, CalculiX either stops at a limit point, or jumps to a far state and goes on from there."""
+    factors, displacements = run_collapse(deck, program)
+    flexibility = displacements / factors
+    jumps = np.flatnonzero(flexibility[1:] > _SNAP * flexibility[:-1])
+    return float(factors[jumps[0] if len(jumps) else -1])
