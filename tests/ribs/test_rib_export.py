@@ -77,3 +77,12 @@ def test_the_ribbed_mid_surface_gives_the_same_answer_as_a_new_study(exported):
     assert summary_in(out / "again")["initial"]["strain_energy"] == pytest.approx(
         summary["initial"]["strain_energy"], rel=0.03
     )
+
+
+@pytest.mark.parametrize(("side", "title"), [("bottom", "The ribs, without the skin"), ("top", "The ribs, face on")])
+def test_a_report_shows_the_ribs_that_a_closed_skin_hides(side, title, tmp_path):
+    ribs = BLADES | {"height": 0.5, "side": side, "lines": planes(z=[1, 2, 3])}
+    supports = [{"at": {"z": 0}, "fix": "clamped"}]
+    study = write_study(tmp_path, shapes.tube(1.0, 4.0), mesh={"size": 0.3}, supports=supports, stiffeners=ribs)
+    ribvault("analyse", study, "--direct", "--out", tmp_path / "out", "--set", "analysis.fine_check=false")
+    assert title in (tmp_path / "out/report.html").read_text(encoding="utf-8")

@@ -96,12 +96,16 @@ def _arrow(tail: complex, tip: complex) -> list[tuple[float, float]]:
     return [(point.real, point.imag) for point in (tail, tip, tip + back * (1 + 0.4j), tip, tip + back * (1 - 0.4j))]
 
 
+def stiffener_pixels(view: View, camera: Camera) -> float:
+    """How many of a small picture's pixels show ribs or pads."""
+    return float(np.append(view.facet_values(), 0.0)[Canvas(view, camera, width=240).facet_at].sum())
+
+
 def showing_stiffeners(view: View, camera: Camera) -> Camera:
     """This camera; or the one opposite it, if that sees far more of the stiffeners, as when they are underneath."""
     if not (view.scale.labels and view.values.any()):
         return camera
-    values = np.append(view.facet_values(), 0.0)
-    here, there = (values[Canvas(view, each, width=240).facet_at].sum() for each in (camera, camera.opposite()))
+    here, there = (stiffener_pixels(view, each) for each in (camera, camera.opposite()))
     return camera.opposite() if there > 2 * here else camera
 
 

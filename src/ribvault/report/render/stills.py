@@ -11,8 +11,8 @@ from ribvault.report.render.camera import Camera
 from ribvault.report.render.design_views import OutcomeViews, evenly_picked
 from ribvault.report.render.display_mesh import area_normals, free_sides
 from ribvault.report.render.glyphs import Symbols
-from ribvault.report.render.palette import RIB_LINE
-from ribvault.report.render.raster import Canvas, data_uri, showing_stiffeners
+from ribvault.report.render.palette import RIB_LINE, SKIN_LINE
+from ribvault.report.render.raster import Canvas, data_uri, showing_stiffeners, stiffener_pixels
 from ribvault.report.render.views import View
 from ribvault.report.tables.numbers import number
 
@@ -20,6 +20,7 @@ _MOST_CASES = 4  # whose loads get a picture
 _MOST_MODES = 2  # of each kind
 _MOST_STAGES = 6
 _VISIBLE_DEFLECTION = 0.04  # of the shell's size
+_LEAST_SEEN = 0.6  # of the stiffeners, in the picture of the design
 _EDGE_ON = 0.1  # the cosine between a facet's normal and the line of sight
 _LARGE, _SMALL = 1400, 600  # pixels across the picture of the design, and of a stage
 
@@ -39,15 +40,26 @@ def stills_of(camera: Camera, symbols: list[Symbols], *views: View, width: int =
 
 
 def design_stills(views: OutcomeViews, camera: Camera) -> list[StillImage]:
-    """The design, and then its stiffeners face on."""
+    """The design, and then its stiffeners: face on, or without the skin if that hides many of them."""
     design, supports = views.design, views.design.overlay.supports
     stills = stills_of(camera, supports, design, width=_LARGE)
-    if design.scale.labels:
-        facing = showing_stiffeners(design, Camera.facing(views.start.mesh))
-        stills += stills_of(
-            facing, _rib_lines(views, facing), replace(design, title=f"The {design.scale.labels[1]}, face on")
-        )
-    return stills
+    if not design.scale.labels:
+        return stills
+    name = design.scale.labels[1]
+    bare = replace(design, title=f"The {name}, without the skin", present=design.present & (design.values > 0))
+    if stiffener_pixels(design, camera) < _LEAST_SEEN * stiffener_pixels(bare, camera):
+        return stills + stills_of(camera, _skin_outline(views), bare)
+    facing = showing_stiffeners(design, Camera.facing(views.start.mesh))
+    return stills + stills_of(facing, _rib_lines(views, facing), replace(design, title=f"The {name}, face on"))
+
+
+def _skin_outline(views: OutcomeViews) -> list[Symbols]:
+    """The borders of the skin's faces."""
+    mesh, fe_model = views.result.layout.mesh, views.outcome.delivered.fe_model
+    faces = np.where(fe_model.geometry.is_skin, fe_model.mesh.face, -1)
+    sides = np.vstack([free_sides(mesh.elements[faces == face]) for face in np.unique(faces[faces >= 0])])
+    start, end = mesh.nodes[sides.T]
+    return [Symbols("line", "", SKIN_LINE, start, start - end)]
 
 
 def _rib_lines(views: OutcomeViews, camera: Camera) -> list[Symbols]:
