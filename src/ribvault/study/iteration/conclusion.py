@@ -118,7 +118,8 @@ def _has_relaxed(before: Progress, after: Progress) -> bool:
 
 def _usage_to_mend(problem: Problem, progress: Progress, crisp: Crisp) -> Array:
     """Of each limit: in the delivered design, or before its repair if that has cost much of the mass that was saved."""
-    may_try_again = crisp.unrepaired and _count(progress, "tightenings") < _TRIES_FOR_LESS_MASS
+    # Once a check has corrected a limit, the excess is local, and a margin on the whole limit would only add mass.
+    may_try_again = _count(progress, "tightenings") < _TRIES_FOR_LESS_MASS and not _count(progress, "times_corrected")
     if crisp.unrepaired and may_try_again and problem.study.optimize.objective == "mass":
         mass = problem.objective.values(crisp.state.solution).max()
         if mass > _DEAR_REPAIR * progress.history["objective"][-1]:

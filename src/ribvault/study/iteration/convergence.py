@@ -15,6 +15,7 @@ _STAGE_TOLERANCE = 0.02
 _STAGE_TOLERANCE_WITH_PEAKS = 0.003  # their steps are shorter, so the objective changes less in each
 # Of a layout of pads. What it would gain after that is lost in thresholding.
 _LONGEST_ADJUSTMENT = 12
+_LONGEST_FAILING_ADJUSTMENT = 24  # sharp edges only creep, and another threshold mends a broken limit sooner
 
 # The iterations over which the objective must be steady.
 _SHORT_WINDOW, _WINDOW = 3, 5  # times the iterations that it takes to step every variable
@@ -45,8 +46,8 @@ def has_settled(history: dict[str, Array], study: Study, is_adjustment: bool = F
     """
     objectives, violations, step = history["objective"], history["violation"], history["step"][-1]
     tolerance = study.optimize.tolerance
-    has_adjusted_pads = is_adjustment and study.has_densities and len(objectives) >= _LONGEST_ADJUSTMENT
-    if has_adjusted_pads and violations[-1] < NEARLY_FEASIBLE:
+    longest = _LONGEST_ADJUSTMENT if violations[-1] < NEARLY_FEASIBLE else _LONGEST_FAILING_ADJUSTMENT
+    if is_adjustment and study.has_densities and len(objectives) >= longest:
         return True
     if study.has_densities and study.limits_stress and violations[-1] < NEARLY_FEASIBLE:
         # It is the thresholded design that must hold, and thresholding moves a stress peak by more than this.

@@ -140,7 +140,7 @@ def _buckles_under_its_load(state: AnalysedDesign) -> str | None:
     factor, case, _ = modes[0]
     return (
         f"The shell buckles at {factor:.1%} of the load of {case!r}, so the stresses and displacements under the "
-        "whole load are not real. Stiffen it, or set limits.buckling."
+        "whole load are not real. Stiffen it, or set limits.buckling to 1 or more."
     )
 
 
