@@ -49,7 +49,7 @@ def call(function: str, *arguments: Any) -> Any:
 @contextmanager
 def calling(function: str, *arguments: Any) -> Iterator[Callable[[], Any]]:
     """Starts a call, and gives a function that waits for its result. Leaving without that gives the call up."""
-    answers = []
+    answers: list[Any] = []
 
     def result() -> Any:
         assert process.stdout

@@ -132,9 +132,9 @@ def _walk(mesh: PolygonMesh, leg: Polyline, start: int, end: int) -> list[int]:
         following = _node_on_side(mesh, found.near, found.far, found.share, _NEAR * min(1.0, step / max(side, 1e-300)))
         if following in chain:
             return chain[1:]
-        for side in pairwise(mesh.connect(found.polygon, node, following)):
-            mesh.add_line(*side)
-            chain.append(side[1])
+        for start_of_side, end_of_side in pairwise(mesh.connect(found.polygon, node, following)):
+            mesh.add_line(start_of_side, end_of_side)
+            chain.append(end_of_side)
         ahead = min(done + step, leg.length)
         tangent = _as_point(leg.tangents(np.array(ahead)))
         done = ahead + dot(minus(mesh.points[following], _as_point(leg.at(ahead))), tangent)
