@@ -142,6 +142,15 @@ def test_a_load_near_or_past_buckling_is_told(share, analysis, words):
     assert [words in warning for warning in found] == ([True] if words else [])
 
 
+@pytest.mark.parametrize(("thickness", "is_told"), [(1.0, False), (2.0, True)])
+def test_a_buckling_factor_far_beyond_the_elastic_range_is_told(thickness, is_told):
+    """Euler's strain is (pi t / L)^2 / 12: 0.8% and 3.3%."""
+    tables = COLUMN | {"mesh": {"divisions": [30, 2]}, "loads": [{"at": {"x": 10}, "force": [-1e3, 0, 0]}]}
+    found = warnings_of(shapes.plate(10, 4), **tables, shell={"thickness": thickness}, analysis={"buckling_modes": 1})
+    assert any("would strain the material by 3%" in warning for warning in found) == is_told
+    assert is_told or not found
+
+
 def test_much_mass_from_thresholding_is_told_whatever_the_objective():
     before = {"mass": 100, "strain_energy": 1}
     (warning,) = losses("strain_energy", before, before | {"mass": 115})

@@ -11,12 +11,13 @@ from ribvault.study.model.fe_model import FEModel
 from ribvault.study.model.pressure.exposure import exposed_from_above
 from ribvault.study.nonlinear.analysis import is_nonlinear
 from ribvault.study.post.evaluation import AnalysedDesign
-from ribvault.study.post.singularities import singular_peak, singularities
+from ribvault.study.post.singularities import largest_regular, singular_peak, singularities
 from ribvault.study.post.units import implausible_values
 
 _RIBBED_WALL = 0.25  # of the ribs' depth
 _SMALL_ROTATION = 0.1  # radians
 _NOTICEABLE = 0.02  # a share of an area
+_LARGEST_ELASTIC_STRAIN = 0.02  # several times what a metal or concrete takes
 _NEAR_BUCKLING = 5.0  # a buckling factor at which the load lowers a frequency by about 10%
 
 
@@ -35,6 +36,7 @@ def cautions(state: AnalysedDesign, model: Model) -> list[str]:
         *_overstressed_members(state),
         _coarse_mesh(state, model),
         _buckles_under_its_load(state),
+        _inelastic_buckling(state),
         _large_deflection(state),
         _linear_buckling_of_a_curved_shell(state),
         singular_stress(state),
@@ -130,7 +132,26 @@ def _linear_buckling_of_a_curved_shell(state: AnalysedDesign) -> str | None:
 
 
 def singular_stress(state: AnalysedDesign) -> str | None:
-    return singular_peak(singularities(state), state.peak_stress, state.structure.centres)
+    peak = singular_peak(singularities(state), state.peak_stress)
+    return peak.warning(state.structure.centres) if peak else None
+
+
+def _inelastic_buckling(state: AnalysedDesign) -> str | None:
+    """Shell and solid models part widely at such a factor, too. With a limit, it is the limit that is relied on."""
+    limits, modes = state.fe_model.study.limits, state.buckling_modes()
+    # A laminate has no single modulus, and the stresses of constant loads do not scale with the factor.
+    if not modes or state.wall.stacks or any(load.constant for load in state.fe_model.conditions.loads):
+        return None
+    lowest, case, _ = modes[0]
+    factor = min(lowest, limits.buckling or limits.collapse or lowest)
+    strains = state.stress[list(state.displacements).index(case)] / state.wall.modulus
+    strain = factor * largest_regular(singularities(state), strains)
+    if strain < _LARGEST_ELASTIC_STRAIN:
+        return None
+    return (
+        f"A buckling factor of {factor:.4g} would strain the material by {strain:.0%}. It fails long before, "
+        "so that factor is no reserve of strength. Judge the shell by its stresses."
+    )
 
 
 def _buckles_under_its_load(state: AnalysedDesign) -> str | None:

@@ -14,7 +14,7 @@ from ribvault.study.formulation.refinement import FinerDesign
 from ribvault.study.model.fe_model import FEModel
 from ribvault.study.post.evaluation import AnalysedDesign, limit_figures, with_nonlinear
 from ribvault.study.post.outline import Outline
-from ribvault.study.post.singularities import Singularity, cause_of_peak, near_any, singular_peak, singularities
+from ribvault.study.post.singularities import Singularity, SingularPeak, near_any, singular_peak, singularities
 
 LARGEST_CHECKED = 25_000  # elements, unless the study asks; the check takes five times the memory of the run
 HOLDS_WHEN_CHECKED = 1.02  # the most of a limit that may be used on the finer mesh
@@ -49,11 +49,9 @@ class FineCheck:
             if not limit.is_estimate
         ]
 
-    def peak_is_singular(self) -> bool:
-        return cause_of_peak(self.singularities, self.state.reported_stress("stress")) is not None
-
-    def singular_peak(self) -> str | None:
-        return singular_peak(self.singularities, self.state.reported_stress("stress"), self.state.structure.centres)
+    @property
+    def singular_peak(self) -> SingularPeak | None:
+        return singular_peak(self.singularities, self.state.reported_stress("stress"))
 
     def figures(self) -> dict[str, Any]:
         figures = {"elements": len(self.parents), **self.state.figures()}

@@ -17,7 +17,6 @@ _NO_REACTION = 1e-3  # of the largest at a node
 _RINGS = 2  # of elements around such a point, within which the mesh decides the stress
 
 _NOTABLE = 1.1  # times the largest stress elsewhere
-_AT_RIB_JOINT = "where a rib ends or meets another"
 _WELDED = "Judge that place by a rule for welded details."
 _SPREAD = "Spread the load or support over its real area to get the true peak."
 
@@ -53,19 +52,19 @@ def singularities(state: AnalysedDesign) -> list[Singularity]:
     notches = (free_sides == 2) & (angles > LEAST_NOTCH) & (angles < 360 + 1e-6)
     # The end of a rib that is held over its whole height is no such corner.
     joints = np.isin(np.arange(grid.node_count), fe_model.geometry.rib_joints) & (held_sides < 3)
-    kinds = (
-        (points, "under a point load or support", _SPREAD),
-        (joints, _AT_RIB_JOINT, _WELDED),
-        (support_ends, "at the end of a line support", _SPREAD),
-        (notches, "at a sharp inner corner", "Round the corner in the CAD to get the true peak."),
-        (free_sides == 1, "where a face ends on another", _WELDED),
-    )
     # Every layout that the search finds has joints, so they are news only to a study that is about stress.
     study = fe_model.study
     minds_joints = not study.ribs or study.ribs.layout == "given" or study.limits_stress
+    kinds = (
+        (points, "under a point load or support", _SPREAD, True),
+        (joints, "where a rib ends or meets another", _WELDED, minds_joints),
+        (support_ends, "at the end of a line support", _SPREAD, True),
+        (notches, "at a sharp inner corner", "Round the corner in the CAD to get the true peak.", True),
+        (free_sides == 1, "where a face ends on another", _WELDED, True),
+    )
     found = [
-        Singularity(where, remedy, _around(fe_model, nodes), minds_joints or where != _AT_RIB_JOINT)
-        for nodes, where, remedy in kinds
+        Singularity(where, remedy, _around(fe_model, nodes), warns)
+        for nodes, where, remedy, warns in kinds
         if nodes.any()
     ]
     # On a mesh so coarse that nothing else is left, the peak is all that there is to go by.
@@ -88,20 +87,29 @@ def near_any(found: list[Singularity], element_count: int) -> Mask:
     return np.logical_or.reduce([np.zeros(element_count, dtype=bool), *(each.near for each in found)])
 
 
-def cause_of_peak(found: list[Singularity], stress: Array) -> Singularity | None:
-    """The singularity at which the largest of the elements' stresses lies, if that stands out."""
-    peak, elsewhere = np.argmax(stress), stress[~near_any(found, len(stress))].max()
-    return next((each for each in found if each.near[peak] and stress[peak] >= _NOTABLE * elsewhere), None)
+@dataclass(frozen=True, eq=False)
+class SingularPeak:
+    cause: Singularity
+    element: int
+    elsewhere: float  # the largest stress away from every singularity
+
+    def warning(self, centres: Array) -> str | None:
+        if not self.cause.is_worth_a_warning:
+            return None
+        return (
+            f"The stress peak at {place_of(centres[self.element], 4)} is only the singularity {self.cause.where}, and "
+            f"depends on the mesh. Two elements away from such points the largest stress is {self.elsewhere:.4g}. "
+            f"{self.cause.remedy}"
+        )
 
 
-def singular_peak(found: list[Singularity], stress: Array, centres: Array) -> str | None:
-    """A warning that the largest of the elements' stresses is only that of a singularity."""
-    cause = cause_of_peak(found, stress)
-    if cause is None or not cause.is_worth_a_warning:
-        return None
-    peak, elsewhere = np.argmax(stress), stress[~near_any(found, len(stress))].max()
-    return (
-        f"The stress peak at {place_of(centres[peak], 4)} is only the singularity {cause.where}, and depends on the "
-        f"mesh. Two elements away from such points the largest stress is "
-        f"{elsewhere:.4g}. {cause.remedy}"
-    )
+def largest_regular(found: list[Singularity], stress: Array) -> float:
+    """Of the elements' stresses, away from the singularities."""
+    return float(stress[~near_any(found, len(stress))].max())
+
+
+def singular_peak(found: list[Singularity], stress: Array) -> SingularPeak | None:
+    """The largest of the elements' stresses, if it lies at a singularity and stands out."""
+    peak, elsewhere = int(np.argmax(stress)), largest_regular(found, stress)
+    cause = next((each for each in found if each.near[peak]), None)
+    return SingularPeak(cause, peak, elsewhere) if cause and stress[peak] >= _NOTABLE * elsewhere else None

@@ -174,8 +174,9 @@ def _failures(delivery: Delivery, states: dict[str, dict[str, Any]], converged: 
 def _doubts(state: AnalysedDesign, fine: FineCheck, before: dict[str, Any], after: dict[str, Any]) -> list[str]:
     """Warnings on what the finer mesh changes. `before` and `after` are the figures on the two meshes."""
     # Smaller elements would only raise a singular peak.
-    doubts = disagreements(before, after, stress_settles=not fine.peak_is_singular())
-    if (singular := fine.singular_peak()) and not singular_stress(state):
+    peak = fine.singular_peak
+    doubts = disagreements(before, after, stress_settles=peak is None)
+    if peak and (singular := peak.warning(fine.state.structure.centres)) and not singular_stress(state):
         doubts.append(f"On a mesh twice as fine: {singular}")
     if fine.state.nonlinear and state.nonlinear and not state.nonlinear.warnings():
         doubts += [f"On a mesh twice as fine: {warning}" for warning in fine.state.nonlinear.warnings()]
