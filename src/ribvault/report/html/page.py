@@ -48,6 +48,8 @@ def _ranked_views(views: OutcomeViews) -> list[tuple[View, int]]:
     """Lowest for the design, the cases that deflect or stress it most, and the first modes."""
     result = views.result
     designs = [views.design, *([views.start] if views.outcome.history else []), *views.change_of_shape()]
+    if views.outcome.ribs:
+        designs.append(views.design.without_skin())
     ranked = [(view, -1) for view in (*designs, result.thickness())]
     if result.is_loaded:
         fields = result.state.deflection, result.state.stress

@@ -23,6 +23,7 @@ _FAINT = "50"  # the opacity of a hidden symbol
 _CREASE = np.cos(np.radians(40))  # facets that meet at a sharper angle get a line between them
 _STEP = 8.0  # so do pixels whose depths differ by more than this, in pixels
 _LINE_SHADE = 0.6
+_LEAST_SEEN = 0.6  # of the stiffeners
 
 
 class Canvas:
@@ -96,16 +97,23 @@ def _arrow(tail: complex, tip: complex) -> list[tuple[float, float]]:
     return [(point.real, point.imag) for point in (tail, tip, tip + back * (1 + 0.4j), tip, tip + back * (1 - 0.4j))]
 
 
-def stiffener_pixels(view: View, camera: Camera) -> float:
+def _stiffener_pixels(view: View, camera: Camera) -> float:
     """How many of a small picture's pixels show ribs or pads."""
     return float(np.append(view.facet_values(), 0.0)[Canvas(view, camera, width=240).facet_at].sum())
+
+
+def hides_stiffeners(view: View, camera: Camera) -> bool:
+    """Whether the skin covers many of them, as a closed one does."""
+    if not view.scale.labels:
+        return False
+    return _stiffener_pixels(view, camera) < _LEAST_SEEN * _stiffener_pixels(view.without_skin(), camera)
 
 
 def showing_stiffeners(view: View, camera: Camera) -> Camera:
     """This camera; or the one opposite it, if that sees far more of the stiffeners, as when they are underneath."""
     if not (view.scale.labels and view.values.any()):
         return camera
-    here, there = (stiffener_pixels(view, each) for each in (camera, camera.opposite()))
+    here, there = (_stiffener_pixels(view, each) for each in (camera, camera.opposite()))
     return camera.opposite() if there > 2 * here else camera
 
 

@@ -12,7 +12,7 @@ from ribvault.report.render.design_views import OutcomeViews, evenly_picked
 from ribvault.report.render.display_mesh import area_normals, free_sides
 from ribvault.report.render.glyphs import Symbols
 from ribvault.report.render.palette import RIB_LINE, SKIN_LINE
-from ribvault.report.render.raster import Canvas, data_uri, showing_stiffeners, stiffener_pixels
+from ribvault.report.render.raster import Canvas, data_uri, hides_stiffeners, showing_stiffeners
 from ribvault.report.render.views import View
 from ribvault.report.tables.numbers import number
 
@@ -20,7 +20,6 @@ _MOST_CASES = 4  # whose loads get a picture
 _MOST_MODES = 2  # of each kind
 _MOST_STAGES = 6
 _VISIBLE_DEFLECTION = 0.04  # of the shell's size
-_LEAST_SEEN = 0.6  # of the stiffeners, in the picture of the design
 _EDGE_ON = 0.1  # the cosine between a facet's normal and the line of sight
 _LARGE, _SMALL = 1400, 600  # pixels across the picture of the design, and of a stage
 
@@ -45,12 +44,11 @@ def design_stills(views: OutcomeViews, camera: Camera) -> list[StillImage]:
     stills = stills_of(camera, supports, design, width=_LARGE)
     if not design.scale.labels:
         return stills
-    name = design.scale.labels[1]
-    bare = replace(design, title=f"The {name}, without the skin", present=design.present & (design.values > 0))
-    if stiffener_pixels(design, camera) < _LEAST_SEEN * stiffener_pixels(bare, camera):
-        return stills + stills_of(camera, _skin_outline(views), bare)
+    if hides_stiffeners(design, camera):
+        return stills + stills_of(camera, _skin_outline(views), design.without_skin())
     facing = showing_stiffeners(design, Camera.facing(views.start.mesh))
-    return stills + stills_of(facing, _rib_lines(views, facing), replace(design, title=f"The {name}, face on"))
+    face_on = replace(design, title=f"The {design.scale.labels[1]}, face on")
+    return stills + stills_of(facing, _rib_lines(views, facing), face_on)
 
 
 def _skin_outline(views: OutcomeViews) -> list[Symbols]:
@@ -87,8 +85,11 @@ def collapse_stills(views: OutcomeViews, camera: Camera) -> list[StillImage]:
 
 def stage_stills(views: OutcomeViews, camera: Camera) -> list[StillImage]:
     """The layouts that led to the result. The last stage is the result itself."""
-    picked = evenly_picked(views.stages[:-1], _MOST_STAGES)
-    return [still for _, view in picked for still in stills_of(camera, [], view, width=_SMALL)]
+    picked = [view for _, view in evenly_picked(views.stages[:-1], _MOST_STAGES)]
+    outline = _skin_outline(views) if picked and hides_stiffeners(views.design, camera) else []
+    if outline:
+        picked = [replace(view.without_skin(), title=view.title) for view in picked]
+    return [still for view in picked for still in stills_of(camera, outline, view, width=_SMALL)]
 
 
 def result_stills(views: OutcomeViews, camera: Camera) -> list[StillImage]:

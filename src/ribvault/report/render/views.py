@@ -35,6 +35,11 @@ class View:
         """`stiffened` is 1 on the elements of the ribs or pads, whichever `name` says."""
         return replace(self, values=stiffened, scale=Scale.parts("skin", name) if stiffened.any() else Scale.parts())
 
+    def without_skin(self) -> "View":
+        """Of a view with parts."""
+        title = f"The {self.scale.labels[1]}, without the skin"
+        return replace(self, title=title, present=self.present & (self.values > 0))
+
     def coloured(self, title: str, quantity: str, values: Array, scale: Scale | None = None) -> "View":
         return replace(self, title=title, quantity=quantity, values=values, scale=scale or Scale.up_to_peak(values))
 
