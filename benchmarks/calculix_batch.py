@@ -1,6 +1,7 @@
 """Analyses a seeded batch of generated studies, and compares each with CalculiX.
 
-A study passes if every figure of `ribvault verify` is within 5%, or if the analysis has warned of its own mesh.
+A study passes if every figure of `ribvault verify` is within 5%, or if the analysis has warned of its own mesh, or
+of a buckling factor beyond the elastic range.
 
     python benchmarks/calculix_batch.py [--count 40] [--seed 1] [--elements 600] [--only N ...]
 """
@@ -183,7 +184,9 @@ def main() -> None:
         outcome = start_outcome(problem_of(*faces, **tables))
         with tempfile.TemporaryDirectory() as folder:
             figure, difference = max(differences(outcome, Path(folder)).items(), key=lambda item: abs(item[1]))
-        warned = any(re.search("mesh twice as fine|too coarse", text, re.I) for text in outcome.figures["warnings"])
+        warned = any(
+            re.search("mesh twice as fine|too coarse|no reserve", text, re.I) for text in outcome.figures["warnings"]
+        )
         verdict = "agrees" if abs(difference) <= TOLERANCE else "warns" if warned else "MISSES"
         verdicts[verdict] += 1
         said = verdict + " and warns" * (warned and verdict == "agrees")

@@ -16,7 +16,7 @@ import psutil
 from ribvault.cad.io.reading import read_model
 from ribvault.cad.midsurface.extraction import find_midsurface
 
-sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
+sys.path.append(str(Path(__file__).parents[2] / "tests" / "support"))
 
 
 def write_parts(folder: Path) -> None:

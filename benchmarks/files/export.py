@@ -1,4 +1,4 @@
-"""Times the exports of a ribbed shell: `python benchmarks/export.py`. The times are those of the processor."""
+"""Times the exports of a ribbed shell: `python benchmarks/files/export.py`. The times are those of the processor."""
 
 import tempfile
 import time

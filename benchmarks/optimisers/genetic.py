@@ -1,6 +1,6 @@
 """The five test functions of Rahmani and Afshar's paper on adaptive discretisation, beside its results for five sets.
 
-python benchmarks/genetic.py [runs] [first seed] [population]
+python benchmarks/optimisers/genetic.py [runs] [first seed] [population]
 """
 
 import sys

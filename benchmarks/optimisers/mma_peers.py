@@ -16,7 +16,7 @@ from ribvault.optim import minimize
 from ribvault.optim.core.evaluation import Evaluation
 from ribvault.optim.methods.registry import create
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests/support"))
 import trusses
 from problems import CANTILEVER, LAMINATE, TWO_BARS, Problem
 

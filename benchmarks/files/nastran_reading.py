@@ -1,6 +1,6 @@
 """Times the reading of large Nastran decks, each in a process of its own.
 
-python benchmarks/nastran_reading.py
+python benchmarks/files/nastran_reading.py
 """
 
 import resource
@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "support"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "tests" / "support"))
 
 from nastran_decks import ROOT, WALL, deck_text, fixed, large, plate
 

@@ -10,7 +10,7 @@ from ribvault.optim import minimize
 from ribvault.optim.core.base import UnsuitableMethod
 from ribvault.optim.methods.registry import METHOD_NAMES
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests/support"))
 import problems
 import trusses
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ribvault.optim import minimize
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests/support"))
 import trusses
 from problems import CANTILEVER, LAMINATE, TWO_BARS
 
