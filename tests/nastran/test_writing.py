@@ -141,6 +141,13 @@ def test_pads_change_only_their_elements_and_add_properties(tmp_path):
     assert names_of(lost) | names_of(gained) == {"CQUAD4", "PSHELL"}
 
 
+def test_a_layout_on_a_coarse_deck_keeps_to_bays_that_it_can_mesh_and_says_that_they_are_coarse(tmp_path):
+    ribs = {"profile": "blade", "layout": "grid", "height": 0.1, "thickness": [0.002, 0.02], "volume": 0.05}
+    summary, _, _ = run_on_deck(tmp_path, stiffeners=ribs)
+    assert 0 < summary["crisp"]["stiffeners"]["count"] <= 12
+    assert any("elements across the widest bay" in warning for warning in summary["warnings"])
+
+
 def test_a_rib_replaces_the_elements_that_it_cuts_and_they_keep_their_pressure(tmp_path):
     rib = {"profile": "blade", "layout": "given", "height": [0.1, 0.3], "thickness": 0.02, "volume": 0.025}
     lines = [{"path": [[0, 0.2, 0], [6.5, 0.3, 0]]}]

@@ -82,6 +82,18 @@ def test_selected_lines_and_points_stay_where_they_are():
     assert found.skin.mesh.nodes[point] == pytest.approx([2.5, 2.5, 0])
 
 
+def test_a_polygon_of_many_corners_is_divided_into_sound_elements():
+    square = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]], dtype=float)
+    mesh = PolygonMesh(square, np.array([[0, 1, 2, 3]]), np.array([[0.0, 0, 1]]), NO_SIDES, [])
+    for start, end in ((0, 1), (2, 3)):
+        for left in range(12, 1, -1):
+            start = mesh.split_side(start, end, 1 / left)
+    mesh.divide_into_elements()
+    angles = np.concatenate([mesh.angles(polygon, (0, 0, 1)) for polygon in mesh.polygons])
+    assert max(map(len, mesh.polygons)) <= 4 and np.sin(angles).min() > 0.03
+    assert angles.sum() == pytest.approx((26 - 2) * np.pi)
+
+
 def test_a_cut_follows_a_split_side_rather_than_leave_a_sliver():
     square = np.array([[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]], dtype=float)
     mesh = PolygonMesh(square, np.array([[0, 1, 2, 3]]), np.array([[0.0, 0, 1]]), NO_SIDES, [])
