@@ -1,6 +1,6 @@
 """Runs the bundled studies, and rebuilds the gallery's two pages and their pictures.
 
-python docs/tools/gallery.py [structures [NAME...] | thesis]
+python docs/tools/gallery.py [structures | thesis]
 """
 
 import sys
@@ -13,11 +13,11 @@ from typing import Any
 import tomli_w
 from runs import DATA, DOCS, RESULTS, Run, run, side_by_side
 
-from ribvault.report.tables.analyses import collapse_table
 from ribvault.report.tables.numbers import number
 from ribvault.report.tables.summary import headline_table, limits_table, sizes_table
 from ribvault.report.tables.verdict import alarm, gain
 
+LIDS = {"lid_buckling": "Designed for linear buckling", "lid_collapse": "Designed for collapse"}
 LOADS = "point", "line", "uniform"
 THESIS = {
     "plates": [f"plate_{load}{goal}" for goal in ("", "_light") for load in ("centre", "four", "uniform")],
@@ -61,38 +61,69 @@ def write_page(name: str, template: str, **parts: str) -> None:
     (DOCS / name).write_text(text, encoding="utf-8")
 
 
+def description(name: str) -> str:
+    """The comment at the top of its study."""
+    lines = (DATA / f"{name}.toml").read_text(encoding="utf-8").splitlines()
+    comment = " ".join(line.lstrip("# ") for line in takewhile(lambda line: line.startswith("#"), lines))
+    return f"{comment} [The study](../src/ribvault/data/{name}.toml)."
+
+
+def quoted_warnings(summary: Summary) -> list[str]:
+    return [f"> Warning: {warning}".replace("\n", "  \n> ") for warning in summary["warnings"]]
+
+
 def structure_section(name: str) -> str:
-    """The comment at the top of a study describes it."""
-    study = DATA / f"{name}.toml"
-    comment = takewhile(lambda line: line.startswith("#"), study.read_text(encoding="utf-8").splitlines())
-    result = run(study)
+    result = run(DATA / f"{name}.toml")
     summary = result.summary
-    tables = [found for found in (headline_table(summary), limits_table(summary), collapse_table(summary)) if found[1]]
+    tables = [found for found in (headline_table(summary), limits_table(summary)) if found[1]]
     has_stiffeners = "stiffeners" in summary["crisp"] or summary["crisp"]["volume_fraction"] > 0
     if "stiffeners" in summary["crisp"]:
         tables.append(sizes_table(summary))
     parts = [
         f"## {name.replace('_', ' ').capitalize()}",
-        " ".join(line.lstrip("# ") for line in comment) + f" [The study](../src/ribvault/data/{name}.toml).",
+        description(name),
         picture_link(name, result, [0, 1] if has_stiffeners else [0], 340),
         f"{alarm(summary)} {gain(summary)}".strip() + flag(summary),
         *(table(*found) for found in tables),
-        *(f"> Warning: {warning}".replace("\n", "  \n> ") for warning in summary["warnings"]),
+        *quoted_warnings(summary),
     ]
     return "\n\n".join(parts)
 
 
-def write_structures(*chosen: str) -> None:
-    """By default, every bundled study that is not on the thesis's page. Ribs come first, and pads last."""
-    of_thesis = {name for group in THESIS.values() for name in group}
-    names = set(chosen) or {path.stem for path in DATA.glob("*.toml")} - of_thesis
+def lids_section() -> str:
+    """Side by side, with the figures of the finer mesh."""
 
-    def rank(name: str) -> int:
-        stiffeners = tables_of(name).get("stiffeners")
-        return 1 if stiffeners is None else 2 if stiffeners.get("profile", "pad") == "pad" else 0
+    def column(name: str, result: Run) -> dict[str, str]:
+        fine = result.summary["fine"]
+        path = fine["nonlinear"]["default"]
+        return {
+            "Study": description(name) + flag(result.summary),
+            "At collapse": picture_link(name, result, [result.index_of("Collapse")], 240),
+            "Mass, kg": number(fine["mass"], 3),
+            "Linear buckling factor": number(path["linear_buckling"], 3),
+            "Collapse factor": f"{number(path['collapse'], 3)} ({path['outcome']})",
+        }
 
-    ordered = sorted(names, key=lambda name: (rank(name), name))
-    write_page("gallery.md", "gallery_template.md", structures="\n\n".join(map(structure_section, ordered)))
+    runs = {name: run(DATA / f"{name}.toml") for name in LIDS}
+    columns = [column(name, result) for name, result in runs.items()]
+    rows = [[title, *(each[title] for each in columns)] for title in columns[0]]
+    warnings = [warning for result in runs.values() for warning in quoted_warnings(result.summary)]
+    link = "[Large deflection and collapse](nonlinear.md#design-for-collapse) has CalculiX's figures for both."
+    return "\n\n".join(["## Two lids", table(["", *LIDS.values()], rows), *warnings, link])
+
+
+def write_structures() -> None:
+    """Every bundled study that is not on the thesis's page. Ribs come first, and pads last."""
+    names = {path.stem for path in DATA.glob("*.toml")} - {*LIDS, *(name for own in THESIS.values() for name in own)}
+
+    def sections(*profiles: str | None) -> list[str]:
+        tables = {name: tables_of(name).get("stiffeners") for name in sorted(names)}
+        return [
+            structure_section(name) for name, own in tables.items() if (own and own.get("profile", "pad")) in profiles
+        ]
+
+    parts = [*sections("blade", "tee", "angle"), lids_section(), *sections(None), *sections("pad")]
+    write_page("gallery.md", "gallery_template.md", structures="\n\n".join(parts))
 
 
 def tables_of(name: str) -> dict[str, Any]:
@@ -171,8 +202,8 @@ def write_thesis() -> None:
 
 
 if __name__ == "__main__":
-    page, *chosen = sys.argv[1:] or ["both"]
+    (page,) = sys.argv[1:] or ["both"]
     if page != "thesis":
-        write_structures(*chosen)
+        write_structures()
     if page != "structures":
         write_thesis()

@@ -24,10 +24,17 @@ class Run:
     folder: Path
     summary: dict[str, Any]
 
-    def picture(self, index: int = 0) -> Image.Image:
-        """One of the report's, without its margins. The first is the design, and the second its stiffeners face on."""
+    def _pictures(self) -> list[tuple[str, str]]:
+        """Each of the report's in Base64, with its title."""
         page = (self.folder / "report.html").read_text(encoding="utf-8")
-        encoded = re.findall(r'<img src="data:image/jpeg;base64,([^"]+)"', page)[index]
+        return re.findall(r'<img src="data:image/jpeg;base64,([^"]+)" alt="([^"]*)"', page)
+
+    def index_of(self, start_of_title: str) -> int:
+        return next(k for k, (_, title) in enumerate(self._pictures()) if title.startswith(start_of_title))
+
+    def picture(self, index: int = 0) -> Image.Image:
+        """One of the report's, without its margins. The first is the design, and the second its stiffeners."""
+        encoded, _ = self._pictures()[index]
         image = Image.open(io.BytesIO(base64.b64decode(encoded)))
         inked = ImageChops.invert(image.convert("L")).point(lambda darkness: darkness > 16)
         return image.crop(inked.getbbox())
