@@ -23,7 +23,7 @@ _FAINT = "50"  # the opacity of a hidden symbol
 _CREASE = np.cos(np.radians(40))  # facets that meet at a sharper angle get a line between them
 _STEP = 8.0  # so do pixels whose depths differ by more than this, in pixels
 _LINE_SHADE = 0.6
-_LEAST_SEEN = 0.6  # of the stiffeners
+_LEAST_SEEN = 0.45  # of the stiffeners; a flat plate with ribs on both sides shows half
 
 
 class Canvas:
