@@ -30,7 +30,7 @@ FLANGE = {"flange": {"width": [0.1, 0.4], "thickness": [0.02, 0.06]}}
 def crossing_ribs(ribs, tables, sliding_reach):
     table = ribs | {"height": 0.7, "thickness": [0.02, 0.1], "volume": 3.0}
     skin = problem_of(shapes.vault(5, 10), stiffeners=table, **tables)
-    site = Site(skin, lambda: skin.model)
+    site = Site(skin, b"", lambda: skin.model)
     # Ribs of several heights, which cross obliquely and end on the clamped edge.
     layout = pattern_ribs(site, Pattern("isogrid along", (2, 1)), [])
     layout = [replace(rib, heights=np.full(2, 0.3 + 0.15 * (rib.family % 3))) for rib in layout]

@@ -22,7 +22,7 @@ def skin_of(*faces, size):
 
 def optimisation_of(*faces, **tables):
     problem = problem_of(*faces, **tables)
-    return RibOptimisation(problem, lambda: problem.model, lambda _: None)
+    return RibOptimisation(problem, b"", lambda: problem.model, lambda _: None)
 
 
 def analysed(*faces, lines, ribs=None, **tables):

@@ -64,7 +64,7 @@ def export_again(folder: ResultFolder, iteration: int | None, threshold: float |
         with blaming(folder.checkpoint), storing(folder.path), serial_blas(), side_by_side():
             write_history(folder.history, progress)
             whole = cache(partial(whole_model, inputs.source, inputs.study.geometry.file, inputs.study.geometry))
-            optimisation = optimisation_of(Problem.of(inputs), whole, Listener().activity)
+            optimisation = optimisation_of(Problem.of(inputs), inputs.source, whole, Listener().activity)
             outcome = optimisation.outcome(progress, x, iteration, threshold)
             started -= float(progress.history["iteration_s"].sum())
             return write_results(folder, outcome, inputs.name, inputs.source, started)

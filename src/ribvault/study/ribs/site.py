@@ -44,19 +44,21 @@ _SHORTEST_RIB = 0.25  # of the skin's span: what the volume must at least be eno
 
 
 class Site:
-    def __init__(self, skin: Problem, whole: Callable[[], Model], token: str | None = None) -> None:
-        """`whole` reads every face of the CAD file, for meshing. `token` tells one site from another in a worker."""
+    def __init__(self, skin: Problem, source: bytes, whole: Callable[[], Model], token: str | None = None) -> None:
+        """`source` is the geometry file, and `whole` reads all its faces. `token` tells sites apart in a worker."""
         assert skin.study.ribs
         self.skin, self.study, self.table = skin, skin.study, skin.study.ribs
         self.layout, self.profile = self.table.layout or "free", profile_of(self.table)
-        self._whole, self._token = whole, token or uuid.uuid4().hex
+        self._source, self._whole, self._token = source, whole, token or uuid.uuid4().hex
         self._carriers: dict[int, Carrier] = {}
         self.own = Carrier(self.study, skin.model, skin.geometry, self.profile)
         self.drawn = drawn_ribs(self.table, self.profile, skin.geometry, self.own.skin)
         self._check()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _site_in_worker, (self._token, self.skin.inputs("", b""), self._whole())
+        """A worker reads a deck again. Of CAD it gets the faces, and so needs no kernel."""
+        source, whole = (self._source, self.skin.model) if self.study.is_on_deck else (b"", self._whole())
+        return _site_in_worker, (self._token, self.skin.inputs("", source), whole)
 
     def _check(self) -> None:
         own, profile, unit = self.own, self.profile, self.skin.geometry.unit
@@ -232,5 +234,5 @@ def _site_in_worker(token: str, inputs: Inputs, whole: Model) -> Site:
     """A worker keeps the site of its last trial, with its meshes."""
     if token not in _in_worker:
         _in_worker.clear()
-        _in_worker[token] = Site(Problem.of(inputs), lambda: whole, token)
+        _in_worker[token] = Site(Problem.of(inputs), inputs.source, lambda: whole, token)
     return _in_worker[token]

@@ -163,7 +163,7 @@ class Job:
     def optimisation(self) -> Optimisation:
         problem = self.problem
         with blaming(self.path):
-            return optimisation_of(problem, lambda: self._whole, self.listener.activity)
+            return optimisation_of(problem, self.source, lambda: self._whole, self.listener.activity)
 
     def check(self) -> None:
         """Finds all the bad input that shows without an analysis."""

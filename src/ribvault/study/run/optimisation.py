@@ -72,9 +72,11 @@ class Optimisation:
 class RibOptimisation(Optimisation):
     """`problem` is the bare skin's. Each layout has a problem of its own."""
 
-    def __init__(self, problem: Problem, whole: Callable[[], Model], notify: Callable[[str], None]) -> None:
+    def __init__(
+        self, problem: Problem, source: bytes, whole: Callable[[], Model], notify: Callable[[str], None]
+    ) -> None:
         super().__init__(problem)
-        self._site = Site(problem, whole)
+        self._site = Site(problem, source, whole)
         self._design = RibDesign(self._site, notify)
 
     def begin(self) -> Progress:
@@ -139,9 +141,11 @@ class RibOptimisation(Optimisation):
         return _within_volume(replace(outcome, snapshots=self.snapshots(progress)), site)
 
 
-def optimisation_of(problem: Problem, whole: Callable[[], Model], notify: Callable[[str], None]) -> Optimisation:
-    """`whole` reads every face of the CAD file, and `notify` hears what takes long."""
-    return RibOptimisation(problem, whole, notify) if problem.study.ribs else Optimisation(problem)
+def optimisation_of(
+    problem: Problem, source: bytes, whole: Callable[[], Model], notify: Callable[[str], None]
+) -> Optimisation:
+    """`source` is the geometry file, `whole` reads all its faces, and `notify` hears what takes long."""
+    return RibOptimisation(problem, source, whole, notify) if problem.study.ribs else Optimisation(problem)
 
 
 class _EvenLayer(Problem):
