@@ -12,6 +12,7 @@ from ribvault import parallel
 from ribvault.fem.nonlinear import newton
 from ribvault.study.nonlinear import analysis
 from ribvault.study.nonlinear.analysis import follow_paths
+from ribvault.study.post import checks
 
 
 def roof(**tables):
@@ -87,3 +88,13 @@ def test_the_lightest_roof_just_holds_its_collapse_limit():
     outcome = optimised(problem)
     assert outcome.status == "converged"
     assert 1.0 <= outcome.delivered.nonlinear.reached < 1.05
+
+
+@pytest.mark.parametrize("when_broken", [1.06, 1.2])
+def test_a_collapse_load_that_swings_about_its_limit_ends_on_the_safe_side(when_broken, monkeypatch):
+    def exaggerated(result):
+        return checks.Finding("collapse", when_broken if result.usage > 1 else 0.83, most=1.0, least=0.98)
+
+    monkeypatch.setattr(checks, "collapse_finding", exaggerated)
+    problem = roof(limits={"collapse": 1.0}, sizing={"bounds": [0.005, 0.04]}, optimize={"objective": "mass"})
+    assert 1.0 <= optimised(problem).delivered.nonlinear.reached < 1.25

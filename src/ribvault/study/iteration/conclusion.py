@@ -26,10 +26,13 @@ FIRST_MARGIN = 1 - 2 * FEASIBLE  # aiming just inside the limits leaves a conver
 _OUT_OF_REACH = 0.05  # a violation that remains when the optimiser has settled; no margin mends that
 _MOST_TIGHTENINGS = 5
 _LARGEST_TIGHTENING = 1.2  # a larger excess after thresholding is one element's accident
-_MOST_CORRECTIONS = 8
+# For each correction in turn, how much of a limit's slack it may take up. A collapse load can change far more than its
+# linear estimate, and would swing about its limit. The last corrections only tighten, so a run ends on the safe side.
+_RELAXING = (1.0, 1.0, 0.5, 0.5, 0.25, 0.0, 0.0, 0.0)
 _LOCAL_CORRECTIONS = 2  # a hot spot that outlasts these moves about as the design changes
 # Adding pad area mends most limits at once. If that adds more than this to the mass, optimising again does better.
 _DEAR_REPAIR = 1.08
+_DEAR_LOCAL_REPAIR = 1.25  # at the hot spots that a check has found, which a margin on the whole limit mends badly
 _TRIES_FOR_LESS_MASS = 2
 
 
@@ -102,10 +105,9 @@ def _deliver(problem: Problem, progress: Progress) -> tuple[Progress, Delivery]:
 
 def _checked(progress: Progress, delivery: Delivery) -> tuple[Progress, bool]:
     """Runs the checks. Returns the progress with their corrections, and whether there are new ones."""
-    if _count(progress, "times_corrected") >= _MOST_CORRECTIONS:
+    if (done := _count(progress, "times_corrected")) >= len(_RELAXING):
         return progress, False
-    locally = _count(progress, "times_corrected") < _LOCAL_CORRECTIONS
-    corrections = revised_corrections(delivery, progress.corrections, locally)
+    corrections = revised_corrections(delivery, progress.corrections, done < _LOCAL_CORRECTIONS, _RELAXING[done])
     if corrections is None:
         return progress, False
     progress = replace(progress, extra_analyses=progress.extra_analyses + 1)
@@ -118,11 +120,11 @@ def _has_relaxed(before: Progress, after: Progress) -> bool:
 
 def _usage_to_mend(problem: Problem, progress: Progress, crisp: Crisp) -> Array:
     """Of each limit: in the delivered design, or before its repair if that has cost much of the mass that was saved."""
-    # Once a check has corrected a limit, the excess is local, and a margin on the whole limit would only add mass.
-    may_try_again = _count(progress, "tightenings") < _TRIES_FOR_LESS_MASS and not _count(progress, "times_corrected")
+    may_try_again = _count(progress, "tightenings") < _TRIES_FOR_LESS_MASS
     if crisp.unrepaired and may_try_again and problem.study.optimize.objective == "mass":
         mass = problem.objective.values(crisp.state.solution).max()
-        if mass > _DEAR_REPAIR * progress.history["objective"][-1]:
+        has_hot_spots = any(factors.ndim for factors in progress.corrections.values())
+        if mass > (_DEAR_LOCAL_REPAIR if has_hot_spots else _DEAR_REPAIR) * progress.history["objective"][-1]:
             return crisp.unrepaired.usages
     return crisp.usages
 

@@ -81,20 +81,25 @@ def first_corrections(problem: Problem, solution: Solution) -> dict[str, Array]:
     return {"collapse": np.array(1 / knockdown)} if knockdown else {}
 
 
-def revised_corrections(delivery: Delivery, corrections: Corrections, locally: bool = True) -> dict[str, Array] | None:
+def revised_corrections(
+    delivery: Delivery, corrections: Corrections, locally: bool = True, relaxing: float = 1.0
+) -> dict[str, Array] | None:
     """All the corrections after the checks; None if those have found nothing to change.
 
     Unless `locally`, a stress is corrected everywhere alike, which costs mass but leaves its hot spot nowhere to go.
+    A limit with room to spare is relaxed by the share `relaxing` of that.
     """
     state, revised = delivery.crisp.state, {}
     limits = {limit.name: limit for limit in state.limits}
     for finding in (finding for check in CHECKS for finding in check(delivery)):
         limit = limits[finding.limit]
-        is_active = limit.corrected(corrections).usage(state.solution) > _ACTIVE
-        if finding.usage > finding.most or (finding.usage < finding.least and is_active):
-            correction = _correction(delivery, limit, finding, corrections.get(limit.name, np.ones(())), locally)
+        earlier = corrections.get(limit.name, np.ones(()))
+        has_slack = finding.usage < finding.least and limit.corrected(corrections).usage(state.solution) > _ACTIVE
+        if finding.usage > finding.most or (has_slack and relaxing):
+            correction = _correction(delivery, limit, finding, earlier, locally)
             if correction is not None:
-                revised[limit.name] = correction
+                share = relaxing if has_slack else 1.0
+                revised[limit.name] = np.asarray(correction**share * earlier ** (1 - share))
     return {**corrections, **revised} if revised else None
 
 
