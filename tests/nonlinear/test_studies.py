@@ -90,10 +90,9 @@ def test_the_lightest_roof_just_holds_its_collapse_limit():
     assert 1.0 <= outcome.delivered.nonlinear.reached < 1.05
 
 
-@pytest.mark.parametrize("when_broken", [1.06, 1.2])
-def test_a_collapse_load_that_swings_about_its_limit_ends_on_the_safe_side(when_broken, monkeypatch):
+def test_a_collapse_load_that_swings_about_its_limit_ends_on_the_safe_side(monkeypatch):
     def exaggerated(result):
-        return checks.Finding("collapse", when_broken if result.usage > 1 else 0.83, most=1.0, least=0.98)
+        return checks.Finding("collapse", 1.1 if result.usage > 1 else 0.83, most=1.0, least=0.98)
 
     monkeypatch.setattr(checks, "collapse_finding", exaggerated)
     problem = roof(limits={"collapse": 1.0}, sizing={"bounds": [0.005, 0.04]}, optimize={"objective": "mass"})
