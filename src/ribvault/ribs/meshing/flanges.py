@@ -31,12 +31,10 @@ class _Flange:
 
     def __init__(self, stations: Stations, profile: Profile) -> None:
         self._pieces, self._directions = stations.pieces, stations.directions
-        directors = stations.directors[stations.column[stations.pieces]]
-        self._normals = unit_vectors(directors.sum(axis=1))
-        growth = np.sum((directors[:, 1] - directors[:, 0]) * stations.directions, axis=1)
+        self._normals = unit_vectors(stations.directors[stations.column[stations.pieces]].sum(axis=1))
         heights = np.minimum(profile.height[1], stations.highest(profile.sides))
-        shrinking = np.max([-side * heights * growth for side in profile.sides], axis=0)
-        self._tips = (stations.lengths - np.maximum(shrinking, 0.0))[:, None] * stations.directions
+        lost = heights * np.maximum(stations.shortening(profile.sides), 0.0)
+        self._tips = (stations.lengths - lost)[:, None] * stations.directions
         self._offsets = profile.flange_width[1] * np.array(profile.flange_edges)
         # The two ends of a closed rib have one line.
         self._line = np.unique(np.c_[stations.rib, stations.node], axis=0, return_inverse=True)[1].ravel()

@@ -116,12 +116,15 @@ class Stations:
             directors[self.column[onward]] += np.maximum(1 - distances / stretch, 0.0)[:, None] * leans[piece, end]
         return directors
 
+    def shortening(self, sides: tuple[int, ...]) -> Array:
+        """For each piece, how much shorter its web gets with each unit of height, on the more concave side."""
+        first, second = self.directors[self.column[self.pieces.T]]
+        growth = np.sum((second - first) * self.directions, axis=1)
+        return np.max([-side * growth for side in sides], axis=0)
+
     def highest(self, sides: tuple[int, ...]) -> Array:
         """For each piece, the height above the mid-surface at which its web would be about to fold."""
-        first, second = self.directors[self.column[self.pieces.T]]
-        growth = np.sum((second - first) * self.directions, axis=1) / self.lengths
-        shrinking = np.max([-side * growth for side in sides], axis=0)
-        return (1 - _LEAST_TIP_LENGTH) / np.maximum(shrinking, 1e-300)
+        return (1 - _LEAST_TIP_LENGTH) / np.maximum(self.shortening(sides) / self.lengths, 1e-300)
 
     @cached_property
     def skin_means(self) -> sparse.csr_array:
