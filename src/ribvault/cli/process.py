@@ -7,8 +7,6 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from ribvault.cad.kernel_process import prestart
-
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # glibc's numbers for them
 
 
@@ -26,4 +24,6 @@ def load_kernel_early(study: Path) -> None:
     """OpenCASCADE takes a second to load in its own process. That can pass while this one loads SciPy."""
     with suppress(OSError), study.open("rb") as file:
         if b".json" not in file.read(4096):
+            from ribvault.cad.kernel_process import prestart
+
             prestart("ribvault.cad.io.step_reading", "ribvault.cad.io.iges_reading")

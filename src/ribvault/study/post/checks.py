@@ -82,7 +82,7 @@ def first_corrections(problem: Problem, solution: Solution) -> dict[str, Array]:
 
 
 def revised_corrections(
-    delivery: Delivery, corrections: Corrections, locally: bool = True, relaxing: float = 1.0
+    delivery: Delivery, corrections: Corrections, locally: bool, relaxing: float
 ) -> dict[str, Array] | None:
     """All the corrections after the checks; None if those have found nothing to change.
 

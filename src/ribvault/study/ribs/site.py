@@ -172,8 +172,10 @@ class Site:
 
     def coarse_mesh_warnings(self, ribs: list[Rib]) -> list[str]:
         """On a deck, whose mesh is neither refined for the ribs nor checked against a finer one."""
+        if self.skin.model.faces:
+            return []
         across = self.bay(ribs, self.own) / self.own.skin.element_size
-        if self.skin.model.faces or _COARSE_ENOUGH * across >= self.elements_across_bay:
+        if _COARSE_ENOUGH * across >= self.elements_across_bay:
             return []
         return [
             f"The deck's mesh has only {across:.1f} elements across the widest bay between the ribs, so the skin's "
