@@ -9,6 +9,7 @@ from modelling import placed
 from ribvault.fem.loads import load_points
 from ribvault.study.errors import SettingError
 from ribvault.study.model.pressure.table import TableError, read_pressures
+from ribvault.study.model.pressure.units import pascals_in
 
 ROWS = np.array([[0, 0, 0, 1250.5], [1.5, 0, 0, -2], [0, 2.25, 0.125, 3e-4], [1.5, 2.25, 0, 4]])
 
@@ -76,7 +77,7 @@ def test_vtk_files(tmp_path, suffix, on_cells):
         (table().replace("-2", "#N/A"), "line 3"),
         (table(";").replace("1.5", "1,5"), "some a decimal comma"),
         (table(header="x,y,z,Cp"), "is a coefficient"),
-        (table(header="x [m],y [mm],z [m],p"), "coordinates are in"),
+        (table(header="x [m],y [mm],z,p"), "coordinates are in"),
     ],
 )
 def test_a_table_that_cannot_be_read_says_why(content, message):
@@ -138,8 +139,45 @@ def test_a_wrong_unit_is_refused(scale, advice):
         mapped(scale * points, linear(points))
 
 
-def test_a_unit_in_the_header_is_converted():
+def test_the_units_in_the_header_are_converted():
     points = grid_points(np.linspace(0, 10, 9), np.linspace(0, 10, 9))
-    model, places, values = mapped(1000 * points, linear(points), header="x (mm),y (mm),z (mm),p (kPa)")
+    header = "x (mm),y (cm),z (m),p (kPa)"
+    _, places, values = mapped(points * [1000, 100, 1], linear(points), header=header, units={"force": "N"})
+    assert values == pytest.approx(1000 * linear(places), abs=10)
+
+
+def test_without_a_unit_of_force_a_table_must_be_in_the_unit_of_the_modulus():
+    points, steel = grid_points(np.linspace(0, 10, 9), np.linspace(0, 10, 9)), {"E": 210e9, "nu": 0.3}
+    _, places, values = mapped(points, linear(points), header="x,y,z,p [Pa]", material=steel)
     assert values == pytest.approx(linear(places), abs=0.01)
-    assert "in kPa" in model.notes[0]
+    with pytest.raises(SettingError, match=r"in kPa, and the study names no unit of force.*units.force"):
+        mapped(points, linear(points), header="x,y,z,p [kPa]", material=steel)
+
+
+@pytest.mark.parametrize("delimiter", [",", "\t", " "])
+@pytest.mark.parametrize(
+    ("header", "pascals"),
+    [
+        *((f"x,y,z,{name}", 1e3) for name in ("p [kPa]", "p(KPA)", "p/kPa", "p in kPa", "p_kpa", "p kN/m²", "p / kPa")),
+        ("x,y,z,pressure_N_mm2", 1e6),
+        ("x,y,z,p [N/mm^2]", 1e6),
+        ("x,y,z,p [ kg m^-1 s^-2 ]", 1),
+        ("x,y,z,p (bar(g))", 1e5),
+        ("x,y,z,p [lbf/in2]", 6894.757),
+        ("x,y,z,p [psig]", 6894.757),
+        ("x,y,z,pressure (kilopascals)", 1e3),
+        ("x m,y m,z m,p mbar", 100),
+        ("x,y,z,p\n[m],[m],[m],[MPa]", 1e6),
+        ("x,y,z,p\nm,m,m,MPa", 1e6),
+        ("# Pressures in kPa; reference 101325 Pa\nx,y,z,p", 1e3),
+    ],
+)
+def test_the_usual_spellings_of_a_unit(header, pascals, delimiter):
+    read = read_pressures(table(delimiter, header=header).encode())
+    assert pascals_in(read.pressure_unit) == pytest.approx(pascals)
+
+
+@pytest.mark.parametrize("name", ["p [m^2/s^2]", "p [kN]", "p [furlongs]"])
+def test_what_is_no_unit_of_pressure_is_refused(name):
+    with pytest.raises(TableError, match="not a known unit of pressure"):
+        read_pressures(table(header=f"x,y,z,{name}").encode())

@@ -1,9 +1,13 @@
 """A study saved in any of the ways that people save text means the same, or is refused with the cause."""
 
+import tomllib
+
 import pytest
 import shapes
 from studies import write_study
 
+from ribvault.study.config import study_tables
+from ribvault.study.config.text_files import with_plain_paths
 from ribvault.study.errors import StudyError
 from ribvault.study.run.job import Job
 
@@ -53,6 +57,33 @@ def test_encodings_and_line_ends(opened, encoding, ending):
 @pytest.mark.parametrize("path", [r'"cad\roof.json"', r'"cad\\roof.json"', r"'.\cad\roof.json'", '"CAD/Roof.JSON"'])
 def test_windows_paths(opened, path):
     assert opened(CLEAN.replace('"cad/roof.json"', path)).source == opened(CLEAN).source
+
+
+def test_an_escaped_quote_in_a_path():
+    text = r'a = { file = "12\" pipe\\a.step", pressure_field = "cfd\run.csv" }'
+    assert tomllib.loads(with_plain_paths(text))["a"] == {"file": '12" pipe\\a.step', "pressure_field": "cfd/run.csv"}
+
+
+@pytest.mark.parametrize(
+    ("entry", "count", "words"),
+    [
+        ('[[loads]]\ncase = "c{}"\npressure = 1\n', 1000, "loads: there are 1,001 load cases, and the limit is 1,000"),
+        ("[[stiffeners.lines]]\nat = {{ x = {} }}\n", 1001, "stiffeners.lines: there are 1,001 .* limit is 1,000"),
+        ("[[Regions]]\nat = {{ face = {} }}\n", 2001, "regions: there are 2,001 entries"),
+    ],
+)
+def test_a_list_past_its_limit_is_refused(opened, entry, count, words):
+    with pytest.raises(StudyError, match=words):
+        opened(CLEAN + "".join(map(entry.format, range(count))))
+
+
+def test_the_work_of_validation_is_linear_in_the_cases(opened, monkeypatch):
+    calls = []
+    monkeypatch.setattr(study_tables, "folded", lambda name: calls.append(name) or name.lower())
+    entry = '[[loads]]\ncase = "c{0}"\npressure = 1\n'
+    entry += '[[combinations]]\nname = "k{0}"\nfactors = {{ c{0} = 1, snow = 1 }}\n'
+    assert len(opened(CLEAN + "".join(map(entry.format, range(100)))).study.cases) == 101
+    assert len(calls) < 20 * 100
 
 
 def test_a_file_that_is_found_settles_the_code_page(opened):

@@ -12,6 +12,8 @@ from ribvault.nastran.numbers import as_integer
 
 Analysis = Literal["statics", "modes", "buckling", "nonlinear"]
 
+MAX_SUBCASES = 1_000
+
 _SOLUTIONS: dict[str, Analysis | None] = {
     **dict.fromkeys(("101", "1", "24", "SESTATIC", "SESTATICS", "STATICS"), "statics"),
     **dict.fromkeys(("103", "3", "SEMODES", "MODES"), "modes"),

@@ -12,6 +12,7 @@ from os.path import relpath
 from pathlib import Path, PureWindowsPath
 
 from ribvault.nastran.errors import DeckError
+from ribvault.text import text_of
 
 MAX_BYTES = 500_000_000  # of all files together, each counted as often as it is included
 MAX_DEPTH = 20
@@ -51,18 +52,12 @@ class DeckText:
 
 def readable(text: str) -> str:
     """Text from a deck, which may be UTF-8 or from a Windows code page."""
-    content = text.encode("latin-1", errors="replace")
-    try:
-        return content.decode()
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+    return text if text.isascii() else text_of(text.encode("latin-1", errors="replace")).characters
 
 
 def _decoded(name: str, content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        content = content.decode("utf-16", errors="replace").encode()
-    elif max(content[:200:2].count(0), content[1:200:2].count(0)) > 40:  # UTF-16 without its mark
-        content = content.decode("utf-16-le" if content[0] else "utf-16-be", errors="replace").encode()
+    if (read := text_of(content)).is_wide:
+        content = read.characters.encode()
     if b"\0" in content:
         raise DeckError(f"{name}: this is not a text file. Give the input deck, not a result or a database.")
     text = content.removeprefix(codecs.BOM_UTF8).decode("latin-1").rstrip("\x1a")

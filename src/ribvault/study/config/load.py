@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from ribvault.study.config.counts import refuse_long_lists
 from ribvault.study.config.error_messages import complaints
 from ribvault.study.config.normalise import respelled
 from ribvault.study.config.schema import Study
@@ -119,6 +120,7 @@ def read_tables(path: Path, settings: Mapping[str, Any] | None = None) -> dict:
     data = _parsed(path, text)
     _refuse_deep_nesting(data, path)
     with blaming(path):
+        refuse_long_lists(data)
         data = respelled(data, Study)
         if code_page_guessed:
             _refuse_guessed_letters(data, path.parent)
@@ -131,6 +133,7 @@ def with_settings(data: dict, path: Path, settings: Mapping[str, Any] | None) ->
         assign(data, key, value)
     _refuse_deep_nesting(data, path)
     with blaming(path):
+        refuse_long_lists(data)
         return respelled(data, Study)
 
 

@@ -44,7 +44,15 @@ class StudyTables(ConditionTables):
     @property
     def cases(self) -> list[str]:
         """A study without loads has one empty case."""
-        return list(dict.fromkeys(self.case_named(load.case) for load in self.loads)) or ["default"]
+        return list(self.case_spellings.values()) or ["default"]
+
+    @property
+    def case_spellings(self) -> dict[str, str]:
+        """The first spelling of each load case, by its folded name."""
+        spellings: dict[str, str] = {}
+        for load in self.loads:
+            spellings.setdefault(folded(load.case), load.case)
+        return spellings
 
     def case_named(self, name: str) -> str:
         """Letter case does not tell load cases apart; the first spelling counts."""

@@ -1,34 +1,20 @@
 """Text files and paths as people save them, on any system."""
 
-import codecs
 import re
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
 from ribvault.study.config.values import folded
 from ribvault.study.errors import SettingError, StudyError
+from ribvault.text import text_of
 
 MAX_BYTES = 20_000_000
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_QUOTED_PATH = re.compile(r'(\b(?:file|pressure_field|start_from)"?\s*=\s*")([^"\n]*)"', re.IGNORECASE)
-
-
-def encoding_of(content: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    # Mostly ASCII in UTF-16 has a zero in every other byte.
-    for zeros, encoding in ((content[1::2], "utf-16-le"), (content[::2], "utf-16-be")):
-        if zeros.count(0) > len(zeros) / 2:
-            return encoding
-    return "utf-8"
+# A path whose only escapes are those of a backslash, a quote or a letter; or else any path in double quotes.
+_QUOTED_PATH = re.compile(
+    r"""\b(?i:file|pressure_field|start_from)["']?\s*=\s*"""
+    r"""(?:"(?:[^"\\\n]|\\["\\]|\\u[0-9A-Fa-f]{4}|\\U[0-9A-Fa-f]{8})*"(?=[ \t]*(?:[,}#\n]|\Z))|("[^"\n]*"))"""
+)
 
 
 def decode(path: Path) -> tuple[str, bool]:
@@ -40,10 +26,8 @@ def decode(path: Path) -> tuple[str, bool]:
         raise StudyError(f"{path}: cannot read this file ({error.strerror}). Check the path.") from error
     if len(content) > MAX_BYTES:
         raise StudyError(f"{path}: this is over {MAX_BYTES // 10**6} MB, the limit for a text input. Check the path.")
-    try:
-        text, guessed = content.decode(encoding_of(content)), False
-    except UnicodeDecodeError:
-        text, guessed = content.decode("cp1252", errors="replace"), True
+    read = text_of(content)
+    text, guessed = read.characters, not read.is_unicode
     if "\0" in text:
         raise StudyError(f"{path}: this is not a text file. Check the path, or save it again as UTF-8.")
     return re.sub(r"\r+\n?", lambda ends: "\n" * (1 if "\n" in ends[0] else len(ends[0])), text).rstrip("\x1a"), guessed
@@ -57,8 +41,7 @@ def with_plain_paths(toml: str) -> str:
     r"""TOML would read the \r of "cad\roof.igs" as a control character. Paths that are properly escaped stay."""
 
     def plain(match: re.Match[str]) -> str:
-        escaped = "\\" not in re.sub(r"\\\\|\\u[0-9A-Fa-f]{4}|\\U[0-9A-Fa-f]{8}", "", match[2])
-        return match[0] if escaped else match[1] + match[2].replace("\\", "/") + '"'
+        return match[0].replace("\\", "/") if match[1] else match[0]
 
     return _QUOTED_PATH.sub(plain, toml)
 

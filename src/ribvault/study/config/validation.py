@@ -115,24 +115,25 @@ def _of_laminates(study: StudyTables) -> Iterator[str]:
 
 def _of_names(study: StudyTables) -> Iterator[str]:
     for table in ("probes", "combinations"):
-        entries = getattr(study, table)
-        names = [folded(entry.name) for entry in entries]
-        for index, entry in enumerate(entries):
-            if names[index] in names[:index]:
+        taken = set()
+        for index, entry in enumerate(getattr(study, table)):
+            if folded(entry.name) in taken:
                 yield f"{table}.{index}.name: {entry.name!r} is taken. Give each its own name"
+            taken.add(folded(entry.name))
+    probes = {folded(probe.name) for probe in study.probes}
     for key, name in study.limits.limited_probes():
-        if folded(name) not in [folded(probe.name) for probe in study.probes]:
+        if folded(name) not in probes:
             yield f"{key}: there is no such probe. Add it as a [[probes]] table"
 
 
 def _of_combinations(study: StudyTables) -> Iterator[str]:
-    used = set()
+    used, known = set(), set(map(folded, study.cases))
     for index, combination in enumerate(study.combinations):
-        for case in map(study.case_named, combination.factors):
-            used.add(case)
-            if case not in study.cases and not study.is_on_deck:
+        for case in combination.factors:
+            used.add(folded(case))
+            if folded(case) not in known and not study.is_on_deck:
                 yield f"combinations.{index}.factors: there is no load case {case!r}. The cases are {study.cases}"
-    if study.combinations and study.loads and (unused := [case for case in study.cases if case not in used]):
+    if study.combinations and study.loads and (unused := [case for case in study.cases if folded(case) not in used]):
         yield f"combinations: none holds the load case {unused[0]!r}, so no limit sees it. Add it, or remove it"
     if study.combinations and not any(combination.weight for combination in study.combinations):
         yield "combinations: every weight is 0. Give at least one a weight"

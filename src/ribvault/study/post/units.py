@@ -9,8 +9,7 @@ import numpy as np
 
 from ribvault.cad.units import MILLIMETRES
 from ribvault.study.config.schema import Study
-
-_NEWTONS = {"N": 1.0, "kN": 1e3, "MN": 1e6, "lbf": 4.4482216152605, "kip": 4448.2216152605}
+from ribvault.study.config.units import MODULI, NEWTONS
 
 # With F for the unit of force and L for that of length.
 _DIMENSIONS = {
@@ -50,7 +49,6 @@ _COMMON_NAMES = {
     "lbf·s²/ft": "slug",
 }
 
-_MODULI = (5e8, 1.2e12)  # Pa: from polyethylene to diamond
 _DENSITIES = (50.0, 23e3)  # kg/m³: from structural foam to osmium
 _GRAVITY = 9.81  # m/s²
 
@@ -80,10 +78,10 @@ def implausible_values(study: Study) -> Iterator[str]:
             )
     if not study.units.force:
         return
-    newtons, system = _NEWTONS[study.units.force], f"{study.units.force} and {length_unit}"
+    newtons, system = NEWTONS[study.units.force], f"{study.units.force} and {length_unit}"
     pascals, kilograms_per_cubic_metre = newtons / metres**2, newtons / metres**4
     for modulus_key, modulus, density_key, density in _materials(study):
-        if not _MODULI[0] <= modulus * pascals <= _MODULI[1]:
+        if not MODULI[0] <= modulus * pascals <= MODULI[1]:
             yield (
                 f"{modulus_key} = {modulus:g} is {modulus * pascals / 1e9:.3g} GPa, which is not a structural "
                 f"material's. In {system}, steel has {210e9 / pascals:.4g}."

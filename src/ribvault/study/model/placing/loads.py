@@ -113,8 +113,7 @@ class LoadPlacer:
             yield loads.Hydrostatic(elements, liquid.weight * signs, liquid.level)
         if load.pressure_field:
             key = f"{key}.pressure_field"
-            content, unit = self.study.attachments[key], self.nodes.geometry.unit
-            mapped = mapped_pressures(content, shell, elements, unit, key, load.pressure_field)
+            mapped = mapped_pressures(self.study, shell, elements, self.nodes.geometry.unit, key, load.pressure_field)
             self.coverage[key] = mapped.coverage
             self.notes.extend(mapped.notes)
             if mapped.coverage < _FULL_COVERAGE:

@@ -17,8 +17,10 @@ from ribvault.cad.units import MILLIMETRES
 from ribvault.fem.elements.facet import axes
 from ribvault.fem.loads import load_points
 from ribvault.fem.structure import Structure
+from ribvault.study.config.schema import Study
 from ribvault.study.errors import SettingError
 from ribvault.study.model.pressure.table import PressureTable, TableError, read_pressures
+from ribvault.study.model.pressure.units import pascals_in, pascals_of_study, suits_modulus
 
 _NEIGHBOURS = 12
 _BATCH = 10_000  # places that are fitted at one time
@@ -93,7 +95,8 @@ def _surround(offsets: Array, counted: Mask) -> Mask:
 def _table_and_cloud(content: bytes, unit: str) -> tuple[PressureTable, _Cloud]:
     """A run places its loads on several meshes."""
     table = read_pressures(content)
-    return table, _Cloud(table.points * (MILLIMETRES[table.length_unit or unit] / MILLIMETRES[unit]), table.pressures)
+    scale = table.millimetres / MILLIMETRES[unit] if table.millimetres else 1.0
+    return table, _Cloud(table.points * scale, table.pressures)
 
 
 def _interpolated(cloud: _Cloud, places: Array, frames: Array, size: float) -> Array:
@@ -137,12 +140,24 @@ def _other_unit(table_box: Array, model_boxes: list[Array], unit: str) -> str | 
     return f"It would fit if it were in {theirs}. Convert it, or say so in its header, as in `x [{theirs}]`"
 
 
+def _to_study_unit(stated: str | None, study: Study, key: str, file_name: str) -> tuple[float, list[str]]:
+    """Returns the factor on the table's pressures, and a warning if the study's unit had to be inferred."""
+    if not (pascals := pascals_in(stated or "")):
+        return 1.0, []
+    if study.units.force:
+        return pascals / pascals_of_study(study.geometry.unit, study.units.force), []
+    cause = f"{file_name} gives its pressures in {stated}, and the study names no unit of force"
+    if not suits_modulus(pascals, study.geometry.unit, study.material.E):
+        raise SettingError(key, f'{cause}, so they cannot be converted. Add one, such as units.force = "N".')
+    return 1.0, [f"{key}: {cause}. To judge by E, it is in {stated} too. Set units.force to make sure."]
+
+
 def mapped_pressures(
-    content: bytes, shell: Structure, elements: Indices, unit: str, key: str, file_name: str
+    study: Study, shell: Structure, elements: Indices, unit: str, key: str, file_name: str
 ) -> MappedPressures:
     """On the start shape. The pressures then stay with their points of the wall."""
     try:
-        table, cloud = _table_and_cloud(content, unit)
+        table, cloud = _table_and_cloud(study.attachments[key], unit)
     except TableError as error:
         raise SettingError(key, f"{file_name}: {error}.") from error
     boxes = [_box(shell.corners[elements].reshape(-1, 3)), _box(shell.nodes)]
@@ -161,10 +176,5 @@ def mapped_pressures(
             f"the selected surface from {place_of(boxes[0][0])} to {place_of(boxes[0][1])} {unit}. "
             f"{advice or 'Check its unit, its origin and its axes'}.",
         )
-    notes = []
-    if table.pressure_unit and table.pressure_unit != "-":
-        notes.append(
-            f"{key}: {file_name} gives its pressures in {table.pressure_unit}. They are taken as they stand, "
-            "so that must be the unit of the modulus E."
-        )
-    return MappedPressures(np.nan_to_num(values).reshape(-1, 4), coverage, notes)
+    factor, notes = _to_study_unit(table.pressure_unit, study, key, file_name)
+    return MappedPressures(factor * np.nan_to_num(values).reshape(-1, 4), coverage, notes)

@@ -12,13 +12,12 @@ from pathlib import Path
 import numpy as np
 
 from ribvault.arrays import Array
-from ribvault.cad.units import MILLIMETRES, unit_symbol
-from ribvault.study.config.text_files import encoding_of
+from ribvault.study.model.pressure.units import is_unit, millimetres_in, pascals_in, pressure_units_among, split_unit
+from ribvault.text import text_of
 
 MOST_POINTS = 5_000_000
 _SAMPLE = 400  # lines from which the format is told
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
-_UNIT = re.compile(r"[\[(]\s*([^\])]*?)\s*[\])]\s*$|(?:\s+in\s+|\s*/\s*|[_ ])(mm|cm|m|in|ft|[kKM]?Pa|bar|psi)$")
 _PRESSURE_NAMES = (r"p|pressure", r"(static|gauge|wall).?pressure|p.?static|pressure.?\d*", r".*press.*|.*druck.*")
 
 
@@ -30,8 +29,8 @@ class TableError(ValueError):
 class PressureTable:
     points: Array  # (points, 3)
     pressures: Array
-    length_unit: str | None = None  # if the header states one
-    pressure_unit: str | None = None
+    millimetres: float | None = None  # in the points' unit, if the header states one
+    pressure_unit: str | None = None  # as the header spells it
 
 
 def read_pressures(content: bytes) -> PressureTable:
@@ -39,7 +38,7 @@ def read_pressures(content: bytes) -> PressureTable:
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise TableError("this is a spreadsheet or an archive. Save the table as CSV")
     is_vtu, is_vtk = b"<VTKFile" in start, start.lstrip().lower().startswith(b"# vtk")
-    table = _read_vtk(content, is_vtu) if is_vtu or is_vtk else _read_text(content)
+    table = _read_vtk(content, is_vtu) if is_vtu or is_vtk else _read_text(text_of(content).characters.encode())
     if len(table.points) > MOST_POINTS:
         raise TableError(f"this has more than {MOST_POINTS:,} points, which is the limit. Export fewer")
     if len(table.points) < 3:
@@ -75,12 +74,25 @@ def _read_vtk(content: bytes, is_vtu: bool) -> PressureTable:
         centres = np.vstack([points[cells.data].mean(axis=1) for cells in mesh.cells])
         fields = {name: (centres, np.concatenate(values)) for name, values in mesh.cell_data.items()} | fields
     scalars = [name for name, (places, values) in fields.items() if values.size == len(places)]
-    if (index := _pressure_among(scalars)) is None:
+    if (index := _pressure_among([split_unit(name)[0] for name in scalars])) is None:
         raise TableError(f"no one field is the pressure; the scalar fields are {scalars}. Name it 'pressure'")
     places, values = fields[scalars[index]]
     if not (np.isfinite(places).all() and np.isfinite(values).all()):
         raise TableError(f"some points or values of {scalars[index]!r} are not numbers. Remove them")
-    return PressureTable(places, values.ravel().astype(float))
+    unit = _pressure_unit(split_unit(scalars[index])[1], [])
+    return PressureTable(places, values.ravel().astype(float), None, unit)
+
+
+def _with_bare_units(words: list[str]) -> list[str]:
+    """Joins each unit to the name before it, as in "x [mm]" and "p in kPa". A row of units alone stays as it is."""
+    fields: list[str] = []
+    for word in words:
+        follows_name = fields and not _NUMBER.fullmatch(fields[-1]) and split_unit(fields[-1])[0] not in ("", "-")
+        if follows_name and (word[0] in "[(/" or is_unit(word)):
+            fields[-1] += " " + word
+        else:
+            fields.append(word)
+    return fields
 
 
 @dataclass(frozen=True)
@@ -90,7 +102,7 @@ class _Dialect:
 
     def fields(self, line: str) -> list[str]:
         if self.delimiter is None:
-            return re.findall(r'"[^"]*"|\S+(?:\s+[\[(][^\])]*[\])])?', line)
+            return _with_bare_units(re.findall(r'"[^"]*"|[\[(][^\])]*[\])]\S*|[^\s\[(]+(?:[\[(][^\])]*[\])])*', line))
         fields = [field.strip() for field in next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))]
         while fields and not fields[-1]:
             fields.pop()
@@ -107,8 +119,8 @@ class _Dialect:
 
 
 def _lines(content: bytes) -> Iterator[tuple[int, str]]:
-    """Those that hold anything, with their numbers."""
-    text = io.TextIOWrapper(io.BytesIO(content), encoding_of(content[:4000]), errors="replace")
+    """Those that hold anything, with their numbers. The content is UTF-8."""
+    text = io.TextIOWrapper(io.BytesIO(content), "utf-8")
     for number, line in enumerate(text, 1):
         if line.strip(' \t\n,;"\x1a'):
             yield number, line.rstrip("\n").replace("\N{MINUS SIGN}", "-")
@@ -141,19 +153,19 @@ def _dialect_of(sample: list[str], content: bytes) -> _Dialect:
     raise TableError("some numbers have a decimal point and some a decimal comma. Use one kind")
 
 
-def _split_unit(heading: str) -> tuple[str, str | None]:
-    heading = heading.strip('"#% ')
-    found = _UNIT.search(heading)
-    return (heading[: found.start()].strip(), found[1] or found[2]) if found else (heading, None)
+def _unit_below(text: str) -> str | None:
+    """Returns the unit in a cell of the row below the names."""
+    name, unit = split_unit(text)
+    return unit or split_unit(f"[{name}]")[1]
 
 
 def _columns(header: list[list[str]], width: int) -> tuple[list[int], list[str | None]]:
     """Those of x, y, z and the pressure, and their units, which may have a row of their own in the header."""
     rows = [row for row in header if len(row) == width]
     for position, row in reversed(list(enumerate(rows))):
-        names, units = map(list, zip(*map(_split_unit, row)))
+        names, units = map(list, zip(*map(split_unit, row)))
         for below in rows[position + 1 : position + 2]:
-            units = [unit or text.strip('[]()" ') or None for unit, text in zip(units, below)]
+            units = [unit or _unit_below(text) for unit, text in zip(units, below)]
         words = [re.sub(r"coord(inates?)?|pos(ition)?|location|centroid|points?|[\W_]", "", n.lower()) for n in names]
         for axes in ("xyz", "012"):
             if all(words.count(axis) == 1 for axis in axes):
@@ -169,14 +181,27 @@ def _columns(header: list[list[str]], width: int) -> tuple[list[int], list[str |
             f"its rows have {width} values. Give four, x, y, z and pressure, or name those columns in a header. "
             "With decimal commas, put semicolons between the values"
         )
-    return [0, 1, 2, 3], [_split_unit(heading)[1] for heading in rows[-1]] if rows else [None] * 4
+    return [0, 1, 2, 3], [split_unit(heading)[1] for heading in rows[-1]] if rows else [None] * 4
 
 
-def _length_unit(units: list[str | None]) -> str | None:
-    stated = {unit_symbol(unit) for unit in units if unit and unit != "-"}
-    if len(stated) > 1 or not stated <= set(MILLIMETRES):
-        raise TableError(f"the coordinates are in {sorted(stated)}. Give all in one of {', '.join(MILLIMETRES)}")
-    return stated.pop() if stated else None
+def _length_units(units: list[str | None]) -> Array | None:
+    """Returns the millimetres in each coordinate's unit. If those that state one agree, the others have it too."""
+    sizes = [millimetres_in(unit) if unit else None for unit in units]
+    stated = {size for unit, size in zip(units, sizes) if unit}
+    if None in stated or (len(stated) > 1 and None in sizes):
+        named = ", ".join(unit or "no unit" for unit in units)
+        raise TableError(f"the coordinates are in {named}. Give each in mm, cm, m, in or ft")
+    return np.array([size or next(iter(stated)) for size in sizes]) if stated else None
+
+
+def _pressure_unit(of_column: str | None, header: list[str]) -> str | None:
+    """If the column states none, a remark above it may."""
+    units = [of_column] if of_column else pressure_units_among(header)
+    if len(units) > 1:
+        raise TableError(f"its header names {' and '.join(units)}. Put the unit beside the column's name, as `p [kPa]`")
+    if units and not pascals_in(units[0]):
+        raise TableError(f"{units[0]!r} is not a known unit of pressure. Use one such as Pa, kPa, N/mm2, bar or psi")
+    return units[0] if units else None
 
 
 def _read_text(content: bytes) -> PressureTable:
@@ -207,4 +232,7 @@ def _read_text(content: bytes) -> PressureTable:
     if faulty is not None:
         line = next(line for number, line in _lines(content) if number == faulty)
         raise TableError(f"line {faulty} ({line.strip()[:60]!r}) does not hold {width} values. Mend or remove it")
-    return PressureTable(values[:, :3], values[:, 3], _length_unit(units[:3]), units[3])
+    unit = _pressure_unit(units[3], sample[:first])
+    if (sizes := _length_units(units[:3])) is None:
+        return PressureTable(values[:, :3], values[:, 3], None, unit)
+    return PressureTable(values[:, :3] * sizes / sizes[0], values[:, 3], float(sizes[0]), unit)
