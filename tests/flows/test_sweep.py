@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import nullcontext
 
 import pytest
 import shapes
@@ -16,8 +17,13 @@ from kills import PATIENCE_S
 from studies import VAULT, ribvault, summary_in, write_study
 
 from ribvault.flows.dask_support import cluster
+from ribvault.flows.sweep import worker
+from ribvault.flows.sweep.payloads import WorkerPayload
+from ribvault.flows.sweep.plan import Sweep
 from ribvault.study.batch.variations import folder_name, parse_variations
 from ribvault.study.errors import StudyError
+from ribvault.study.model import discretisation
+from ribvault.study.run.listener import Listener
 
 SMALL = VAULT | {
     "mesh": {"divisions": [8, 8]},
@@ -67,7 +73,7 @@ def assert_equals_serial(folder, study, *settings):
 def kill_a_busy_worker(client, sweep):
     pids, deadline = client.run(os.getpid), time.monotonic() + PATIENCE_S
     while sweep.poll() is None and time.monotonic() < deadline:
-        if busy := [worker for worker, tasks in client.processing().items() if tasks]:
+        if busy := [address for address, tasks in client.processing().items() if tasks]:
             return os.kill(pids[busy[0]], signal.SIGKILL)
         time.sleep(0.05)
     sweep.terminate()
@@ -112,6 +118,22 @@ def test_a_lone_genetic_study_resumes_on_local_workers(study):
     _, err = finish(sweep)
     assert sweep.returncode == 0 and "Resuming after iteration 2" in err and "Traceback" not in err, err
     assert_equals_serial(folder, study, *genetic)
+
+
+def test_a_coarse_run_goes_on_from_leg_to_leg(study, monkeypatch):
+    monkeypatch.setattr(worker, "workers_cores", nullcontext)
+    monkeypatch.setattr(discretisation, "_COARSE_ITERATIONS", 12)
+    sweep = Sweep(study, study.parent / "out", {"mesh.levels": 2}, {}, Listener())
+    (member,) = sweep.members
+    member.folder.claim()
+    for _ in range(5):  # legs of five iterations, for 12 on the coarse mesh and 7 on the fine one
+        if not member.folder.summary():
+            worker.run_leg(WorkerPayload.of(sweep.job(member)), 0).unpack(member.folder)
+    member.folder.release()
+    assert_equals_serial(member.folder.path, study, "mesh.levels=2")
+
+    sweep.recall(fresh=True)
+    assert WorkerPayload.of(sweep.job(member)).checkpoints == [None, None]
 
 
 def test_finished_studies_need_no_cluster_and_formulas_stay_text(study):

@@ -7,6 +7,8 @@ import typer
 
 from ribvault.cli.running import Assignments, StudyFile
 
+_FILES = ("compare.csv", "compare.png")
+
 
 def compare(
     study: StudyFile,
@@ -24,12 +26,16 @@ def compare(
         from ribvault.report.render.comparison import comparison_table, write_comparison
         from ribvault.study.config.load import parse_settings
         from ribvault.study.errors import storing
+        from ribvault.study.run.folder import ResultFolder
 
+        own = ResultFolder(folder).own
+        own.check(_FILES)
         trials = compare_methods(study, folder, parse_settings(assignments or []), names, display)
     histories = {trial.method: trial.history for trial in trials}
     found = comparison_table({trial.method: trial.verdict for trial in trials}, histories)
     with storing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        write_comparison(folder, found, histories)
+        with own.replacing(*_FILES) as draft:
+            write_comparison(draft, found, histories)
     plain_console().print(table(*found))
     print(f"In {folder}: compare.csv, compare.png, and each method's checkpoint for `ribvault export`")

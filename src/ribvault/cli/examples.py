@@ -1,5 +1,6 @@
 """`example`."""
 
+import os
 import tomllib
 from importlib import resources
 from pathlib import Path
@@ -43,13 +44,14 @@ def example(
     files = [study, *map(Path, dict.fromkeys([tables["geometry"]["file"], *pressure_tables]))]
     try:
         for path in files:
-            if path.exists() and path.read_bytes() != _bundled(path.name):
+            if os.path.lexists(path) and not (path.is_file() and path.read_bytes() == _bundled(path.name)):
                 raise StudyError(
                     f"{path}: a different file of this name is here, and is kept. "
                     f"Use `ribvault run {study}` for your own, or copy the example into another folder."
                 )
         for path in files:
-            path.write_bytes(_bundled(path.name))
+            if not path.exists():
+                path.write_bytes(_bundled(path.name))
     except OSError as error:
         raise StudyError(
             f"{error.filename}: cannot copy the example ({error.strerror}). Use another folder."

@@ -8,6 +8,7 @@ import typer
 
 from ribvault.cli.running import Json
 from ribvault.study.errors import StudyError, writing
+from ribvault.study.run.own_files import OwnFiles
 
 if TYPE_CHECKING:  # these load numpy, which `--help` must not wait for
     from ribvault.report.html.inspection_page import Surveyed
@@ -42,6 +43,9 @@ def inspect(
         _inspect_deck(cad, json)
         return
 
+    drawings = OwnFiles(page.parent, "drawings")
+    if html or out:
+        drawings.check([page.name])
     subjects = _subjects(cad, midsurface)
     warn(list(dict.fromkeys(warning for subject in subjects for warning in subject.found["warnings"])))
     if json:
@@ -54,8 +58,8 @@ def inspect(
     if html or out:
         from ribvault.report.html.inspection_page import write_survey
 
-        with writing(page):
-            write_survey(page, cad.name, subjects[::-1])
+        with writing(page), drawings.replacing(page.name) as draft:
+            write_survey(draft / page.name, cad.name, subjects[::-1])
         plain_console(stderr=True).print(f"The drawing is in {page}.")
 
 
@@ -115,7 +119,7 @@ def init(
     from ribvault.nastran.files import is_deck
 
     study = out or Path(f"{cad.stem}.toml")
-    if study.exists():
+    if study.exists() or study.is_symlink():
         raise StudyError(f"{study}: this file exists, and is kept. Give another name with --out.")
     if is_deck(cad):
         text, to_set = deck_study(cad, study), "unit and what is to be optimised"

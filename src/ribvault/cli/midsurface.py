@@ -8,6 +8,7 @@ import typer
 
 from ribvault.cli.running import Json
 from ribvault.study.errors import StudyError, writing
+from ribvault.study.run.own_files import OwnFiles
 
 
 def midsurface(
@@ -29,9 +30,11 @@ def midsurface(
     check_suffix(target)
     if target.exists() and cad.exists() and target.samefile(cad):
         raise StudyError(f"{target}: this is the solid itself, and it is kept. Give another name with --out.")
+    surfaces = OwnFiles(target.parent, "surfaces")
+    surfaces.check([target.name])
     found = find_midsurface(read_in_own_unit(cad), str(cad))
-    with writing(target):
-        write_midsurface(found.model, target)
+    with writing(target), surfaces.replacing(target.name) as draft:
+        write_midsurface(found.model, draft / target.name)
     warnings, unit = list(found.model.warnings), found.model.unit
     if needed := tolerance_needed(found.model):
         warnings.append(

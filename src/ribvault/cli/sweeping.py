@@ -14,6 +14,7 @@ Vary = Annotated[list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Try e
 Starts = Annotated[int | None, typer.Option(metavar="N", min=1, max=MAX_MEMBERS, help="Try N starting designs.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", min=1, help="Local processes.  [default: one per core]")]
 
+_FILES = ("sweep.csv", "sweep.png")
 _EXIT_STATUS = {"failed": 1, "invalid": 2, "infeasible": 3}  # the gravest first
 
 
@@ -45,14 +46,15 @@ def sweep(
         folder, settings = ResultFolder(out or default_folder(study)), parse_settings(assignments or [])
         work = Sweep(study, folder.path, settings, parse_variations(vary or [], starts, settings), display)
         work.check()
+        folder.own.check(_FILES)
         try:
             folder.claim()
             work.recall(fresh)
             solve_missing(work, workers, scheduler)
             rows = sweep_rows(work.members)
-            with storing(folder.path):
-                write_sweep_csv(folder.path / "sweep.csv", rows)
-                write_trade_off(folder.path / "sweep.png", rows)
+            with storing(folder.path), folder.own.replacing(*_FILES) as draft:
+                write_sweep_csv(draft / "sweep.csv", rows)
+                write_trade_off(draft / "sweep.png", rows)
         finally:
             folder.release()
     if json:

@@ -26,6 +26,8 @@ def compare_methods(study: Path, out: Path, settings: Settings, methods: list[st
         name: optimisation_job(study, out / name, {**(settings or {}), "optimize.method": name}, False, listener)
         for name in methods
     }
+    for job in jobs.values():
+        job.folder.check_for_run(exports=())
     trials = []
     for name in methods:
         with jobs.pop(name) as job, side_by_side():

@@ -14,6 +14,7 @@ from ribvault.study.formulation.problem import Problem
 from ribvault.study.model.faces import whole_model
 from ribvault.study.run import checkpoint
 from ribvault.study.run.checkpoint_inputs import read_inputs
+from ribvault.study.run.exports import exports_of
 from ribvault.study.run.folder import ResultFolder
 from ribvault.study.run.job import GenerationEvaluator, Job
 from ribvault.study.run.listener import Listener
@@ -62,7 +63,8 @@ def export_again(folder: ResultFolder, iteration: int | None, threshold: float |
     try:
         folder.claim()
         with blaming(folder.checkpoint), storing(folder.path), serial_blas(), side_by_side():
-            write_history(folder.history, progress)
+            folder.check_for_run(exports_of(inputs.study, optimised=True))
+            write_history(folder, progress)
             whole = cache(partial(whole_model, inputs.source, inputs.study.geometry.file, inputs.study.geometry))
             optimisation = optimisation_of(Problem.of(inputs), inputs.source, whole, Listener().activity)
             outcome = optimisation.outcome(progress, x, iteration, threshold)

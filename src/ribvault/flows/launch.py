@@ -24,10 +24,12 @@ def launch_optimisation(job: Job, direct: bool, scheduler: str | None = None) ->
         if summary := job.finished_summary():
             job.listener.notice("This study is already finished. Use --fresh to start over.")
             return summary
+        job.check_folder_for_run()
         job.check()
         return method.optimise(job) if direct else _on_prefect("optimize_shell", job, fresh=not job.resume)
 
 
 def launch_analysis(job: Job, direct: bool, scheduler: str | None = None) -> dict[str, Any]:
     with job, side_by_side(scheduler):
+        job.check_folder_for_analysis()
         return method.analyse(job) if direct else _on_prefect("analyse_shell", job)

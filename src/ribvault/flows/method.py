@@ -12,10 +12,12 @@ _SHOWN_SINGLY, _BATCH = 20, 50
 
 
 def optimise(job: Job) -> dict[str, Any]:
+    job.check_folder_for_run()
     return stages.export(job, iterate(job))
 
 
 def iterate(job: Job) -> Progress:
+    job.folder.check_for_run(exports=())
     stages.import_cad(job)
     stages.mesh(job)
     if coarse := job.coarser():
@@ -46,6 +48,7 @@ def _batch(job: Job) -> None:
 
 
 def analyse(job: Job) -> dict[str, Any]:
+    job.check_folder_for_analysis()
     stages.import_cad(job)
     stages.mesh(job)
     return stages.report_start(job)

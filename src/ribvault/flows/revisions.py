@@ -3,7 +3,6 @@
 import hashlib
 import json
 import re
-import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
@@ -15,7 +14,9 @@ from filelock import FileLock
 from ribvault.cad.errors import CadError
 from ribvault.study.errors import StudyError, storing
 from ribvault.study.run.folder import ResultFolder, acquire
+from ribvault.study.run.own_files import OwnFiles
 from ribvault.study.run.study_files import StudyFiles
+from ribvault.study.run.unlisted_files import is_in_snapshot
 
 _FOLDER_NAME = re.compile(r"revision-(?P<number>\d+)-(?P<digest>[0-9a-f]+)")
 
@@ -46,18 +47,21 @@ def _digest(files: StudyFiles) -> str:
 
 
 def _write_snapshot(files: StudyFiles, folder: Path) -> None:
-    draft = folder.with_name(".inputs")
-    shutil.rmtree(draft, ignore_errors=True)
-    draft.mkdir(parents=True)
-    for name, content in files.portable(files.path.name).items():
-        (draft / name).write_bytes(content)
-    shutil.rmtree(folder, ignore_errors=True)
-    draft.rename(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    contents = files.portable(files.path.name)
+    with OwnFiles(folder, "inputs", is_in_snapshot).replacing(*contents) as draft:
+        for name, content in contents.items():
+            (draft / name).write_bytes(content)
+
+
+def _names_a_revision(path: Path) -> bool:
+    return bool(_FOLDER_NAME.fullmatch(path.read_text(encoding="utf-8", errors="replace").strip()))
 
 
 class Revisions:
     def __init__(self, out: Path) -> None:
         self.out, self._latest = out, out / "latest.txt"
+        self._own = OwnFiles(out, "revisions", _names_a_revision)
 
     def turn(self) -> AbstractContextManager[None]:
         """Waits until no other run works here."""
@@ -68,6 +72,7 @@ class Revisions:
 
     @contextmanager
     def _holding(self, name: str, seconds: float, if_taken: str = "") -> Iterator[None]:
+        self._own.check([self._latest.name])
         lock = FileLock(self.out / name)
         acquire(lock, seconds, if_taken)
         try:
@@ -108,6 +113,4 @@ class Revisions:
 
     def mark_latest(self, revision: Revision) -> None:
         with storing(self._latest):
-            draft = self.out / ".latest.txt"
-            draft.write_text(f"{revision.folder.name}\n", encoding="utf-8")
-            draft.replace(self._latest)
+            self._own.write(self._latest.name, f"{revision.folder.name}\n".encode())

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ribvault.cad import kernel_process
-from ribvault.study.run.folder import EXPORTS, ResultFolder
+from ribvault.study.run.exports import EXPORTS
+from ribvault.study.run.folder import ResultFolder
 from ribvault.study.run.outcome import Outcome
 from ribvault.tasks.cad_design import CadDesign
 

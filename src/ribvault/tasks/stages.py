@@ -1,6 +1,6 @@
 """One thin task per stage."""
 
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ribvault.study.formulation.problem import DesignEvaluation, Problem
 from ribvault.study.iteration.genetic_step import fitness, next_generation
 from ribvault.study.iteration.progress import Progress
 from ribvault.study.run.job import Job
+from ribvault.study.run.own_files import ForeignFileError
 from ribvault.tasks.engine import stage
 from ribvault.tasks.results import prepare_for_cad_files, write_results
 
@@ -31,7 +32,7 @@ def resume(job: Job) -> None:
     job.take_up()
     if job.progress.iteration:
         with _storing(job):
-            write_history(job.folder.history, job.progress)  # a kill may have left it a row ahead or behind
+            write_history(job.folder, job.progress)  # a kill may have left it a row ahead or behind
     prepare_for_cad_files()
     job.listener.activity("Optimising")
 
@@ -73,19 +74,21 @@ def checkpoint(job: Job, progress: Progress) -> None:
         if not (job.resume or job.progress.iteration) and (aside := job.folder.move_aside()):
             job.listener.notice(f"The earlier results are now in {aside}.")
         job.writer.save(progress)
-    with _storing(job):
-        extend_history(job.folder.history, progress)
-        if job.live_reports and job.clock.report_is_due():
+    # A file that the user has saved meanwhile stays as it is, and does not end the run.
+    with _storing(job), suppress(ForeignFileError):
+        extend_history(job.folder, progress)
+    if job.live_reports and job.clock.report_is_due():
+        with _storing(job), suppress(ForeignFileError):
             _write_live_report(job, progress)
     job.listener.iterated(progress, job.study.optimize.max_iterations)
 
 
 def _write_live_report(job: Job, progress: Progress) -> None:
-    with job.clock.reporting():
+    with job.clock.reporting(), job.folder.own.replacing("report.html") as draft:
         from ribvault.report.html.live import write_live_report
 
         write_live_report(
-            job.folder.path / "report.html",
+            draft / "report.html",
             job.problem,
             progress,
             job.name,

@@ -10,10 +10,12 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 import psutil
 
 from ribvault.study.errors import storing
+from ribvault.study.run.own_files import OwnFiles
 
 _SECONDS_TO_STOP = 45
 
@@ -36,10 +38,8 @@ def child_process(title: str, module: str, argument: str, env: Mapping[str, str]
 
     Its own session keeps Ctrl-C from it, so that we set the order in which things stop.
     """
-    with storing(log):
-        output = log.open("w")
     with (
-        output,
+        _new_log(log) as (log, output),
         subprocess.Popen(
             [sys.executable, "-P", "-m", module, argument],
             stdin=subprocess.PIPE,
@@ -57,6 +57,23 @@ def child_process(title: str, module: str, argument: str, env: Mapping[str, str]
             yield started
         finally:
             _stop(process)
+
+
+@contextmanager
+def _new_log(wanted: Path) -> Iterator[tuple[Path, IO[str]]]:
+    """Opens this path, or a numbered one beside it if a file that is no log of ours has the name."""
+    logs, path, number = OwnFiles(wanted.parent, "logs"), wanted, 0
+    with storing(wanted):
+        while os.path.lexists(path) and not logs.owns(path.name):
+            number += 1
+            path = wanted.with_stem(f"{wanted.stem}-{number}")
+        output = path.open("w")
+    try:
+        with output:
+            yield path, output
+    finally:
+        with suppress(OSError):  # the next log then takes another name
+            logs.record([path])
 
 
 def _stop(process: subprocess.Popen[str]) -> None:

@@ -11,6 +11,7 @@ from ribvault.study.errors import StudyError
 from ribvault.study.run.folder import ResultFolder
 from ribvault.study.run.job import GenerationEvaluator, Job
 from ribvault.study.run.listener import Listener
+from ribvault.study.run.own_files import ForeignFileError
 
 
 class Sweep:
@@ -54,11 +55,24 @@ class Sweep:
         for member in self.missing:
             try:
                 with self.job(member) as job:
-                    if fresh and job.folder.files():
-                        job.folder.claim()
-                        job.folder.move_aside()
+                    if fresh:
+                        job.check_folder_for_run()
+                        _move_aside(job.folder)
                     member.summary = job.finished_summary() or {}
+                    if not member.summary:
+                        job.check_folder_for_run()
+                        for coarse in job.folder.levels()[1:]:
+                            coarse.check_for_run(exports=())
+            except ForeignFileError:
+                raise
             except StudyError as error:
                 member.failure = Failure.of(error)
         if finished := sum(bool(member.summary) for member in self.members):
             self.listener.notice(f"{finished} of {len(self.members)} studies are already finished.")
+
+
+def _move_aside(folder: ResultFolder) -> None:
+    for level in folder.levels():
+        if level.files():
+            folder.claim()
+            level.move_aside()

@@ -58,7 +58,7 @@ def run_leg(payload: WorkerPayload, seconds: float) -> Reply:
             failure = Failure.of(error)
             cause = failure.cause.replace(str(study), str(payload.path)).replace(inputs + os.sep, "")
             failure = replace(failure, cause=cause)
-        return Reply({path.name: path.read_bytes() for path in folder.files()}, failure)
+        return Reply.of(folder, failure)
 
 
 def hold(inputs: Inputs) -> Inputs:

@@ -1,8 +1,7 @@
 """history.csv"""
 
-from pathlib import Path
-
 from ribvault.study.iteration.progress import TIMINGS, Progress
+from ribvault.study.run.folder import ResultFolder
 
 
 def _lines(progress: Progress, first: int) -> str:
@@ -10,16 +9,15 @@ def _lines(progress: Progress, first: int) -> str:
     return "".join(",".join(repr(value).removesuffix(".0") for value in row) + "\n" for row in zip(*columns))
 
 
-def write_history(path: Path, progress: Progress) -> None:
+def write_history(folder: ResultFolder, progress: Progress) -> None:
     header = ",".join(name for name in progress.history if name not in TIMINGS)
-    path.write_text(f"{header}\n{_lines(progress, 0)}", encoding="ascii")
+    folder.own.write(folder.history.name, f"{header}\n{_lines(progress, 0)}".encode("ascii"))
 
 
-def extend_history(path: Path, progress: Progress) -> None:
+def extend_history(folder: ResultFolder, progress: Progress) -> None:
     """Adds the newest iteration."""
-    rows = path.read_bytes().count(b"\n") - 1 if path.exists() else 0
-    if 0 < rows == progress.iteration - 1:
-        with path.open("a", encoding="ascii") as file:
-            file.write(_lines(progress, -1))
+    earlier = folder.history.read_bytes() if folder.history.is_file() else b""
+    if 0 < earlier.count(b"\n") - 1 == progress.iteration - 1:
+        folder.own.write(folder.history.name, earlier + _lines(progress, -1).encode("ascii"))
     else:
-        write_history(path, progress)
+        write_history(folder, progress)

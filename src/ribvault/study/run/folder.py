@@ -1,9 +1,9 @@
 """A study's result folder, and who may write to it."""
 
 import json
-import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+import os
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -11,27 +11,9 @@ from typing import Any
 from filelock import BaseFileLock, FileLock, Timeout
 
 from ribvault.study.errors import StudyError, writing
-
-# In the order in which they are put in place: the summary comes last, and so vouches for the rest.
-EXPORTS = (
-    "midsurface.step",
-    "midsurface.igs",
-    "midsurface.json",
-    "stiffeners.step",
-    "stiffeners.igs",
-    "stiffeners.csv",
-    "ribbed_midsurface.step",
-    "part.step",
-    "ribbed.stl",
-    "ribbed.glb",
-    "result.vtu",
-    "model.inp",
-    "model_collapse.inp",
-    "model_abaqus.inp",
-    "model.bdf",
-    "report.html",
-    "summary.json",
-)
+from ribvault.study.run.exports import EXPORTS
+from ribvault.study.run.own_files import ForeignFileError, OwnFiles
+from ribvault.study.run.unlisted_files import is_checkpoint, is_result
 
 
 def default_folder(study: Path) -> Path:
@@ -41,6 +23,8 @@ def default_folder(study: Path) -> Path:
 def acquire(lock: BaseFileLock, seconds: float, if_taken: str = "") -> None:
     """Makes the lock's folder too. For a negative time, it waits as long as it takes."""
     folder = Path(lock.lock_file).parent
+    if _is_foreign_lock(lock):
+        raise ForeignFileError([Path(lock.lock_file)])
     with writing(folder, "results here"):
         folder.mkdir(parents=True, exist_ok=True)
         try:
@@ -49,10 +33,17 @@ def acquire(lock: BaseFileLock, seconds: float, if_taken: str = "") -> None:
             raise StudyError(f"{folder}: {if_taken}, or give another --out.") from error
 
 
+def _is_foreign_lock(lock: BaseFileLock) -> bool:
+    """Locking may empty the file, and ours are empty already."""
+    path = Path(lock.lock_file)
+    return path.is_file() and path.stat().st_size > 0
+
+
 class ResultFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.checkpoint, self.history = path / "checkpoint.h5", path / "history.csv"
+        self.own = OwnFiles(path, recognises=is_result)
         # The system holds this lock for the process, so a killed run's lock clears itself.
         self._lock = FileLock(path / ".lock", thread_local=False)
 
@@ -64,6 +55,8 @@ class ResultFolder:
         self._lock.release(force=True)
 
     def is_in_use(self) -> bool:
+        if _is_foreign_lock(self._lock):
+            return False
         try:
             with FileLock(self._lock.lock_file, timeout=0):
                 return False
@@ -71,38 +64,47 @@ class ResultFolder:
             return isinstance(error, Timeout)
 
     def files(self) -> list[Path]:
-        return [path for path in (*map(self.path.joinpath, EXPORTS), self.history, self.checkpoint) if path.exists()]
+        """Returns the results that are as ribvault wrote them."""
+        paths = [self.path / name for name in (*EXPORTS, self.history.name) if self.own.owns(name)]
+        return [*paths, self.checkpoint] if self.has_checkpoint() else paths
+
+    def has_checkpoint(self) -> bool:
+        """The checkpoint changes in place, so it is known by its format and not by a digest."""
+        return self.checkpoint.exists() and is_checkpoint(self.checkpoint)
+
+    def check_for_run(self, exports: Iterable[str]) -> None:
+        """Raises ForeignFileError if an optimisation that writes these files would replace one of the user's."""
+        self.own.check([*exports, self.history.name])
+        if os.path.lexists(self.checkpoint) and not self.has_checkpoint():
+            raise ForeignFileError([self.checkpoint], "is no checkpoint that ribvault can read")
+
+    @property
+    def coarser(self) -> "ResultFolder":
+        """The folder of the run on a mesh half as fine."""
+        return ResultFolder(self.path / "coarse")
+
+    def levels(self) -> list["ResultFolder"]:
+        """Returns this folder, and those of the coarser runs that have begun."""
+        return [self, *self.coarser.levels()] if self.coarser.path.is_dir() else [self]
 
     def summary(self) -> dict[str, Any]:
         """Empty until results have been exported."""
         try:
-            return json.loads((self.path / "summary.json").read_text(encoding="utf-8"))
+            found = json.loads((self.path / "summary.json").read_text(encoding="utf-8"))
         except (OSError, ValueError):
             return {}
+        return found if isinstance(found, dict) else {}
 
     def move_aside(self) -> Path | None:
         """Moves our own files, and no others, into a new subfolder."""
         if not (files := self.files()):
             return None
-        aside = next(path for n in count(1) if not (path := self.path / f"previous-{n}").exists())
+        aside = next(path for n in count(1) if not os.path.lexists(path := self.path / f"previous-{n}"))
         aside.mkdir()
         for path in files:
             path.rename(aside / path.name)
         return aside
 
-    @contextmanager
-    def exporting(self) -> Iterator[Path]:
-        """A folder to write into. The earlier exports are replaced only once all the new ones are whole."""
-        draft = self.path / ".draft"
-        shutil.rmtree(draft, ignore_errors=True)
-        draft.mkdir()
-        try:
-            yield draft
-            (self.path / "summary.json").unlink(missing_ok=True)
-            for name in EXPORTS:
-                if (draft / name).exists():
-                    (draft / name).replace(self.path / name)
-                else:
-                    (self.path / name).unlink(missing_ok=True)
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
+    def exporting(self) -> AbstractContextManager[Path]:
+        """Gives a folder to write into. The earlier exports are replaced only once all the new ones are whole."""
+        return self.own.replacing(*EXPORTS)

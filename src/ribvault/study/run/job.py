@@ -21,6 +21,7 @@ from ribvault.study.model.faces import shell_of, whole_model
 from ribvault.study.post.activity import heard_by
 from ribvault.study.run.checkpoint import CheckpointWriter
 from ribvault.study.run.clock import Clock
+from ribvault.study.run.exports import exports_of
 from ribvault.study.run.folder import ResultFolder
 from ribvault.study.run.listener import Listener, Listeners
 from ribvault.study.run.optimisation import Optimisation, optimisation_of
@@ -81,6 +82,8 @@ class Job:
         self.live_reports: Final = live_reports
         self._asked_to_stop = False
         self._held = ExitStack()
+        if self.folder.path.is_dir():
+            self.folder.own.protect(files.input_paths())
 
     @classmethod
     def for_analysis(
@@ -89,7 +92,7 @@ class Job:
         """A job that leaves an optimisation's results in the folder alone."""
         files = StudyFiles.open(study, settings)
         folder = ResultFolder(out or files.default_folder)
-        if folder.checkpoint.exists():
+        if folder.has_checkpoint():
             folder = ResultFolder(folder.path / "analysis")
             listener.notice(f"The folder holds an optimisation's results, so this analysis goes to {folder.path}.")
         return cls(files, folder, settings, resume=False, listener=listener)
@@ -165,6 +168,13 @@ class Job:
         with blaming(self.path):
             return optimisation_of(problem, self.source, lambda: self._whole, self.listener.activity)
 
+    def check_folder_for_run(self) -> None:
+        """Refuses a folder in which the optimisation or its results would replace a file of the user's."""
+        self.folder.check_for_run(exports_of(self.study, optimised=True))
+
+    def check_folder_for_analysis(self) -> None:
+        self.folder.own.check(exports_of(self.study, optimised=False))
+
     def check(self) -> None:
         """Finds all the bad input that shows without an analysis."""
         optimisation = self.optimisation
@@ -177,7 +187,7 @@ class Job:
     @property
     def _coarser_folder(self) -> Path | None:
         """Ribs need none, since their search has coarse meshes of its own."""
-        return self.folder.path / "coarse" if self.study.mesh.levels > 1 and not self.study.ribs else None
+        return self.folder.coarser.path if self.study.mesh.levels > 1 and not self.study.ribs else None
 
     def coarser(self) -> "Job | None":
         """The run on a mesh half as fine that this one is to start from, if it has not started yet."""

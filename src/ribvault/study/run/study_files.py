@@ -67,6 +67,17 @@ class StudyFiles:
                     raise SettingError(key, "the checkpoint does not hold this file. Run the study file instead.")
         return cls(path, inputs.name, study, Path(study.geometry.file), inputs.source, folder.path)
 
+    def input_paths(self) -> list[Path]:
+        """Returns the files that were read, apart from a checkpoint."""
+        if not self.path.is_file() or self.path.suffix == ".h5":
+            return []
+        paths = [self.path, self.cad_path, *data_paths(self.study, self.path).values()]
+        if self.study.is_on_deck:
+            from ribvault.study.nastran.source import deck_paths
+
+            paths += deck_paths(self.cad_path)
+        return paths
+
     def start_checkpoint(self) -> Path | None:
         """The one that `optimize.start_from` names."""
         if not (written := self.study.optimize.start_from):
