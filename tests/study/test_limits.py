@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import ribbed
 import shapes
 from scipy.spatial import KDTree
 from studies import RIBS, optimised, problem_of
@@ -210,3 +211,25 @@ def test_a_large_loss_in_thresholding_is_told_and_a_gain_is_not(objective, key, 
     (warning,) = losses(objective, {key: before}, {key: after})
     assert change in warning
     assert not losses(objective, {key: after}, {key: before})
+
+
+RIBBED_PLATE = {"lines": ribbed.planes(x=[5]), "ribs": {"side": "bottom"}, "analysis": {"fine_check": False}}
+
+
+@pytest.mark.parametrize("kind", ["stress", "tension", "compression", "displacement", "buckling"])
+def test_a_limit_for_one_case_sees_the_ribs_as_the_general_limit_does(kind):
+    def found(limits):
+        loads = [{"case": "sea", "pressure": 100}]
+        outcome = ribbed.analysed(shapes.plate(), **RIBBED_PLATE, loads=loads, limits=limits)
+        (limit,) = outcome.figures["initial"]["limits"].values()
+        return limit["value"]
+
+    assert found({"specific": [{"case": "sea", kind: 1}]}) == pytest.approx(found({kind: 1}))
+
+
+@pytest.mark.parametrize(("region", "has_rib"), [([0, 5], True), ([5, 10], True), ([0, 3], False)])
+def test_a_limit_for_a_region_holds_in_a_rib_on_its_border(region, has_rib):
+    limits = {"specific": [{"at": {"x": region}, "stress": 1e9}]}
+    state = ribbed.analysed(shapes.plate(), **RIBBED_PLATE, limits=limits).figures["initial"]
+    share = state["limits"]["specific.0.stress"]["value"] / state["max_stress"]
+    assert share == pytest.approx(1) if has_rib else share < 0.7

@@ -143,7 +143,7 @@ def _limits_in(fe_model: FEModel, table: CaseLimits, key: str, suffix: str) -> I
 
 
 def _scope(fe_model: FEModel, entry: SpecificLimits, key: str) -> Mask:
-    """(cases, elements): where an entry's limits hold."""
+    """(cases, elements): where an entry's limits hold. A region includes the ribs that stand on it."""
     cases = list(fe_model.conditions.cases)
     known = [folded(case) for case in cases]
     wanted = cases if entry.case is None else listed(entry.case)
@@ -155,7 +155,7 @@ def _scope(fe_model: FEModel, entry: SpecificLimits, key: str) -> Mask:
     if where.kind != "region":
         raise SettingError(f"{key}.at", f"this selects a {where.kind}, not a region. Give faces or ranges.")
     in_case = np.isin(known, [folded(name) for name in wanted])
-    return np.outer(in_case, np.isin(np.arange(len(fe_model.mesh.elements)), where.elements))
+    return np.outer(in_case, np.isin(np.arange(len(fe_model.mesh.elements)), where.with_ribs))
 
 
 def _within(limit: Constraint, scope: Mask) -> Constraint:

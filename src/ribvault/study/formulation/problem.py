@@ -292,7 +292,9 @@ class Problem(FEModel):
         wall = self.wall.varied(fields, stage.penalty, self.layout.erosion(stage) if self.layout else 1.0)
         structure = self.structure(wall, self.nodes(x))
         solution = self.solve(structure, modes, eigen_options)
-        if self.study.optimize.objective != "buckling":
+        # One aim serves all load cases, so there is none where they have different limits.
+        has_one_aim = not any(entry.buckling for entry in self.study.limits.specific)
+        if self.study.optimize.objective != "buckling" and has_one_aim:
             solution = replace(solution, aimed_factor=self.study.limits.buckling or self.study.limits.collapse)
         wall_derivatives = {name: WallDerivatives(wall, name) for name in fields}
 

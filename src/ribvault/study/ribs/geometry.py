@@ -93,6 +93,8 @@ class RibbedGeometry(_RibbedSurface):
         if len(ends := self._ribs.end_sides(np.intersect1d(nodes, self._clamps_for(key)))):
             sides, nodes = np.vstack([sides, ends]), np.r_[nodes, ends.ravel()]
         standing = np.isin(self._ribs.carriers[: self.rib_elements], skin_elements)
+        if key.startswith("limits."):  # a rib on the region's border counts, whichever side carries its weight
+            standing = np.isin(self._ribs.stations.beside[self._ribs.strips.piece], skin_elements).sum(axis=1) > 0
         return Selection(np.unique(nodes), sides, self.rib_elements + skin_elements, np.flatnonzero(standing))
 
     def _clamps_for(self, key: str) -> Indices:
