@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from ribvault.arrays import Array, Indices
+from ribvault.arrays import Array, Indices, Mask
 from ribvault.cad.geometry.graph import group_numbers
 from ribvault.ribs.geometry.polyline import Polyline
 
-_LEAST_SINE = np.sin(np.radians(10))  # paths that are more nearly parallel have no definite crossing
+_LEAST_SINE = np.sin(np.radians(6))  # paths that are more nearly parallel have no definite crossing
 
 
 def meetings(paths: Sequence[Polyline], tolerance: float) -> tuple[Indices, Array, Array]:
@@ -30,7 +30,19 @@ def meetings(paths: Sequence[Polyline], tolerance: float) -> tuple[Indices, Arra
     )
     misses = np.linalg.norm(on_first - on_second, axis=1)
     met = misses < tolerance
-    return np.c_[owner[first], owner[second]][met], (on_first + on_second)[met] / 2, misses[met]
+    owners, points, misses = np.c_[owner[first], owner[second]][met], (on_first + on_second)[met] / 2, misses[met]
+    sines = (np.linalg.norm(normals, axis=1) / (lengths[first] * lengths[second]))[met]
+    closest = _closest_approaches(owners, points, misses, 2 * tolerance / sines)
+    return owners[closest], points[closest], misses[closest]
+
+
+def _closest_approaches(owners: Indices, points: Array, misses: Array, reaches: Array) -> Mask:
+    """Keeps one point of each meeting. Paths that cross at an acute angle stay close over a long reach."""
+    first, second = KDTree(points).query_pairs(reaches.max(initial=0.0), output_type="ndarray").T
+    is_same_meeting = np.all(owners[first] == owners[second], axis=1)
+    is_same_meeting &= np.linalg.norm(points[first] - points[second], axis=1) < reaches[first]
+    worse = np.where(misses[first] > misses[second], first, second)
+    return ~np.isin(np.arange(len(points)), worse[is_same_meeting])
 
 
 def crossings(paths: Sequence[Polyline], tolerance: float) -> list[tuple[Array, Array]]:

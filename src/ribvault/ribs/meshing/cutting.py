@@ -17,7 +17,8 @@ from ribvault.ribs.geometry.polyline import Polyline
 from ribvault.ribs.meshing.polygons import Point, PolygonMesh, between, cross, dot, minus, sides_of
 
 _KINK = np.radians(20)  # a path that turns by more at one point needs a node there
-_NEAR = 0.18  # of an element's side: a curve passes through a held node that is so near, and leaves no sliver
+_NEAR = 0.18  # of an element's side: a curve ends on a held node that is so near, and leaves no sliver
+_PASSING = 0.03  # of a step: a curve passes through a held node that is so near. More would put a kink in its web
 _SAME_JUNCTION = 0.25  # of an element's side
 _ON_COURSE = 0.3  # the least cosine between a step and the curve, below which the curve has left the surface
 
@@ -129,7 +130,9 @@ def _walk(mesh: PolygonMesh, leg: Polyline, start: int, end: int) -> list[int]:
             step = math.dist(here, between(mesh.points[found.near], mesh.points[found.far], found.share))
         assert found is not None
         side = math.dist(mesh.points[found.near], mesh.points[found.far])
-        following = _node_on_side(mesh, found.near, found.far, found.share, _NEAR * min(1.0, step / max(side, 1e-300)))
+        near_share = _NEAR if found.near == end else _PASSING
+        near_share *= min(1.0, step / max(side, 1e-300))
+        following = _node_on_side(mesh, found.near, found.far, found.share, near_share)
         if following in chain:
             return chain[1:]
         for start_of_side, end_of_side in pairwise(mesh.connect(found.polygon, node, following)):
