@@ -108,7 +108,8 @@ class Fabrication:
         tips = self.mesh.strips.webs[..., -1]
         owners = leading[tips - len(self.mesh.skin.mesh.nodes)]
         depths = self._heights + self._skin / 2 - self.entries[sizes.flange_thickness[stations.rib]] / 2
-        return (self.nodes[tips] - self.nodes[stations.node]) / depths[owners][..., None]
+        depths = depths[owners] + np.outer(self.mesh.profile.sides, stations.wall_offsets)
+        return (self.nodes[tips] - self.nodes[stations.node]) / depths[..., None]
 
     @cached_property
     def _skin(self) -> Array:
@@ -118,12 +119,8 @@ class Fabrication:
         stations = self.mesh.stations
         for rib, own in enumerate(stations.of_rib):
             for directors, side in zip(self._directors, self.mesh.profile.sides):
-                yield (
-                    rib,
-                    side,
-                    own,
-                    _Spine(self.nodes[stations.node[own]], directors[own], self._skin[own], self._heights[own]),
-                )
+                roots = self.nodes[stations.node[own]] + side * stations.wall_offsets[own, None] * directors[own]
+                yield rib, side, own, _Spine(roots, directors[own], self._skin[own], self._heights[own])
 
     def _gauges(self, rib: int) -> tuple[float, float, tuple[float, float]]:
         """The web's and the flange's thickness, and how far the flange's right and left edges lie to the left."""

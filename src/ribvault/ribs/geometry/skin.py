@@ -38,6 +38,7 @@ class Skin:
     mesh: Mesh
     normals: Array  # (elements, 4, 3) of the true surface, at each corner
     allowed: Mask  # the elements on which a layout may put ribs
+    offsets: Array | None = None  # (elements,) of the wall's middle above the nodes
 
     @cached_property
     def corners(self) -> Array:

@@ -73,7 +73,7 @@ def imprint(skin: Skin, paths: list[Polyline], lines: Indices, points: Indices, 
     if settle:
         moved = np.ones(len(nodes), dtype=bool)
         moved[: len(mesh.nodes)] = np.abs(nodes[: len(mesh.nodes)] - mesh.nodes).max(axis=1) > 1e-9 * skin.element_size
-        cut = Skin(*settle(cut.mesh, moved), cut.allowed)
+        cut = Skin(*settle(cut.mesh, moved), cut.allowed, cut.offsets)
     return Imprint(cut, parents, chains, lines, is_pinned, polygons)
 
 
@@ -122,7 +122,8 @@ def _on_parents(uncut: Skin, mesh: Mesh, parents: Indices) -> Skin:
     moves = corners - np.take_along_axis(parent_corners, nearest[..., None], axis=1)
     weights = np.eye(4)[nearest] + moves @ to_weights
     mesh = replace(mesh, uv=weights @ uncut.mesh.uv[parents])
-    return Skin(mesh, unit_vectors(weights @ uncut.normals[parents]), uncut.allowed[parents])
+    wall_offsets = None if uncut.offsets is None else uncut.offsets[parents]
+    return Skin(mesh, unit_vectors(weights @ uncut.normals[parents]), uncut.allowed[parents], wall_offsets)
 
 
 def worst_corners(skin: Skin, nodes: Array) -> Array:

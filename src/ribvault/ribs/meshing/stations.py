@@ -134,6 +134,12 @@ class Stations:
         shape = len(self.in_column), len(self.skin.areas)
         return sparse.csr_array((shares, (columns.ravel(), elements.ravel())), shape=shape)[self.column]
 
+    @cached_property
+    def wall_offsets(self) -> Array:
+        """How far the middle of the skin's wall lies above each station's node."""
+        offsets = self.skin.offsets
+        return np.zeros(len(self.node)) if offsets is None else self.skin_means @ offsets
+
 
 def _mitre(normals: Array) -> Array | None:
     """The shortest vector that rises by a unit above each of these planes, if there is a fair one."""

@@ -99,6 +99,7 @@ class StripGeometry:
         rises = np.array([(node.side * node.rise, node.side * node.lower_rise) for node in self._strips.nodes])
         lower_station = np.array([node.lower_station for node in self._strips.nodes])
         elevation = _rows(depths, station) * rises[:, 0] + _rows(depths, lower_station) * rises[:, 1]
+        elevation += stations.wall_offsets[station] * np.abs(rises).sum(axis=1)
         width = _rows(self._flange_share(entries) * _rows(entries, sizes.flange_width), rib)
 
         directors = stations.directors[column]
@@ -125,14 +126,19 @@ class StripGeometry:
         clear_at_ends = _rows(clear_heights, np.array([station for station, _ in self._ends]))
         cut_webs = _times(at_ends, self._cutbacks(entries, is_flange=False) * clear_at_ends)
         web_share = _unshared(cut_webs / _times(along_ribs, clear))
-        fills = [_rows(web_share, rib) * clear / (clear + (skin + _rows(flange, rib)) / 2)]
+        depth = clear + (skin + _rows(flange, rib)) / 2
+        fills = [_rows(web_share, rib) * clear / depth]
         if self._profile.flange_edges:
             cut_flanges = _times(at_ends, self._cutbacks(entries, is_flange=True))
             fills.append(_rows(_unshared(cut_flanges / along_ribs.sum(axis=1)) / self._flange_share(entries), rib))
         gauges = np.where(
             strips.part == 0, sizes.thickness[rib[strips.piece]], sizes.flange_thickness[rib[strips.piece]]
         )
-        return _rows(entries, gauges), _rows(casadi.vertcat(*fills), strips.piece + len(rib) * (strips.part > 0))
+        fill = _rows(casadi.vertcat(*fills), strips.piece + len(rib) * (strips.part > 0))
+        # Where the wall is offset from the nodes, a web's strip is that much deeper or shallower.
+        offsets = stations.wall_offsets[stations.pieces].mean(axis=1)[strips.piece]
+        deeper = np.take(self._profile.sides, strips.side) * offsets * (strips.part == 0)
+        return _rows(entries, gauges), fill / (1 + deeper / _rows(depth, strips.piece))
 
     @cached_property
     def _ends(self) -> list[tuple[int, int]]:

@@ -9,6 +9,8 @@ from ribvault.arrays import Array, Indices, Mask
 from ribvault.cad.geometry.model import Model
 from ribvault.cad.geometry.projection import project
 from ribvault.cad.mesh.data import Mesh
+from ribvault.cad.messages import place_of
+from ribvault.ribs.geometry.orientation import reversed_elements, turned_over
 from ribvault.ribs.geometry.polyline import Polyline
 from ribvault.ribs.geometry.rib import Profile, Rib
 from ribvault.ribs.geometry.skin import Skin
@@ -17,9 +19,11 @@ from ribvault.ribs.meshing.imprint import imprint
 from ribvault.ribs.meshing.rib_mesh import RibMesh
 from ribvault.ribs.meshing.sizes import Freedom
 from ribvault.study.config.schema import Study
+from ribvault.study.errors import SettingError
 from ribvault.study.model.geometry import Geometry
 from ribvault.study.model.regions import place_regions
 from ribvault.study.model.selection import Selection
+from ribvault.study.ribs.held_ends import HeldEnds
 from ribvault.study.ribs.settings import HIGHEST_IN_RADII, concave_radii
 
 _MOST_ROWS = 6  # of elements in a web
@@ -28,8 +32,13 @@ _MOST_ROWS = 6  # of elements in a web
 class Carrier:
     def __init__(self, study: Study, model: Model, geometry: Geometry, profile: Profile) -> None:
         self.study, self.model, self.geometry, self.profile = study, model, geometry, profile
-        self.wanted = ~place_regions(study, geometry).never
+        regions = place_regions(study, geometry)
+        self.wanted = ~regions.never
         whole = Skin(geometry.mesh, geometry.corner_normals(), self.wanted)
+        self.is_reversed = reversed_elements(whole)
+        whole = _facing_one_way(whole, self.is_reversed, geometry.given.details.offset if geometry.given else None)
+        _check_offsets(whole, regions.thickness)
+        self.held_ends = HeldEnds(study, geometry, regions, whole)
         self.radii = concave_radii(whole, profile)
         self.skin = replace(whole, allowed=self.wanted & (profile.height[1] <= HIGHEST_IN_RADII * self.radii))
         self.selections = {key: geometry.select(selector, key) for key, selector in study.selectors()}
@@ -126,3 +135,24 @@ class Carrier:
         on_faces = self.geometry.on_mesh(settled)
         assert on_faces
         return settled, on_faces.corner_normals()
+
+
+def _facing_one_way(skin: Skin, is_reversed: Mask, offsets: Array | None) -> Skin:
+    mesh, signs = skin.mesh, np.where(is_reversed, -1.0, 1.0)
+    elements, uv, normals = (
+        turned_over(own, mesh.elements, is_reversed) for own in (mesh.elements, mesh.uv, skin.normals)
+    )
+    offsets = None if offsets is None else signs * offsets
+    return Skin(replace(mesh, elements=elements, uv=uv), signs[:, None, None] * normals, skin.allowed, offsets)
+
+
+def _check_offsets(skin: Skin, thickness: Array) -> None:
+    """A web starts at the nodes, so those must lie in the wall or next to it."""
+    if skin.offsets is None or not (too_far := skin.allowed & (np.abs(skin.offsets) > thickness)).any():
+        return
+    raise SettingError(
+        "stiffeners",
+        f"near {place_of(skin.centres[np.argmax(too_far)], 4)} the deck's wall is offset from its grid points by more "
+        "than its thickness, so no rib can be joined to it. Move those grid points into the wall, or keep the ribs "
+        'away with a region that has stiffeners = "never".',
+    )

@@ -4,18 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ribvault.arrays import Array, Indices
+from ribvault.arrays import Array, Indices, Mask
 from ribvault.cad.geometry.model import Model
 from ribvault.cad.mesh.data import Mesh, only_elements
 from ribvault.fem.elements.facet import axes
+from ribvault.ribs.geometry.orientation import turned_over
 from ribvault.ribs.meshing.rib_mesh import RibMesh
 from ribvault.study.config.values import Selector
 from ribvault.study.model.geometry import Geometry
 from ribvault.study.model.selection import Selection
-from ribvault.study.nastran.ribbed import given_on
+from ribvault.study.nastran.ribbed import Cut, given_on
 from ribvault.study.ribs.carrier import Carrier
-
-_TRANSLATIONS, _ROTATIONS = ("x", "y", "z"), ("rx", "ry", "rz")
 
 
 class _RibbedSurface(Geometry):
@@ -71,17 +70,25 @@ class RibbedGeometry(_RibbedSurface):
         uv_of_node = np.zeros((len(nodes), 2))
         uv_of_node[skin.elements] = skin.uv
         uv = np.vstack([uv_of_node[ribs.roots[ribs.strips.elements]], skin.uv])
-        mesh = replace(skin, nodes=nodes, elements=ribs.elements, face=skin.face[ribs.carriers], uv=uv)
+        parents = ribs.imprint.parents[ribs.carriers]
+        # The skin's elements face as they did, since a pressure and a laminate's stacking follow their normal.
+        is_reversed = carrier.is_reversed[parents]
+        is_reversed[ribs.of_strips] = False
+        elements, uv = (turned_over(own, ribs.elements, is_reversed) for own in (ribs.elements, uv))
+        mesh = replace(skin, nodes=nodes, elements=elements, face=skin.face[ribs.carriers], uv=uv)
         super().__init__(carrier.geometry, mesh, len(ribs.strips.elements), ribs.roots)
         self.rib_depth = float(np.linalg.norm(nodes - nodes[ribs.roots], axis=1).max())
         self.rib_joints, self.skin = ribs.joints, carrier.geometry
         if self.skin.given:
-            parents = ribs.imprint.parents[ribs.carriers]
             uncut, own = (axes(each.grid, each.grid.gather(each.mesh.nodes)) for each in (self.skin, self))
             turns = np.arctan2(*(np.sum(uncut[parents, axis] * own[:, 0], axis=1) for axis in (1, 0)))
-            self.given = given_on(
-                self.skin.given, parents, self.rib_elements, len(nodes), ribs.imprint.split_sides, turns
-            )
+            count, split_sides = len(self.skin.mesh.nodes), ribs.imprint.split_sides
+            cut = Cut(parents, ~self.is_skin, nodes, count, split_sides, ribs.roots, self._ends_held_by_deck)
+            self.given = given_on(self.skin.given, cut, turns)
+
+    def _ends_held_by_deck(self, fixed: Mask) -> Indices:
+        clamped = self._ribs.imprint.sides_from(self._carrier.held_ends.sides_of_deck(fixed))
+        return np.unique(self._ribs.end_sides(clamped.ravel()))
 
     def thicknesses(self) -> Array:
         return self._carrier.geometry.thicknesses()[self._ribs.imprint.parents[self._ribs.carriers]]
@@ -98,24 +105,16 @@ class RibbedGeometry(_RibbedSurface):
         return Selection(np.unique(nodes), sides, self.rib_elements + skin_elements, np.flatnonzero(standing))
 
     def _clamps_for(self, key: str) -> Indices:
-        """The skin's nodes at which a rib's whole end belongs to this support, or to this enforced displacement."""
+        """The skin's nodes at which a rib's whole end belongs to this support, rigid coupling or displacement."""
         study, (table, index, *_) = self._carrier.study, f"{key}.".split(".")
+        if table == "couplings" and study.couplings[int(index)].kind == "rigid":
+            found = self._carrier.selections[key]
+            return self._ribs.imprint.sides_from(found.sides if found.kind == "line" else found.sides[:0]).ravel()
         if table == "supports":
             supports = [int(index)]
         else:
             supports = (
                 list(range(len(study.supports))) if table == "loads" and study.loads[int(index)].displacement else []
             )
-        lines = [self._carrier.selections[f"supports.{k}.at"].sides for k in supports if self._holds_rib_ends(k)]
+        lines = [self._carrier.held_ends.sides_of_support(index) for index in supports]
         return self._ribs.imprint.sides_from(np.vstack([np.zeros((0, 2), dtype=int), *lines])).ravel()
-
-    def _holds_rib_ends(self, support: int) -> bool:
-        """Whether this is a clamped line or a plane of symmetry, by its name or by what it fixes."""
-        fix, found = self._carrier.study.supports[support].fix, self._carrier.selections.get(f"supports.{support}.at")
-        if found is None or found.kind != "line":
-            return False
-        if not isinstance(fix, list):
-            return fix in ("clamped", "symmetry")
-        spread = np.ptp(self._carrier.skin.mesh.nodes[found.nodes], axis=0)
-        mirrors = [{_TRANSLATIONS[k], *_ROTATIONS} - {_ROTATIONS[k]} for k in range(3) if spread[k] < 1e-4 * self.size]
-        return set(fix) in ({*_TRANSLATIONS, *_ROTATIONS}, *mirrors)

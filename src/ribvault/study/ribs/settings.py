@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ribvault.cad.messages import place_of
+from ribvault.ribs.geometry.crossings import meetings
 from ribvault.ribs.geometry.polyline import Polyline
 from ribvault.ribs.geometry.rib import Profile, Rib
 from ribvault.ribs.geometry.skin import Skin
@@ -51,6 +52,7 @@ def drawn_ribs(table: Stiffeners, profile: Profile, geometry: Geometry, skin: Sk
             rib = replace(Rib.even(path, height, thickness, flange), line=index)
             ribs.append(replace(rib, fixed_height=bool(line.height), fixed_thickness=bool(line.thickness)))
     _check_apart(ribs, profile, skin)
+    _check_flanges_apart(ribs, profile, skin)
     return ribs
 
 
@@ -121,6 +123,37 @@ def too_high(key: str, height: float, radius: float, place: np.ndarray) -> Setti
         f"{place_of(place, 4)}. Give a height of at most {HIGHEST_IN_RADII * radius:.3g}, or put the ribs on the "
         "convex side with stiffeners.side.",
     )
+
+
+def _check_flanges_apart(ribs: list[Rib], profile: Profile, skin: Skin) -> None:
+    """Flanges may only touch where their ribs meet, since only there are they cut to fit."""
+    if len(ribs) < 2 or not profile.flange_edges:
+        return
+    paths, width, web = [rib.path for rib in ribs], profile.flange_width[1], profile.thickness[1]
+    samples = Samples(paths, min(width, skin.element_size) / 2)
+    pairs = samples.abreast(2 * width + profile.min_gap)
+    owners, offsets = samples.owner[pairs], np.diff(samples.points[pairs], axis=1)[:, 0]
+    lefts = np.cross(skin.locator.locate(samples.points).of(skin.normals), samples.tangents)
+    distances = np.einsum("pex,px->pe", lefts[pairs], offsets) * [1, -1]  # to the left of each, to the other
+    right, left = np.array(profile.flange_faces) @ [width, web]
+    reaches = np.where(distances > 0, left, -right) if len(profile.sides) == 1 or right == -left else max(left, -right)
+    reaches = np.broadcast_to(reaches, distances.shape)
+    # A flange passes under a higher one, but not through its web.
+    heights = np.array([rib.heights[0] if rib.fixed_height else np.nan for rib in ribs])[owners]
+    is_above = heights - heights[:, ::-1] > profile.flange_thickness[1]
+    needed = np.where(is_above, web / 2, reaches).sum(axis=1) + profile.min_gap
+    too_close = np.abs(distances).mean(axis=1) < needed * (1 - 1e-3)
+    meeting = {tuple(pair) for pair in meetings(paths, skin.element_size / 4)[0].tolist()}
+    for one, other in np.unique(owners[too_close], axis=0).tolist():
+        own = np.flatnonzero(too_close & (owners == [one, other]).all(axis=1))
+        shorter = min(len(samples.arcs[one]), len(samples.arcs[other]))
+        if (one, other) not in meeting or len(np.unique(pairs[own, 0])) > shorter / 2:
+            raise SettingError(
+                f"stiffeners.lines.{ribs[other].line}",
+                f"its flange comes too close to the rib of line {ribs[one].line} near "
+                f"{place_of(samples.points[pairs[own[0], 0]], 4)}: the webs are {abs(distances[own[0], 0]):.3g} apart, "
+                f"and need {needed[own[0]]:.3g}. Move them apart, or narrow stiffeners.flange.width.",
+            )
 
 
 def _check_apart(ribs: list[Rib], profile: Profile, skin: Skin) -> None:

@@ -1,7 +1,7 @@
 """All that the ribs of one study stand on: the skin's problem, its meshes, and its charts."""
 
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -170,7 +170,22 @@ class Site:
             return self.own
         return self._remeshed(self.study.mesh.model_copy(update={"size": size, "divisions": None}))
 
-    def coarse_mesh_warnings(self, ribs: list[Rib]) -> list[str]:
+    def warnings(self, ribs: list[Rib]) -> list[str]:
+        return [*self._on_symmetry_planes(), *self._coarse_mesh_warnings(ribs)]
+
+    def _on_symmetry_planes(self) -> Iterator[str]:
+        """The whole structure has such a rib on each side of the plane, which is easily overlooked."""
+        for nodes, normal in self.skin.conditions.sliding:
+            level = float(np.median(self.skin.mesh.nodes[nodes] @ normal))
+            tolerance = self.own.skin.element_size / 10
+            lines = {rib.line for rib in self.drawn if np.abs(rib.path.points @ normal - level).max() < tolerance}
+            for line in sorted(lines):
+                yield (
+                    f"The rib of stiffeners.lines.{line} lies in a plane of symmetry, so it is half of the whole "
+                    "structure's rib, which is twice as thick. Give it half of the true thickness."
+                )
+
+    def _coarse_mesh_warnings(self, ribs: list[Rib]) -> list[str]:
         """On a deck, whose mesh is neither refined for the ribs nor checked against a finer one."""
         if self.skin.model.faces:
             return []

@@ -114,7 +114,7 @@ class RibOptimisation(Optimisation):
             return _with_figures(outcome, dict.fromkeys(("initial", "fine"), _layer_figures(site.volume or 0.0)))
         problem = self._design.pose(site.drawn, site.start_design(), to_analyse=True)
         outcome = _with_ribs(start_outcome(problem), problem, problem.start(STAGES[LAST_STAGE]), "initial")
-        return _with_warnings(outcome, site.coarse_mesh_warnings(site.drawn))
+        return _with_warnings(outcome, site.warnings(site.drawn))
 
     def outcome(
         self, progress: Progress, x: Array, iteration: int | None = None, threshold: float | None = None
@@ -137,7 +137,7 @@ class RibOptimisation(Optimisation):
         outcome = design_outcome(problem, inner, inner.analysed, start=start)
         outcome = _with_figures(_with_ribs(outcome, problem, inner.analysed, "final", "crisp"), {"initial": initial})
         outcome.figures.update(search_figures(progress, problem.objective.shown))
-        outcome = _with_warnings(outcome, [*site.coarse_mesh_warnings(problem.ribs.ribs), *search_warnings(progress)])
+        outcome = _with_warnings(outcome, [*site.warnings(problem.ribs.ribs), *search_warnings(progress)])
         return _within_volume(replace(outcome, snapshots=self.snapshots(progress)), site)
 
 

@@ -27,9 +27,7 @@ class DeckRevision:
     def __init__(self, state: AnalysedDesign, model: DeckModel, origin: DeckGeometry, cut: Cut | None) -> None:
         self.state, self.model, self.origin, self.deck = state, model, origin, origin.deck
         elements = model.grid.elements
-        self.cut = cut or Cut(
-            np.arange(len(elements)), np.zeros(len(elements), dtype=bool), 0, np.zeros((0, 3), dtype=int)
-        )
+        self.cut = cut or Cut.none(model.nodes, len(elements))
         self.is_new = self.cut.is_rib | np.any(elements != origin.mesh.elements[self.cut.parents], axis=1)
         numbers = self.deck.grids.numbering.numbers
         added = numbers.max() + 1 + np.arange(len(model.nodes) - len(origin.grid_of))
@@ -46,7 +44,8 @@ class DeckRevision:
         study = self.state.fe_model.study
         tables = {"combinations", *ConditionTables.model_fields} - {"probes"}
         at_grids = any(case.thermal_strains is not None or case.supports.values.any() for case in self.deck.cases)
-        return not (any(getattr(study, table) for table in tables) or (at_grids and self.is_new.any()))
+        has_new_links = len(self.model.structure.dofs.links) > len(self.origin.given.dofs.links)
+        return not (any(getattr(study, table) for table in tables) or (at_grids and self.is_new.any()) or has_new_links)
 
     def content(self) -> bytes:
         self._move_grids()
@@ -70,8 +69,8 @@ class DeckRevision:
         """What every subcase holds goes on the GRID card. The rest joins each subcase's set."""
         model, deck, new = self.model, self.deck, np.arange(len(self.origin.grid_of), len(self.model.nodes))
         always, systems = np.all(model.supports, axis=0), np.zeros(len(model.nodes), dtype=int)
-        turned = self.cut.split_sides[np.isin(self.cut.split_sides[:, 0], model.structure.dofs.axes.nodes)]
-        systems[turned[:, 0]] = deck.grids.motion_system[self.origin.grid_of[turned[:, 1]]]
+        turned = np.intersect1d(new, model.structure.dofs.axes.nodes)
+        systems[turned] = deck.grids.motion_system[self.origin.grid_of[self.cut.deck_nodes[turned]]]
         for node in new.tolist():
             place = int(self.grids[node]), 0, *model.nodes[node].tolist(), int(systems[node])
             self._added.append(card_text("GRID", *place, digits(always[node])))

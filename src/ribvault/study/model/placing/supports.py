@@ -1,9 +1,10 @@
 """Supports: the directions that each holds, their springs, and the axes that make them a plain mask."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.cad.messages import place_of
@@ -44,7 +45,7 @@ def place_support(key: str, settings: Support, nodes: Nodes) -> PlacedSupport:
         holds = np.r_[np.arange(3) == across, np.arange(3) != across]
         return PlacedSupport(key, settings, where.nodes, np.tile(axes, (len(where.nodes), 1, 1)), holds, None, normal)
     if settings.axes == "surface":
-        axes = _surface_axes(key, where, nodes)
+        axes = _axes_of_roots(key, where, nodes)
     else:
         axes = np.tile(_given_axes(settings.axes), (len(where.nodes), 1, 1))
     springs = _springs(key, settings, where, axes, nodes) if settings.given("stiffness", "bed") else None
@@ -67,6 +68,18 @@ def _given_axes(axes: Axes | None) -> Array:
     if axes.x is None:
         return np.roll(_completed(np.array(axes.y), np.array(axes.z)), 1, axis=0)
     return _completed(np.array(axes.x), np.array(axes.y or np.cross(np.array(axes.z), axes.x)))
+
+
+def _axes_of_roots(key: str, where: Selection, nodes: Nodes) -> Array:
+    """Returns the surface's axes at each node. A rib's end that is held with the skin takes those of its root."""
+    geometry = nodes.geometry
+    on_ribs = np.setdiff1d(geometry.mesh.elements[~geometry.is_skin], geometry.mesh.elements[geometry.is_skin])
+    roots = np.setdiff1d(where.nodes, on_ribs)
+    on_skin = replace(where, nodes=roots, sides=where.sides[np.isin(where.sides, roots).all(axis=1)])
+    rows = np.searchsorted(roots, where.nodes)
+    if (is_on_rib := np.isin(where.nodes, on_ribs)).any():
+        rows[is_on_rib] = KDTree(nodes.positions[roots]).query(nodes.positions[where.nodes[is_on_rib]])[1]
+    return _surface_axes(key, on_skin, nodes)[rows]
 
 
 def _surface_axes(key: str, where: Selection, nodes: Nodes) -> Array:
