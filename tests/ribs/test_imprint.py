@@ -100,3 +100,13 @@ def test_a_cut_follows_a_split_side_rather_than_leave_a_sliver():
     middle = mesh.split_side(0, 1, 0.3)
     assert mesh.connect(0, 1, 0) == [1, middle, 0] and len(mesh.polygons) == 1
     assert mesh.connect(0, 2, middle) == [2, middle] and len(mesh.polygons) == 2
+
+
+def test_a_rib_that_ends_beside_a_joint_moves_no_node_of_the_other_face():
+    """The floor has small elements, so its nodes are the nearest to a point low on the wall."""
+    floor = shapes.quad((0, -0.3, 0), (2, -0.3, 0), (2, 0.3, 0), (0, 0.3, 0))
+    wall = shapes.quad((0, 0, 0), (2, 0, 0), (2, 0, 1), (0, 0, 1))
+    skin = skin_of(floor, wall, size=0.25)
+    for start in np.linspace(0.5, 0.75, 12):
+        after = cut(skin, [Polyline(np.array([[start, 0, 0.06], [1.5, 0, 1.0]]))]).skin
+        assert np.abs(after.corners[after.mesh.face == 0, :, 2]).max() < 1e-9

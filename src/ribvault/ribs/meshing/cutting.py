@@ -20,6 +20,7 @@ _KINK = np.radians(20)  # a path that turns by more at one point needs a node th
 _NEAR = 0.18  # of an element's side: a curve ends on a held node that is so near, and leaves no sliver
 _PASSING = 0.03  # of a step: a curve passes through a held node that is so near. More would put a kink in its web
 _SAME_JUNCTION = 0.25  # of an element's side
+_SAME_FACE = 0.75  # the least cosine between the normals of neighbouring elements on one smooth face
 _ON_COURSE = 0.3  # the least cosine between a step and the curve, below which the curve has left the surface
 
 
@@ -80,13 +81,22 @@ def _node_at(mesh: PolygonMesh, coordinates: Array) -> int:
     nodes = sorted({node for side in sides for node in side}, key=distance)
     offset, first, second, share = min(_nearest_on_side(mesh, target, *side) for side in sides)
     on_line = [_nearest_on_side(mesh, target, a, b) for a, b in sides if b in mesh.line_neighbours[a]]
+    holders = [index for index in polygons if _holds(mesh, index, target)]
+    holder = min(holders, key=lambda index: _height_above(mesh, index, target), default=None)
+    own = [k for k in mesh.around[first] if second in mesh.polygons[k]] if holder is None else [holder]
+
+    def may_move(node: int) -> bool:
+        """Near a joint of faces, the nearest node may lie on another face than the target."""
+        normal = mesh.normal(mesh.around[node][0])
+        return mesh.is_free(node) and any(dot(normal, mesh.normal(index)) > _SAME_FACE for index in own)
+
     if locked := [node for node in nodes if mesh.is_locked(node) and distance(node) < reach]:
         node = locked[0]
     elif on_line and min(on_line)[0] < reach:
         node = _node_on_side(mesh, *min(on_line)[1:])
-    elif (moved := next((n for n in nodes[:3] if mesh.is_free(n) and mesh.try_move(n, target)), None)) is not None:
+    elif (moved := next((n for n in nodes[:3] if may_move(n) and mesh.try_move(n, target)), None)) is not None:
         node = moved
-    elif offset < reach or (holder := next((k for k in polygons if _holds(mesh, k, target)), None)) is None:
+    elif offset < reach or holder is None:
         node = _node_on_side(mesh, first, second, share)
     else:
         node = mesh.insert_node(holder, target)
@@ -101,6 +111,10 @@ def _nearest_on_side(mesh: PolygonMesh, target: Point, first: int, second: int) 
     share = min(max(dot(minus(target, start), span) / dot(span, span), 0.0), 1.0)
     distance = math.dist(between(start, end, share), target)
     return (distance, first, second, share) if share <= 0.5 else (distance, second, first, 1 - share)
+
+
+def _height_above(mesh: PolygonMesh, polygon: int, target: Point) -> float:
+    return abs(dot(minus(target, mesh.points[mesh.polygons[polygon][0]]), mesh.normal(polygon)))
 
 
 def _holds(mesh: PolygonMesh, polygon: int, target: Point) -> bool:

@@ -9,6 +9,8 @@ import numpy as np
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.cad.geometry.vectors import angle_between, unit_vectors
 from ribvault.cad.mesh.data import Mesh
+from ribvault.cad.messages import place_of
+from ribvault.ribs.errors import LayoutError
 from ribvault.ribs.geometry.polyline import Polyline
 from ribvault.ribs.geometry.skin import CORNER_ANGLE, Skin, facet_normals
 from ribvault.ribs.meshing.cutting import cut_along
@@ -20,6 +22,7 @@ Settle = Callable[[Mesh, Mask], tuple[Mesh, Array]]
 
 _KEPT_QUALITY = 0.7  # of its worst corner, that an element must keep while the mesh is evened out
 _POOR_QUALITY = 0.4
+_LEAST_QUALITY = 1e-3  # of the uncut mesh's worst corner
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +77,8 @@ def imprint(skin: Skin, paths: list[Polyline], lines: Indices, points: Indices, 
         moved = np.ones(len(nodes), dtype=bool)
         moved[: len(mesh.nodes)] = np.abs(nodes[: len(mesh.nodes)] - mesh.nodes).max(axis=1) > 1e-9 * skin.element_size
         cut = Skin(*settle(cut.mesh, moved), cut.allowed, cut.offsets)
+    if (quality := worst_corners(cut, cut.mesh.nodes)).min() < _LEAST_QUALITY * worst_corners(skin, mesh.nodes).min():
+        raise LayoutError(f"the ribs leave an element of no area near {place_of(cut.centres[np.argmin(quality)], 4)}")
     return Imprint(cut, parents, chains, lines, is_pinned, polygons)
 
 

@@ -17,6 +17,7 @@ import numpy as np
 
 from ribvault.arrays import Array
 from ribvault.parallel import map_pieces
+from ribvault.ribs.errors import LayoutError
 from ribvault.ribs.geometry.rib import Rib, from_arrays, to_arrays
 from ribvault.ribs.layouts.patterns import Pattern
 from ribvault.ribs.meshing.sizes import Freedom
@@ -121,12 +122,17 @@ class RibDesign:
         site, across = self.site, self.site.elements_across_bay
         if to_analyse and site.study.analysis.buckling_modes + site.study.is_about("buckling"):
             across = _ACROSS_BAY_TO_ANALYSE
-        carrier = site.final_carrier(ribs, across)
         freedom = Freedom(by_family=site.layout not in ("free", "given"), isometries=site.isometries)
         slack = 0.0 if site.layout == "given" else SLACK * site.first_skin.element_size
         least_rows = 3 if site.study.has_peaks or to_analyse else site.elements_across_bay - 1
-        mesh = carrier.rib_mesh(ribs, freedom, least_rows, slack)
-        return RibbedProblem(site.study, site.skin, design, carrier, mesh, is_near_optimum=site.layout != "given")
+        for carrier in site.final_carriers(ribs, across):
+            try:
+                mesh = carrier.rib_mesh(ribs, freedom, least_rows, slack)
+            except LayoutError as error:
+                cause = error
+                continue
+            return RibbedProblem(site.study, site.skin, design, carrier, mesh, is_near_optimum=site.layout != "given")
+        raise SettingError("stiffeners", f"{cause}. Use smaller elements, or keep the ribs away from there.")
 
     def problem(self, progress: Progress) -> RibbedProblem:
         """Of a progress that has left the search."""

@@ -38,6 +38,7 @@ _BAYS_ON_ANY_DECK = 4  # however coarse its mesh is
 _SIZE_STEPS = 16  # to halve an element's side; sizes that are nearer share a mesh
 _COARSE_ENOUGH = 1.2  # times the wanted size
 _KEPT_MESHES = 6
+_MESHES_TRIED, _FINER = 3, 0.9
 
 _USUAL_GAP = 0.5  # heights
 _SHORTEST_RIB = 0.25  # of the skin's span: what the volume must at least be enough for
@@ -163,12 +164,18 @@ class Site:
             self._carriers[step] = self._remeshed(Meshing(size=usual / 2 ** (step / _SIZE_STEPS)))
         return self._carriers[step]
 
-    def final_carrier(self, ribs: list[Rib], across: int) -> Carrier:
-        """The study's mesh, or a finer one if that has fewer than `across` elements across the widest bays."""
+    def final_carriers(self, ribs: list[Rib], across: int) -> Iterator[Carrier]:
+        """Yields the study's mesh, or a finer one if that has fewer than `across` elements across the widest bays.
+
+        Slightly finer ones follow, in case the first cannot be cut along these ribs.
+        """
         size = max(self.bay(ribs, self.own) / across, self._size_for(_MOST_REFINED_ELEMENTS))
         if self.own.skin.element_size <= _COARSE_ENOUGH * size:
-            return self.own
-        return self._remeshed(self.study.mesh.model_copy(update={"size": size, "divisions": None}))
+            yield self.own
+            size = _FINER * self.own.skin.element_size
+        for attempt in range(_MESHES_TRIED):
+            meshing = self.study.mesh.model_copy(update={"size": size * _FINER**attempt, "divisions": None})
+            yield self._remeshed(meshing)
 
     def warnings(self, ribs: list[Rib]) -> list[str]:
         return [*self._on_symmetry_planes(), *self._coarse_mesh_warnings(ribs)]

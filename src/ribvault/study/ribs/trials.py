@@ -8,6 +8,7 @@ import numpy as np
 
 from ribvault.arrays import Array
 from ribvault.fem.errors import AnalysisError
+from ribvault.ribs.errors import LayoutError
 from ribvault.ribs.geometry.rib import Rib
 from ribvault.ribs.layouts.connection import without_needless
 from ribvault.ribs.layouts.patterns import Pattern
@@ -118,7 +119,7 @@ def run_trial(site: Site, trial: Trial) -> Candidate:
                 _STEPS_AFTER_SLIDING,
             )
             found = replace(again, analyses=found.analyses + again.analyses)
-    except (AnalysisError, ArithmeticError, IndexError, np.linalg.LinAlgError):
+    except (AnalysisError, LayoutError, ArithmeticError, IndexError, np.linalg.LinAlgError):
         # A degenerate layout, as with a sliver between two ribs, must not end a long run. The summary warns of it.
         found = Candidate([], design, has_failed=True)
     gc.collect()  # a problem's solvers are large, and refer to each other
