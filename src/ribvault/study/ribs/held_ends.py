@@ -54,9 +54,8 @@ class HeldEnds:
         if fixed is not None:
             holds = holds + self._of_deck(fixed)
         sides = self._skin.sides
-        candidates = np.flatnonzero(
-            holds.any(axis=(2, 3)).all(axis=1)[sides].all(axis=1) & (sides[:, 0] != sides[:, 1])
-        )
+        holds_both_kinds = np.abs(holds).sum(axis=(2, 3)).min(axis=1) > 0
+        candidates = np.flatnonzero(holds_both_kinds[sides].all(axis=1) & (sides[:, 0] != sides[:, 1]))
         strengths, directions = np.linalg.eigh(holds[sides[candidates]])
         held = directions * (strengths > 1e-6)[..., None, :]
         translations, rotations = np.moveaxis(held @ held.swapaxes(-1, -2), 2, 0)
