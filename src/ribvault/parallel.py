@@ -10,7 +10,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import wait
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Protocol, TypeVar
@@ -80,10 +80,14 @@ class LocalCores:
             return
         from loky.process_executor import TerminatedWorkerError
 
-        pool = self._pool_of(min(self._cores, len(pieces)))
-        futures = [pool.submit(function, piece) for piece in pieces]
+        futures: list[Future] = []
         done = 0
         try:
+            try:
+                futures = self._submit(function, pieces)
+            except TerminatedWorkerError:  # a worker was killed while it was idle, which breaks the pool
+                self.close()
+                futures = self._submit(function, pieces)
             for future in futures:
                 while not wait([future], SECONDS_BETWEEN_LOOKS).done:
                     while_waiting()
@@ -97,6 +101,10 @@ class LocalCores:
         finally:
             if not all(future.done() for future in futures):
                 self.close()
+
+    def _submit(self, function: Callable[[Piece], Result], pieces: Sequence[Piece]) -> list[Future]:
+        pool = self._pool_of(min(self._cores, len(pieces)))
+        return [pool.submit(function, piece) for piece in pieces]
 
     def _pool_of(self, size: int) -> Any:
         """Unlike the standard library's, loky's workers do not run the user's script again when they start."""

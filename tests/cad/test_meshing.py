@@ -1,4 +1,3 @@
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields, replace
 
@@ -8,6 +7,7 @@ import shapes
 from scipy.spatial import KDTree
 from shapes import model_of
 
+from ribvault.cad import kernel_process
 from ribvault.cad.errors import CadError
 from ribvault.cad.geometry.loops import backwards, polyline
 from ribvault.cad.geometry.measure import face_area
@@ -202,8 +202,6 @@ def test_a_boundary_that_crosses_itself_is_refused():
 
 
 def test_meshing_is_repeatable_silent_and_safe_in_threads(capfd):
-    import gmsh
-
     def build(_):
         return mesh_model(model_of(shapes.dome()), 0.1, None, Imprints(((0.6, 0.48, 0.64),), (Cut(0, 0.3),)))
 
@@ -211,16 +209,16 @@ def test_meshing_is_repeatable_silent_and_safe_in_threads(capfd):
         first, *others = pool.map(build, range(3))
     for other in others:
         assert all(np.array_equal(getattr(first, f.name), getattr(other, f.name)) for f in fields(first))
-    assert not gmsh.isInitialized()
     assert capfd.readouterr() == ("", "")
 
 
 def test_missing_system_libraries_are_named(monkeypatch, tmp_path):
     (tmp_path / "gmsh.py").write_text("raise OSError('libGLU.so.1: cannot open shared object file')")
-    monkeypatch.delitem(sys.modules, "gmsh", raising=False)
     monkeypatch.syspath_prepend(tmp_path)
+    kernel_process.stop("gmsh")
     with pytest.raises(CadError, match="libglu1-mesa"):
         mesh_of(shapes.holed_plate(), 1.0)
+    kernel_process.stop("gmsh")
 
 
 @pytest.mark.parametrize(

@@ -92,17 +92,23 @@ def test_a_disk_that_fills_up_while_exporting_keeps_the_earlier_results(study, t
     assert "Traceback" not in failed.err and summary_in(out) == before
 
 
-def test_a_crash_of_the_cad_kernel_costs_only_the_cad_files(study, tmp_path, monkeypatch):
+def test_a_crash_of_the_cad_kernel_is_a_failure_that_the_next_run_mends(study, tmp_path, monkeypatch):
     calling = kernel_process.calling
 
-    def crashing(function, *arguments):
-        return calling("os:abort") if function.endswith(":cad_files") else calling(function, *arguments)
+    def crashing(function, *arguments, **options):
+        return calling("os:abort") if function.endswith(":cad_files") else calling(function, *arguments, **options)
 
-    monkeypatch.setattr(kernel_process, "calling", crashing)
-    ribvault("run", study, "--direct", "--out", tmp_path, "--set", "optimize.max_iterations=2")
+    command = ("run", study, "--direct", "--out", tmp_path, "--set", "optimize.max_iterations=2")
+    with monkeypatch.context() as patch:
+        patch.setattr(kernel_process, "calling", crashing)
+        failed = ribvault(*command)
+    assert failed.status == 1 and "CAD kernel crashed" in failed.err and "Traceback" not in failed.err
     summary = summary_in(tmp_path)
     assert any("CAD kernel crashed" in warning for warning in summary["warnings"])
     assert {"report.html", "model.inp"} <= set(summary["files"]) and "midsurface.step" not in summary["files"]
+    assert state(tmp_path) == "stopped"
+    assert ribvault(*command).status == 0 and (tmp_path / "midsurface.step").exists()
+    assert summary_in(tmp_path)["crisp"] == summary["crisp"] and state(tmp_path) == "finished"
 
 
 def test_a_version_1_checkpoint_still_exports_and_resumes(tmp_path):

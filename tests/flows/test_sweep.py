@@ -120,6 +120,14 @@ def test_a_lone_genetic_study_resumes_on_local_workers(study):
     assert_equals_serial(folder, study, *genetic)
 
 
+def test_a_cluster_without_workers_is_told_of_and_given_up(study):
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as empty:
+        sweep = start_sweep(study, "--starts", "2", "--scheduler", empty.scheduler_address, "--wait", "0.5")
+        rows, err = finish(sweep)
+    assert sweep.returncode == 1 and "has no workers. Waiting up to 0.5 s" in err
+    assert [row["status"] for row in rows] == ["failed"] * 2 and "dask worker" in rows[0]["cause"]
+
+
 def test_a_coarse_run_goes_on_from_leg_to_leg(study, monkeypatch):
     monkeypatch.setattr(worker, "workers_cores", nullcontext)
     monkeypatch.setattr(discretisation, "_COARSE_ITERATIONS", 12)

@@ -1,8 +1,11 @@
 """Pieces of work give the same results in the same order, wherever they run."""
 
 import os
+import signal
+import threading
 import time
 
+import psutil
 import pytest
 from distributed import LocalCluster, get_worker
 
@@ -30,6 +33,31 @@ def test_local_cores_keep_the_order_pass_errors_on_and_outlive_a_dead_worker():
         with pytest.raises(InterruptedError):
             list(map_pieces(time.sleep, [600, 600], while_waiting=give_up))
         assert list(map_pieces(lambda number: number if os.getpid() == here else os._exit(1), [5, 6])) == [5, 6]
+
+
+def test_a_worker_that_is_killed_while_idle_is_replaced():
+    with using(LocalCores(2)):
+        idle, _ = map_pieces(lambda _: os.getpid(), [1, 2])
+        os.kill(idle, signal.SIGKILL)
+        while psutil.pid_exists(idle):
+            time.sleep(0.05)
+        assert not {idle, os.getpid()} & set(map_pieces(lambda _: os.getpid(), [1, 2]))
+
+
+def test_pieces_come_home_when_the_last_worker_leaves():
+    cluster = LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    )
+    notices, here = [], threading.get_ident()
+
+    def slow_elsewhere(number):
+        time.sleep(2 * (threading.get_ident() != here))
+        return -number
+
+    with pytest.MonkeyPatch.context() as patch, cluster, side_by_side(cluster.scheduler_address, notices.append):
+        patch.setenv("OMP_NUM_THREADS", "1")
+        assert list(map_pieces(slow_elsewhere, [1, 2, 3], while_waiting=lambda: cluster.scale(0))) == [-1, -2, -3]
+    assert len(notices) == 1 and "no workers" in notices[0]
 
 
 def test_a_scheduler_gets_the_pieces_until_it_is_gone():

@@ -23,6 +23,7 @@ from ribvault.cli import (
 )
 from ribvault.cli.process import tune_process
 from ribvault.study.errors import StorageError, StudyError
+from ribvault.study.run.folder import IncompleteResultsError
 from ribvault.study.run.stopping import Stopped
 
 app = typer.Typer(
@@ -81,6 +82,8 @@ def main() -> None:
         sys.exit(130)
     except StorageError as error:
         _fail(str(error.strerror), 1)
+    except IncompleteResultsError as error:
+        _fail(str(error), 1)
     except MemoryError:
         _fail("the machine ran out of memory. Use a coarser mesh; the checkpoint is whole.", 1)
     except Exception as error:

@@ -19,8 +19,8 @@ def midsurface(
     json: Json = False,
 ) -> None:
     """Write the mid-surface of a thin solid, and list its thicknesses."""
-    from ribvault.cad.io.midsurface import check_suffix, write_midsurface
     from ribvault.cad.io.reading import read_in_own_unit
+    from ribvault.cad.io.surface_files import check_suffix, write_with_kernel
     from ribvault.cad.messages import listed
     from ribvault.cad.midsurface.extraction import find_midsurface
     from ribvault.cad.topology.edges import tolerance_needed
@@ -34,7 +34,7 @@ def midsurface(
     surfaces.check([target.name])
     found = find_midsurface(read_in_own_unit(cad), str(cad))
     with writing(target), surfaces.replacing(target.name) as draft:
-        write_midsurface(found.model, draft / target.name)
+        write_with_kernel(found.model, draft / target.name)
     warnings, unit = list(found.model.warnings), found.model.unit
     if needed := tolerance_needed(found.model):
         warnings.append(

@@ -13,6 +13,7 @@ from ribvault.study.errors import StudyError
 Vary = Annotated[list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Try each of these values.")]
 Starts = Annotated[int | None, typer.Option(metavar="N", min=1, max=MAX_MEMBERS, help="Try N starting designs.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", min=1, help="Local processes.  [default: one per core]")]
+Wait = Annotated[float, typer.Option(metavar="SECONDS", min=0, help="How long a cluster may have no workers.")]
 
 _FILES = ("sweep.csv", "sweep.png")
 _EXIT_STATUS = {"failed": 1, "invalid": 2, "infeasible": 3}  # the gravest first
@@ -24,6 +25,7 @@ def sweep(
     starts: Starts = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    wait: Wait = 120,
     out: Out = None,
     assignments: Assignments = None,
     fresh: Fresh = False,
@@ -50,7 +52,7 @@ def sweep(
         try:
             folder.claim()
             work.recall(fresh)
-            solve_missing(work, workers, scheduler)
+            solve_missing(work, workers, scheduler, wait)
             rows = sweep_rows(work.members)
             with storing(folder.path), folder.own.replacing(*_FILES) as draft:
                 write_sweep_csv(draft / "sweep.csv", rows)

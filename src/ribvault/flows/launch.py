@@ -20,7 +20,7 @@ def _on_prefect(flow_name: str, job: Job, **parameters: Any) -> dict[str, Any]:
 
 
 def launch_optimisation(job: Job, direct: bool, scheduler: str | None = None) -> dict[str, Any]:
-    with job, side_by_side(scheduler):
+    with job, side_by_side(scheduler, job.listener.notice):
         if summary := job.finished_summary():
             job.listener.notice("This study is already finished. Use --fresh to start over.")
             return summary
@@ -30,6 +30,6 @@ def launch_optimisation(job: Job, direct: bool, scheduler: str | None = None) ->
 
 
 def launch_analysis(job: Job, direct: bool, scheduler: str | None = None) -> dict[str, Any]:
-    with job, side_by_side(scheduler):
+    with job, side_by_side(scheduler, job.listener.notice):
         job.check_folder_for_analysis()
         return method.analyse(job) if direct else _on_prefect("analyse_shell", job)

@@ -14,7 +14,7 @@ from ribvault.flows.revisions import Revision, Revisions
 from ribvault.flows.watching import Watch
 from ribvault.report.tables.verdict import status_line
 from ribvault.study.errors import StorageError, StudyError
-from ribvault.study.run.folder import default_folder
+from ribvault.study.run.folder import IncompleteResultsError, default_folder
 from ribvault.study.run.listener import Listener
 
 
@@ -39,7 +39,7 @@ def optimize_revision(
             ending = _solve(revision, revisions.latest() if warm else None)
             revisions.mark_latest(revision)
             return ending
-    except (StudyError, CadError) as error:
+    except (StudyError, CadError, IncompleteResultsError) as error:
         return Failed(message=str(error))
     except StorageError as error:
         return Failed(message=error.strerror)

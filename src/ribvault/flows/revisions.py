@@ -13,7 +13,7 @@ from filelock import FileLock
 
 from ribvault.cad.errors import CadError
 from ribvault.study.errors import StudyError, storing
-from ribvault.study.run.folder import ResultFolder, acquire
+from ribvault.study.run.folder import ResultFolder, acquire, is_complete
 from ribvault.study.run.own_files import OwnFiles
 from ribvault.study.run.study_files import StudyFiles
 from ribvault.study.run.unlisted_files import is_in_snapshot
@@ -86,7 +86,7 @@ class Revisions:
             folder = self._folder_for(_digest(StudyFiles.open(study, settings)))
         except StudyError:  # they are being edited
             return False
-        return folder.is_dir() and not ResultFolder(folder).summary()
+        return folder.is_dir() and not is_complete(ResultFolder(folder).summary())
 
     def record(self, study: Path, settings: Mapping[str, Any] | None) -> Revision:
         """The revision that the study's files hold now."""

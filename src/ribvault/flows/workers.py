@@ -1,6 +1,6 @@
 """Chooses where a run's independent pieces of work go: to this machine's cores, or to a Dask cluster."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from ribvault.fem.jit.threads import thread_count
@@ -8,13 +8,13 @@ from ribvault.parallel import LocalCores, has_workers, using
 
 
 @contextmanager
-def side_by_side(scheduler: str | None = None) -> Iterator[None]:
+def side_by_side(scheduler: str | None = None, notice: Callable[[str], None] = lambda text: None) -> Iterator[None]:
     """`scheduler` is a Dask scheduler's address. Without one, workers that a caller has chosen stay in use."""
     if scheduler:
         from ribvault.flows.dask_support.cluster import existing_cluster
         from ribvault.flows.dask_support.pieces import DaskWorkers
 
-        with existing_cluster(scheduler) as cluster, using(DaskWorkers(cluster)):
+        with existing_cluster(scheduler) as cluster, using(DaskWorkers(cluster, notice)):
             yield
     elif has_workers():
         yield

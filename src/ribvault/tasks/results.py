@@ -9,14 +9,14 @@ from typing import Any
 
 from ribvault.cad import kernel_process
 from ribvault.study.run.exports import EXPORTS
-from ribvault.study.run.folder import ResultFolder
+from ribvault.study.run.folder import IncompleteResultsError, ResultFolder
 from ribvault.study.run.outcome import Outcome
 from ribvault.tasks.cad_design import CadDesign
 
 _CAD_FILES = "ribvault.tasks.cad_files"
-_CRASHED = (
-    "The CAD kernel crashed on this design, so no CAD files were written. The decks and the report hold the design. "
-    "`ribvault export --iteration` writes a neighbouring one."
+_NO_CAD_FILES = (
+    "The CAD kernel {}, so no CAD files were written. The decks and the report hold the design. Run again to write the "
+    "missing files; if that fails too, `ribvault export --iteration` writes a neighbouring design."
 )
 
 
@@ -26,7 +26,7 @@ def prepare_for_cad_files() -> None:
 
 
 def write_results(folder: ResultFolder, outcome: Outcome, name: str, source: bytes, started: float) -> dict[str, Any]:
-    """`source` is the CAD file."""
+    """`source` is the CAD file. If the CAD kernel fails, the other files are written before an error is raised."""
     folder.claim()
     with folder.exporting() as draft:
         with _writing_cad(draft, outcome, source) as about_cad:
@@ -43,6 +43,8 @@ def write_results(folder: ResultFolder, outcome: Outcome, name: str, source: byt
         summary["files"] = [file for file in EXPORTS if (draft / file).exists()]
         summary["timing"]["total_s"] = time.perf_counter() - started
         (draft / "summary.json").write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+    if cause := summary.get("incomplete"):
+        raise IncompleteResultsError(f"{folder.path}: {cause}")
     return summary
 
 
@@ -56,11 +58,18 @@ def _writing_cad(folder: Path, outcome: Outcome, source: bytes) -> Iterator[Call
     def finish() -> dict[str, Any]:
         try:
             files, about = result()
-        except kernel_process.KernelCrash:
-            return {"warnings": [_CRASHED]}
+        except kernel_process.KernelError as error:
+            return _without_cad(f"failed ({error})" if isinstance(error, kernel_process.KernelFailure) else str(error))
+        except MemoryError:
+            return _without_cad("was killed, most likely for lack of memory")
         for name, content in files.items():
             (folder / name).write_bytes(content)
         return about
 
     with kernel_process.calling(f"{_CAD_FILES}:cad_files", CadDesign.of(outcome, source)) as result:
         yield finish
+
+
+def _without_cad(cause: str) -> dict[str, Any]:
+    text = _NO_CAD_FILES.format(cause)
+    return {"warnings": [text], "incomplete": text}

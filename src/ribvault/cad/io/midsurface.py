@@ -3,23 +3,17 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ribvault.cad.errors import CadError
 from ribvault.cad.geometry.measure import diagonal
 from ribvault.cad.geometry.model import Face, Model
 from ribvault.cad.io.parts import CORE_COLOUR, file_unit
+from ribvault.cad.io.surface_files import IGES_SUFFIXES, check_suffix
 from ribvault.cad.io.writers import Part, write_iges, write_step
 from ribvault.cad.occ.build_faces import kernel_face, kernel_faces, make_compound, make_shell
 from ribvault.cad.topology.sewing import sew
 from ribvault.cad.units import MILLIMETRES
 
-_IGES, _STEP = (".igs", ".iges"), (".step", ".stp")
 _PRECISION = 1e-7  # of a face's size, between its edges and its trims
 _GAP = 1e-5  # of the model's size: the least gap that is sewn, since a new shape's faces agree only so far
-
-
-def check_suffix(path: Path) -> None:
-    if path.suffix.lower() not in (suffixes := (*_IGES, *_STEP)):
-        raise CadError(f"Cannot tell which format {path.name} should have. End its name with {', '.join(suffixes)}.")
 
 
 def write_midsurface(model: Model, path: Path) -> None:
@@ -28,7 +22,7 @@ def write_midsurface(model: Model, path: Path) -> None:
     size = diagonal(model) * MILLIMETRES[model.unit]
     parts = {k: [in_millimetres(face, model.unit)] for k, face in enumerate(model.faces)}
     names = [face.name for face in model.faces]
-    if path.suffix.lower() in _IGES:
+    if path.suffix.lower() in IGES_SUFFIXES:
         faces = [kernel_face(face, _PRECISION) for (face,) in parts.values()]
         write_iges(list(zip(faces, names)), file_unit(model), path)
         return

@@ -15,6 +15,7 @@ from ribvault.cad.units import Unit
 
 __all__ = ["MAX_BYTES", "MAX_FACES", "model_from", "read_in_own_unit", "read_model", "read_source"]
 
+_SECONDS, _SECONDS_PER_BYTE = 120, 6e-5  # the kernel's time limit
 _IGES_LINE = re.compile(rb"^.{72}[SGD][ 0]{0,6}1|[SGD][ 0]{6}1 *$", re.MULTILINE)
 _STEP_START = re.compile(rb"ISO-10303-21\s*;|^\s*(HEADER|DATA)\s*;", re.MULTILINE)
 _OTHER_FORMATS = {
@@ -94,7 +95,9 @@ def _read(content: bytes, unit: Unit) -> Model:
 
 def _read_with_kernel(reader: str, content: bytes) -> Model:
     try:
-        return kernel_process.call(reader, content)
+        return kernel_process.call(reader, content, seconds=_SECONDS + _SECONDS_PER_BYTE * len(content))
+    except kernel_process.KernelTimeout as error:
+        raise CadError(f"the CAD kernel {error}. Export it again, with only the shell in it") from error
     except kernel_process.KernelCrash as error:
         raise CadError("its records are so damaged that the CAD kernel crashes on them. Export it again") from error
     except kernel_process.KernelFailure as error:

@@ -1,6 +1,5 @@
-"""Fills flat regions with quadrilaterals, by gmsh, without adding nodes to their outlines."""
+"""Drives gmsh. This runs in gmsh's own process, which starts quickly as long as it loads nothing but NumPy besides."""
 
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -8,13 +7,9 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from ribvault.arrays import Array, Indices
 from ribvault.cad.errors import CadError
-from ribvault.cad.mesh.checks import FoldedMeshError
-
-_LOCK = threading.Lock()  # gmsh is one global state
 
 _OPTIONS = {
     "General.Terminal": 0,
@@ -30,7 +25,6 @@ _OPTIONS = {
 # These leave more triangles, but cope better with narrow gaps.
 _CAUTIOUS = {"Mesh.Algorithm": 6, "Mesh.RecombinationAlgorithm": 0, "Mesh.RecombineOptimizeTopology": 0}
 _TRIANGLE, _QUADRILATERAL = 2, 3  # gmsh's element types
-SHORT = 0.6  # of the local size: the mesh is graded towards a shorter side
 BLOCK_BEND = np.radians(35)  # of each corner from a right angle, and of the four sides together
 BLOCK_TAPER = 1.5
 
@@ -51,26 +45,26 @@ class Sizes:
     corners: Array  # (cells, 4, 2)
     values: Array  # (cells, 4)
 
-    def near(self, xy: Array) -> Array:
-        return self.values.mean(axis=1)[KDTree(self.corners.mean(axis=1)).query(xy)[1]]
+
+Side = tuple[int, int]  # its nodes, the lower number first
 
 
-def pave(xy: Array, regions: list[Region], sizes: Sizes, cautious: bool, graded: bool) -> tuple[Array, Indices]:
-    """The new nodes, numbered on from those of `xy`, and the elements. A triangle repeats its first corner.
+def sides_of(regions: list[Region]) -> list[Side]:
+    """Returns every side that the mesh must have, in order."""
+    rings = [ring for region in regions for ring in region.rings]
+    sides = [side for ring in rings for side in pairwise(ring)] + [s for r in regions for s in r.inner_sides]
+    return sorted({(min(side), max(side)) for side in sides})
 
-    A region that is close to a rectangle gets a grid, unless the sizes are `graded` towards a refinement.
-    """
-    # gmsh's tolerances suit a model of about unit size.
-    unit = float(np.ptp(sizes.corners, axis=(0, 1)).max())
+
+def fill(
+    xy: Array, regions: list[Region], sizes: Sizes, short: list[Side], cautious: bool, blocks: bool
+) -> tuple[Array, Indices]:
+    """Returns the new nodes and the elements. The mesh is graded towards the `short` sides."""
     with _session(_OPTIONS | _CAUTIOUS if cautious else _OPTIONS) as gmsh:
-        try:
-            lines = _draw(gmsh, xy / unit, regions, blocks=not (cautious or graded))
-            _set_sizes(gmsh, xy / unit, lines, Sizes(sizes.corners / unit, sizes.values / unit))
-            gmsh.model.mesh.generate(2)
-            new, elements = _collect(gmsh, xy / unit)
-        except Exception as error:  # gmsh raises nothing narrower
-            raise FoldedMeshError(f"gmsh could not mesh the face: {error}.") from error
-    return unit * new, elements
+        lines = _draw(gmsh, xy, regions, blocks)
+        _set_sizes(gmsh, sizes, [lines[side] for side in short])
+        gmsh.model.mesh.generate(2)
+        return _collect(gmsh, xy)
 
 
 @contextmanager
@@ -82,26 +76,21 @@ def _session(options: dict[str, int]) -> Iterator[Any]:
             f"gmsh cannot start: {error}. On Debian or Ubuntu, run: sudo apt-get install libglu1-mesa libgl1 "
             "libxcursor1 libxft2 libxinerama1 libxrender1 libxfixes3 libfontconfig1 libgomp1"
         ) from error
-    with _LOCK:
-        if gmsh.isInitialized():
-            raise CadError("gmsh is already in use in this process. Call gmsh.finalize() before meshing.")
-        gmsh.initialize(readConfigFiles=False, interruptible=False)
-        try:
-            for name, value in options.items():
-                gmsh.option.setNumber(name, value)
-            yield gmsh
-        finally:
-            gmsh.finalize()
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    try:
+        for name, value in options.items():
+            gmsh.option.setNumber(name, value)
+        yield gmsh
+    finally:
+        gmsh.finalize()
 
 
-def _draw(gmsh: Any, xy: Array, regions: list[Region], blocks: bool) -> dict[tuple[int, int], int]:
+def _draw(gmsh: Any, xy: Array, regions: list[Region], blocks: bool) -> dict[Side, int]:
     """Draws every given node as a point and every given side as a line, and returns the lines' tags."""
-    geo = gmsh.model.geo
-    rings = [ring for region in regions for ring in region.rings]
-    sides = [side for ring in rings for side in pairwise(ring)] + [s for r in regions for s in r.inner_sides]
+    geo, sides = gmsh.model.geo, sides_of(regions)
     for node in sorted({node for side in sides for node in side}.union(*(r.inner_nodes for r in regions))):
         geo.addPoint(*xy[node], 0, tag=node + 1)
-    lines = {(a, b): geo.addLine(a + 1, b + 1) for a, b in sorted({(min(side), max(side)) for side in sides})}
+    lines = {(a, b): geo.addLine(a + 1, b + 1) for a, b in sides}
     for line in lines.values():
         geo.mesh.setTransfiniteCurve(line, 2)
 
@@ -139,7 +128,7 @@ def _block_corners(xy: Array, region: Region) -> list[int]:
     return [region.rings[0][corner] for corner in corners]
 
 
-def _set_sizes(gmsh: Any, xy: Array, lines: dict[tuple[int, int], int], sizes: Sizes) -> None:
+def _set_sizes(gmsh: Any, sizes: Sizes, short_lines: list[int]) -> None:
     fields = gmsh.model.mesh.field
     largest = float(sizes.values.max())
     gmsh.option.setNumber("Mesh.MeshSizeMax", largest)
@@ -151,11 +140,9 @@ def _set_sizes(gmsh: Any, xy: Array, lines: dict[tuple[int, int], int], sizes: S
         gmsh.view.addListData(view, "ST", 2 * len(x), np.ravel(halves))
         limits.append(fields.add("PostView"))
         fields.setNumber(limits[-1], "ViewTag", view)
-    ends = xy[np.array(list(lines))]
-    short = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1) < SHORT * sizes.near(ends.mean(axis=1))
-    if short.any():
+    if short_lines:
         limits.append(fields.add("Extend"))
-        fields.setNumbers(limits[-1], "CurvesList", np.array(list(lines.values()))[short].tolist())
+        fields.setNumbers(limits[-1], "CurvesList", short_lines)
         fields.setNumbers(limits[-1], "SurfacesList", [])
         fields.setNumber(limits[-1], "SizeMax", largest)
         fields.setNumber(limits[-1], "DistMax", 2.5 * largest)

@@ -5,6 +5,8 @@ from contextlib import suppress
 from ribvault.cad.errors import CadError
 from ribvault.cad.geometry.folds import find_fold
 from ribvault.cad.geometry.model import Model
+from ribvault.cad.geometry.tessellate import inner_point
+from ribvault.cad.kernel_process import KernelTimeout
 from ribvault.cad.mesh.checks import FoldedMeshError
 from ribvault.cad.mesh.constraints import Request
 from ribvault.cad.mesh.data import Mesh
@@ -55,6 +57,8 @@ class Plan:
                     drafts[index] = self.free[index].draft(spacing)
                 except FoldedMeshError as error:
                     faults[index] = error
+                except KernelTimeout as error:
+                    raise self._too_slow(index, error) from error
             if not faults:
                 merger = NodeMerger(self.model.faces, [drafts[index] for index in sorted(drafts)], self.layout)
                 if not (faults := merger.faults):
@@ -77,6 +81,14 @@ class Plan:
         else:
             cause = f"{fault} Try a smaller mesh.size or another geometry.tolerance, and {advice}."
         return UnmeshableFaceError(f"Face {number} cannot be meshed. {cause}", number)
+
+    def _too_slow(self, index: int, error: KernelTimeout) -> CadError:
+        """No other attempt follows, or the mesh would depend on the machine's speed."""
+        place = place_of(inner_point(self.model.faces[index]))
+        return CadError(
+            f"Face {self.model.numbers[index]}, near {place}, cannot be meshed: gmsh {error}. Try another mesh.size, "
+            "leave the face out with geometry.faces, or check it in the CAD system for slivers and twists."
+        )
 
     def _spacing(self) -> Spacing:
         """Gives up grids until the rest fit their neighbours."""

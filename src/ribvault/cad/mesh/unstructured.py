@@ -17,8 +17,9 @@ from ribvault.cad.mesh.conformal_maps import Chart, atlas
 from ribvault.cad.mesh.constraints import Request
 from ribvault.cad.mesh.curve_network import Network, Wireframe, wireframe
 from ribvault.cad.mesh.edge_seeds import EdgeSeeds, Spacing, Stretch
-from ribvault.cad.mesh.gmsh_backend import Region, Sizes, pave
+from ribvault.cad.mesh.gmsh_backend import Region, Sizes
 from ribvault.cad.mesh.merge_nodes import FaceMesh
+from ribvault.cad.mesh.paving import pave
 from ribvault.cad.mesh.refine import PLACES, QUADRILATERALS
 from ribvault.cad.mesh.size_field import Refinement, sizes_at
 

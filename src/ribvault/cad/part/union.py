@@ -1,11 +1,7 @@
-"""Unites solids in a second process, since OpenCASCADE's boolean operations may crash or never end."""
+"""Unites solids in a kernel process of its own, so that a boolean operation that fails costs no other file."""
 
-import os
-import subprocess
-import sys
-import tempfile
 from collections.abc import Sequence
-from pathlib import Path
+from io import BytesIO
 
 from OCP.BRep import BRep_Builder, BRep_Tool
 from OCP.BRepAlgoAPI import BRepAlgoAPI_Fuse
@@ -23,6 +19,7 @@ from OCP.TopAbs import TopAbs_ShapeEnum, TopAbs_State
 from OCP.TopoDS import TopoDS, TopoDS_Shape
 from scipy.spatial import KDTree
 
+from ribvault.cad import kernel_process
 from ribvault.cad.occ.build_faces import make_compound
 from ribvault.cad.occ.core import parts_of
 
@@ -48,26 +45,34 @@ def united(solids: Sequence[TopoDS_Shape], thinnest: float) -> TopoDS_Shape | No
     """One valid solid, or None if the kernel finds none in time. `thinnest` is a wall's thickness, in millimetres."""
     if len(solids) == 1:
         return solids[0]
-    with tempfile.TemporaryDirectory() as folder:
-        given, result = Path(folder, "solids.brep"), Path(folder, "union.brep")
-        BRepTools.Write_s(make_compound(solids), str(given))
-        try:
-            subprocess.run(
-                [sys.executable, "-P", "-m", __name__, str(given), str(result), repr(thinnest)],
-                stdin=subprocess.DEVNULL,
-                capture_output=True,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-                timeout=SECONDS,
-                check=True,
-            )
-        except subprocess.SubprocessError:
-            return None
-        return _read(result)
+    try:
+        union = kernel_process.call(
+            f"{__name__}:first_union", _packed(make_compound(solids)), thinnest, seconds=SECONDS
+        )
+    except (kernel_process.KernelError, MemoryError):
+        return None
+    finally:
+        kernel_process.stop("OpenCASCADE")
+    return None if union is None else _unpacked(union)
 
 
-def _read(path: Path) -> TopoDS_Shape:
+def first_union(solids: bytes, thinnest: float) -> bytes | None:
+    """Returns the first attempt that gives a sound solid. Shapes travel between processes in the BREP format."""
+    for fuzziness in _FUZZINESS:
+        if (solid := _fused(solids_of(_unpacked(solids)), fuzziness * thinnest)) is not None:
+            return _packed(solid)
+    return None
+
+
+def _packed(shape: TopoDS_Shape) -> bytes:
+    stream = BytesIO()
+    BRepTools.Write_s(shape, stream)
+    return stream.getvalue()
+
+
+def _unpacked(content: bytes) -> TopoDS_Shape:
     shape = TopoDS_Shape()
-    BRepTools.Read_s(shape, str(path), BRep_Builder())
+    BRepTools.Read_s(shape, BytesIO(content), BRep_Builder())
     return shape
 
 
@@ -117,15 +122,3 @@ def _is_sound(shape: TopoDS_Shape, solids: Sequence[TopoDS_Shape]) -> bool:
     volumes = [volume_of(solid) for solid in solids]
     least = max(_LEAST_VOLUME * sum(volumes), max(volumes) + (sum(volumes) - max(volumes)) / 3)
     return least <= volume_of(shape) <= (1 + _ROUNDING) * sum(volumes)
-
-
-def _main(given: str, result: str, thinnest: str) -> int:
-    for fuzziness in _FUZZINESS:
-        if (solid := _fused(solids_of(_read(Path(given))), fuzziness * float(thinnest))) is not None:
-            BRepTools.Write_s(solid, result)
-            return 0
-    return 1
-
-
-if __name__ == "__main__":
-    sys.exit(_main(*sys.argv[1:]))

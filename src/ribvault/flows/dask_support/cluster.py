@@ -4,7 +4,7 @@ import logging
 import os
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from tempfile import TemporaryDirectory
@@ -27,6 +27,32 @@ _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
 class Cluster:
     address: str
     client_options: dict[str, Any] = field(default_factory=dict)
+
+
+class NoWorkersError(Exception):
+    """The cluster has nobody to do the work."""
+
+
+class WorkerWatch:
+    """Tells when a cluster has no workers, and gives up if none joins in time."""
+
+    def __init__(self, client: Client, seconds: float, notice: Callable[[str], None]) -> None:
+        self._client, self._seconds, self._notice = client, seconds, notice
+        self._deadline: float | None = None
+
+    def count(self) -> int:
+        """Returns the number of workers. Raises NoWorkersError once there has been none for too long."""
+        if workers := len(self._client.nthreads()):
+            self._deadline = None
+        elif self._deadline is None:
+            self._deadline = time.monotonic() + self._seconds
+            self._notice(f"The Dask cluster has no workers. Waiting up to {self._seconds:g} s for one to join.")
+        elif time.monotonic() > self._deadline:
+            raise NoWorkersError(
+                f"the Dask cluster has had no workers for {self._seconds:g} s. Start some with `dask worker`, or give "
+                "a longer --wait, and run the sweep again to resume."
+            )
+        return workers
 
 
 def _wait_until_listening(host: str, port: int) -> None:

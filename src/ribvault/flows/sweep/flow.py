@@ -22,7 +22,7 @@ from prefect.context import FlowRunContext
 from prefect_dask import DaskTaskRunner
 
 from ribvault.arrays import Array
-from ribvault.flows.dask_support.cluster import Cluster
+from ribvault.flows.dask_support.cluster import Cluster, NoWorkersError, WorkerWatch
 from ribvault.flows.prefect_flows import run_in_flow
 from ribvault.flows.prefect_support.connection import server_for_one_flow
 from ribvault.flows.prefect_support.flow_runs import (
@@ -42,7 +42,8 @@ from ribvault.tasks.collecting import collect
 LEG_SECONDS = 60.0  # between the checkpoints that a worker sends home
 
 
-def run_sweep(sweep: Sweep, cluster: Cluster) -> None:
+def run_sweep(sweep: Sweep, cluster: Cluster, wait_seconds: float) -> None:
+    """`wait_seconds` is how long the cluster may be without workers."""
     runner: Any = DaskTaskRunner(address=cluster.address, client_kwargs=cluster.client_options)
 
     @flow(name="sweep-shell", task_runner=runner, persist_result=False)
@@ -51,10 +52,9 @@ def run_sweep(sweep: Sweep, cluster: Cluster) -> None:
         """The parameters are for Prefect's record of the run."""
         context: Any = FlowRunContext.get()
         client, started = context.task_runner.client, time.perf_counter()
-        if not client.nthreads():
-            sweep.listener.notice("The scheduler has no workers yet. Waiting for some to join.")
+        workers = WorkerWatch(client, wait_seconds, sweep.listener.notice)
         with taking_over(sweep.out), _outliving_scheduler(sweep, client):
-            (_spread_generations if sweep.is_lone_search else _spread_members)(sweep, client)
+            (_spread_generations if sweep.is_lone_search else _spread_members)(sweep, client, workers)
         sweep.solving_seconds = time.perf_counter() - started
 
     with server_for_one_flow(sweep.out):
@@ -66,6 +66,9 @@ def _outliving_scheduler(sweep: Sweep, client: Client) -> Iterator[None]:
     """What has come back by then still gets its table."""
     try:
         yield
+    except NoWorkersError as error:
+        for member in sweep.missing:
+            member.failure = Failure("failed", str(error))
     except Exception as error:
         if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
             raise
@@ -73,7 +76,7 @@ def _outliving_scheduler(sweep: Sweep, client: Client) -> Iterator[None]:
             member.failure = SCHEDULER_LOST
 
 
-def _spread_members(sweep: Sweep, client: Client) -> None:
+def _spread_members(sweep: Sweep, client: Client, workers: WorkerWatch) -> None:
     waiting = deque(sweep.missing)
     running: dict[Future, Member] = {}
     stop, last_call = threading.Event(), time.monotonic()
@@ -82,7 +85,8 @@ def _spread_members(sweep: Sweep, client: Client) -> None:
             settled = len(sweep.members) - len(waiting) - len(running)
             sweep.listener.activity(f"{settled} of {len(sweep.members)} studies done, {len(running)} running")
             # One at a time for each worker: Dask blames a worker's death on every task that it holds.
-            while waiting and len(running) < max(1, len(client.nthreads())):
+            places = max(1, workers.count())
+            while waiting and len(running) < places:
                 member = waiting.popleft()
                 if leg := _send(sweep, member, client):
                     running[leg] = member
@@ -119,7 +123,7 @@ def _conclude(sweep: Sweep, member: Member) -> None:
     sweep.listener.notice(f"{member.name}: {member.status}")
 
 
-def _spread_generations(sweep: Sweep, client: Client) -> None:
+def _spread_generations(sweep: Sweep, client: Client, workers: WorkerWatch) -> None:
     """The study runs here, and the workers analyse each generation's designs."""
     (member,) = sweep.missing
     token = uuid4().hex
@@ -128,6 +132,10 @@ def _spread_generations(sweep: Sweep, client: Client) -> None:
         values = client.map(
             worker.design_fitness, list(designs), margins=margins, inputs=shared, token=token, pure=False
         )
+        while not all(value.done() for value in values):
+            workers.count()
+            with suppress(TimeoutError):
+                wait(values, timeout=1)
         return np.array(client.gather(values))
 
     try:
@@ -135,7 +143,7 @@ def _spread_generations(sweep: Sweep, client: Client) -> None:
             # As a task's result, and not scattered, the inputs outlive the workers that hold them.
             shared = client.submit(worker.hold, job.inputs, pure=False)
             member.summary = run_in_flow(job)
-    except Stopped:
+    except (Stopped, NoWorkersError):
         raise
     except Exception as error:
         member.failure = Failure.of(error)

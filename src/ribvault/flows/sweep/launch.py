@@ -5,7 +5,7 @@ from ribvault.flows.prefect_support.settings import prefer_quiet, set_prefect_de
 from ribvault.flows.sweep.plan import Sweep
 
 
-def solve_missing(sweep: Sweep, workers: int | None, scheduler: str | None) -> None:
+def solve_missing(sweep: Sweep, workers: int | None, scheduler: str | None, wait_seconds: float) -> None:
     """Runs the unfinished members on the scheduler's cluster, or else on so many local processes."""
     if not sweep.missing:
         return
@@ -22,7 +22,7 @@ def solve_missing(sweep: Sweep, workers: int | None, scheduler: str | None) -> N
         from ribvault.flows.sweep.flow import run_sweep
 
         try:
-            run_sweep(sweep, cluster)
+            run_sweep(sweep, cluster, wait_seconds)
         finally:
             for member in sweep.members:
                 member.folder.release()

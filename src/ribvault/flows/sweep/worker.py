@@ -57,6 +57,7 @@ def run_leg(payload: WorkerPayload, seconds: float) -> Reply:
         except Exception as error:
             failure = Failure.of(error)
             cause = failure.cause.replace(str(study), str(payload.path)).replace(inputs + os.sep, "")
+            cause = cause.removeprefix(f"{out}: ")
             failure = replace(failure, cause=cause)
         return Reply.of(folder, failure)
 

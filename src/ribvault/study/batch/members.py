@@ -6,7 +6,7 @@ from typing import Any
 
 from ribvault.cad.errors import CadError
 from ribvault.study.errors import StorageError, StudyError
-from ribvault.study.run.folder import ResultFolder
+from ribvault.study.run.folder import IncompleteResultsError, ResultFolder
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,8 @@ class Failure:
             return Failure("invalid", str(error))
         if isinstance(error, StorageError):
             return Failure("failed", str(error.strerror))
+        if isinstance(error, IncompleteResultsError):
+            return Failure("failed", str(error))
         if isinstance(error, CancelledError):
             return SCHEDULER_LOST
         if isinstance(error, MemoryError):

@@ -16,6 +16,16 @@ from ribvault.study.run.own_files import ForeignFileError, OwnFiles
 from ribvault.study.run.unlisted_files import is_checkpoint, is_result
 
 
+class IncompleteResultsError(RuntimeError):
+    """Some result files could not be made. The message says which are there, and what to do."""
+
+
+def is_complete(summary: dict[str, Any]) -> bool:
+    """Returns whether the summary's export wrote all its files. Earlier releases told of a crash only in a warning."""
+    has_crashed = any(text.startswith("The CAD kernel crashed") for text in summary.get("warnings", ()))
+    return bool(summary) and "incomplete" not in summary and not has_crashed
+
+
 def default_folder(study: Path) -> Path:
     return Path("runs") / study.stem
 

@@ -9,7 +9,7 @@ from ribvault.study.iteration.progress import Progress
 from ribvault.study.run import checkpoint
 from ribvault.study.run.changes import changes
 from ribvault.study.run.checkpoint_inputs import read_inputs
-from ribvault.study.run.folder import ResultFolder
+from ribvault.study.run.folder import ResultFolder, is_complete
 from ribvault.study.run.migrations import with_format_1_defaults
 from ribvault.study.run.study_files import StudyFiles
 
@@ -41,6 +41,6 @@ class StoredRun:
             return None
         is_of_last_design = summary.get("iterations") == self.progress.iteration and "export" not in summary
         lacks_fine_check = study.analysis.fine_check and "fine" not in summary
-        if not is_of_last_design or lacks_fine_check:
+        if not is_of_last_design or lacks_fine_check or not is_complete(summary):
             return None
         return summary if all((self.folder.path / name).exists() for name in summary["files"]) else None

@@ -6,16 +6,18 @@ import numpy as np
 
 from ribvault.study.run import checkpoint
 from ribvault.study.run.checkpoint_inputs import read_study
-from ribvault.study.run.folder import ResultFolder
+from ribvault.study.run.folder import ResultFolder, is_complete
 
 
 def standing(folder: ResultFolder) -> dict[str, Any]:
     running, summary = folder.path.is_dir() and folder.is_in_use(), folder.summary()
     if not folder.checkpoint.exists() and (running or summary.get("status") == "analysed"):
-        return {"state": "running" if running else "finished", "status": summary.get("status"), "iterations": 0}
+        state = "running" if running else "finished" if is_complete(summary) else "stopped"
+        return {"state": state, "status": summary.get("status"), "iterations": 0}
     with checkpoint.reading(folder.checkpoint) as file:
         limit, (progress, _) = read_study(file).optimize.max_iterations, checkpoint.read_progress(file)
-    finished = not running and progress.is_over(limit) and summary.get("iterations") == progress.iteration
+    is_exported = summary.get("iterations") == progress.iteration and is_complete(summary)
+    finished = not running and progress.is_over(limit) and is_exported
     return {
         "state": "running" if running else "finished" if finished else "stopped",
         "status": summary["status"] if finished else None,
