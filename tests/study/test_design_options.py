@@ -25,6 +25,9 @@ BAR = {
 }
 
 
+MAY_BUCKLE = {"buckling": 0}
+
+
 def thicknesses(outcome):
     return [span["max"] for span in outcome.figures["crisp"]["thickness"].values()]
 
@@ -40,7 +43,7 @@ def thicknesses(outcome):
     ],
 )
 def test_each_limit_sizes_the_part_and_case_that_it_is_for(limits, expected):
-    outcome = optimised(problem_of(*STRIPS, **BAR, limits=limits))
+    outcome = optimised(problem_of(*STRIPS, **BAR, limits=limits | MAY_BUCKLE))
     assert outcome.status == "converged"
     assert thicknesses(outcome) == pytest.approx(expected, rel=0.02)
 
@@ -55,7 +58,7 @@ def test_a_specific_limit_is_reported_with_its_own_case_and_place():
 
 
 def test_a_group_shares_the_thickness_that_its_worst_face_needs():
-    limits = {"stress": 100e6, "specific": [{"at": {"face": 3}, "stress": 50e6}]}
+    limits = {"stress": 100e6, "specific": [{"at": {"face": 3}, "stress": 50e6}]} | MAY_BUCKLE
     outcome = optimised(problem_of(*STRIPS, **BAR | {"sizing": BAR["sizing"] | {"groups": [[1, 3]]}}, limits=limits))
     assert thicknesses(outcome) == pytest.approx([0.06, 0.03, 0.06], rel=0.02)
 
@@ -101,7 +104,9 @@ def test_the_gradients_of_an_envelope_and_of_weighted_limits_match_finite_differ
 def test_a_skin_is_sized_under_a_fixed_layout_of_pads(tmp_path):
     regions = [{"at": "all", "stiffeners": "never"}, {"at": {"y": [0.25, 0.75]}, "stiffeners": "always"}]
     tables = BAR | {"mesh": {"size": 0.25}, "regions": regions, "stiffeners": {"thickness": 0.01}}
-    study = write_study(tmp_path, shapes.plate(10, 1), **tables, limits={"specific": [{"displacement": 3e-3}]})
+    study = write_study(
+        tmp_path, shapes.plate(10, 1), **tables, limits={"specific": [{"displacement": 3e-3}]} | MAY_BUCKLE
+    )
     assert ribvault("run", study, "--direct", "--out", tmp_path).status == 0
     summary = summary_in(tmp_path)
     assert summary["crisp"]["thickness"]["1"]["max"] == pytest.approx(0.05 - 0.01, rel=0.02)

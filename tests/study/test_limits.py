@@ -43,9 +43,10 @@ def analysed(*faces, **tables):
 )
 def test_the_lightest_crisp_design_keeps_its_limit_and_uses_it(tables):
     outcome = optimised(problem_of(shapes.plate(), **LIGHTEST | tables))
-    (limit,) = outcome.figures["crisp"]["limits"].values()
+    (kind,) = tables["limits"]
+    key = "probes.P" if kind == "probes" else kind
+    limit, on_finer_mesh = (outcome.figures[state]["limits"][key] for state in ("crisp", "fine"))
     assert outcome.status == "converged"
-    (on_finer_mesh,) = outcome.figures["fine"]["limits"].values()
     assert limit["usage"] <= 1 and on_finer_mesh["usage"] <= 1.02
     assert max(limit["usage"], on_finer_mesh["usage"]) > 0.9
     assert outcome.figures["crisp"]["volume_fraction"] < 0.7

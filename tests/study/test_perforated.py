@@ -51,7 +51,8 @@ def test_only_the_three_elements_at_the_inner_corner_are_notched():
 
 
 def test_a_loose_stress_limit_leaves_a_light_truss_and_not_a_ruin():
-    outcome = optimised(problem_of(BRACKET, **HUNG | {"mesh": {"size": 0.025}, "limits": {"stress": 80e6}}))
+    tables = HUNG | {"mesh": {"size": 0.025}, "limits": {"stress": 80e6, "buckling": 0}}
+    outcome = optimised(problem_of(BRACKET, **tables))
     assert outcome.figures["crisp"]["limits"]["stress"]["holds"]
     assert outcome.figures["crisp"]["volume_fraction"] < 0.35
 

@@ -75,7 +75,11 @@ class CaseLimits(Table):
         None, description="The largest share of its Tsai-Wu failure load in any ply."
     )
     probes: dict[str, Positive] = Field({}, description="The largest displacement of each named probe.")
-    buckling: Positive | None = Field(None, description="The least positive buckling factor.")
+    buckling: Weight | None = Field(
+        None,
+        description="The least positive buckling factor. It is 1 by default where mass is minimised; 0 lets the "
+        "shell buckle.",
+    )
 
     @property
     def kinds(self) -> set[str]:
@@ -91,9 +95,9 @@ class SpecificLimits(CaseLimits):
 
     @model_validator(mode="after")
     def _limits_something(self) -> Self:
-        if not self.kinds:
+        if not self.kinds and self.buckling is None:
             raise ValueError("nothing is limited; give one of " + ", ".join(CaseLimits.model_fields))
-        if self.at != "all" and (self.buckling or self.probes):
+        if self.at != "all" and (self.buckling is not None or self.probes):
             raise ValueError("buckling and probes belong to no region; give them an entry without `at`")
         return self
 

@@ -85,9 +85,17 @@ class StudyTables(ConditionTables):
 
     def is_about(self, response: str) -> bool:
         """Whether it is the objective or has a limit. Linear buckling stands in for collapse while optimising."""
-        if response == "buckling" and self.limits.collapse:
+        if response == "buckling" and (self.limits.collapse or self.buckling_limit):
             return True
         return self.optimize.objective == response or response in self.limits.kinds
+
+    @property
+    def buckling_limit(self) -> float | None:
+        """Returns the least buckling factor. Unless the study says otherwise, its lightest design may not buckle."""
+        if self.limits.buckling is not None:
+            return self.limits.buckling or None
+        is_loaded = bool(self.loads) or self.is_on_deck
+        return 1.0 if self.optimize.objective == "mass" and is_loaded else None
 
     @property
     def limits_stress(self) -> bool:

@@ -34,6 +34,14 @@ class Thicknesses(VariableBlock):
         variables[self._sized] = self._variable
         return variables
 
+    def on_gauges(self, x: Array, round_down: bool) -> Array:
+        """Rounds each thickness to a stock gauge, if there are any."""
+        if self.choices is None:
+            return x
+        slack = 1e-6  # a stored design has single precision
+        index = np.searchsorted(self.choices, x + slack) - 1 if round_down else np.searchsorted(self.choices, x - slack)
+        return self.choices[np.clip(index, 0, len(self.choices) - 1)]
+
     def start(self, stage: Stage) -> Array:
         return self.adopt({})
 

@@ -113,12 +113,14 @@ def limits_of(fe_model: FEModel) -> list[Constraint]:
 
     A specific limit replaces the earlier ones of its kind, in its cases and its region.
     """
-    table = fe_model.study.limits
+    table = fe_model.study.limits.model_copy(update={"buckling": fe_model.study.buckling_limit})
     limits = list(_limits_in(fe_model, table, "limits", ""))
     scopes = [np.ones((len(fe_model.conditions.cases), len(fe_model.mesh.elements)), dtype=bool)] * len(limits)
     for index, entry in enumerate(table.specific):
         key = f"limits.specific.{index}"
         scope = _scope(fe_model, entry, key)
+        if entry.buckling == 0:
+            scopes = [own & ~scope if other.kind == "buckling" else own for other, own in zip(limits, scopes)]
         for limit in _limits_in(fe_model, entry, key, f"_specific_{index}"):
             scopes = [own & ~scope if other.kind == limit.kind else own for other, own in zip(limits, scopes)]
             limits.append(limit)

@@ -1,6 +1,7 @@
 """The optimisation problem that a study defines: its variables, and its responses with their gradients."""
 
 from collections.abc import Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -98,6 +99,7 @@ class Problem(FEModel):
         self.sizes = self.make_sizes()
         self.angles = Angles(self) if any(laminate.variables for laminate in study.laminates) else None
         self.layout = self.make_layout()
+        self._pads = self.regions.always.astype(float)  # where no variables decide them
 
         self.of_shape = slice(0, self.shape.count if self.shape else 0)
         self.blocks: list[tuple[VariableBlock, slice]] = []
@@ -204,6 +206,8 @@ class Problem(FEModel):
         """Then the optimiser sees every peak, and can take long steps from the start."""
         in_zones = {zone.limit for zone in self.zones}
         others = {limit.kind for index, limit in enumerate(self.limits) if index not in in_zones}
+        if not self.study.limits.buckling:  # a limit that nobody asked for seldom governs
+            others -= {"buckling"}
         return bool(in_zones) and others <= {"mass"} and self.study.optimize.objective in ("mass", "strain_energy")
 
     @property
@@ -252,7 +256,18 @@ class Problem(FEModel):
         return gradient
 
     def _fixed_pads(self) -> Fields:
-        return {"density": self.regions.always.astype(float)} if self.study.pads and not self.layout else {}
+        return {"density": self._pads} if self.study.pads and not self.layout else {}
+
+    def with_fixed_pads(self, density: Array) -> Self:
+        """Returns the problem of the other variables, with these pads."""
+        fixed = copy(self)
+        for name in ("bounds", "moves_nodes"):
+            vars(fixed).pop(name, None)
+        fixed.layout, fixed._pads, fixed.count = None, density, self.of_layout.start
+        fixed.blocks = [(block, part) for block, part in self.blocks if block is not self.layout]
+        fixed.of_layout = fixed.part_of(None)
+        fixed.constraints = [each for each in self.constraints if each.name != "volume_fraction"]
+        return fixed
 
     def baseline(self) -> tuple[Array, Fields]:
         """The nodes and fields against which a gain is measured: the start, with the pads' budget as an even layer."""
@@ -278,6 +293,7 @@ class Problem(FEModel):
         eigen_options: EigenOptions = LOOSE,
         gradients: bool = True,
         corrections: Corrections | None = None,
+        assumed: Mapping[str, float] | None = None,
     ) -> DesignEvaluation:
         """Solves the design x, and measures the objective and the constraints.
 
@@ -287,6 +303,7 @@ class Problem(FEModel):
         Args:
             modes: An earlier design's eigenvectors, to start from.
             corrections: Factors on the limits' responses, by the limits' names.
+            assumed: The figures of limits that are too far off to be worth measuring again, by their names.
         """
         fields = self.fields(x, stage)
         wall = self.wall.varied(fields, stage.penalty, self.layout.erosion(stage) if self.layout else 1.0)
@@ -295,7 +312,7 @@ class Problem(FEModel):
         # One aim serves all load cases, so there is none where they have different limits.
         has_one_aim = not any(entry.buckling for entry in self.study.limits.specific)
         if self.study.optimize.objective != "buckling" and has_one_aim:
-            solution = replace(solution, aimed_factor=self.study.limits.buckling or self.study.limits.collapse)
+            solution = replace(solution, aimed_factor=self.study.buckling_limit or self.study.limits.collapse)
         wall_derivatives = {name: WallDerivatives(wall, name) for name in fields}
 
         def measure(response: Response, power: float) -> _Row:
@@ -310,7 +327,11 @@ class Problem(FEModel):
         rows = [measure(self.objective, stage.power)]
         figures = {"objective": self.objective.shown(rows[0].peak)}
         for constraint in self.constraints:
-            rows.append(measure(constraint.corrected(corrections or {}).response, self._power(constraint, stage)))
+            if assumed and constraint.name in assumed:
+                peak = constraint.response.shown(assumed[constraint.name])
+                rows.append(_Row(peak, peak, np.zeros(len(x))))
+            else:
+                rows.append(measure(constraint.corrected(corrections or {}).response, self._power(constraint, stage)))
             figures[constraint.name] = constraint.response.shown(rows[-1].peak)
         if self.layout:
             figures["volume_fraction"] = float(wall.density @ structure.areas / self.initial_area)

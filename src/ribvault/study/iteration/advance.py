@@ -25,6 +25,8 @@ from ribvault.study.iteration.safeguards import shortened_to_keep_quality
 from ribvault.study.post.checks import first_corrections
 from ribvault.study.post.verdicts import check_can_buckle
 
+_AMPLE_MARGIN = 8.0  # times a buckling limit: what halving every thickness would use up
+_BETWEEN_LOOKS = 4  # iterations
 _RETREATS = (0.0, 0.5, 0.9)  # shares of a step that are taken back in turn, if its design cannot be analysed
 
 
@@ -59,7 +61,8 @@ def analyse_next(problem: Problem, progress: Progress) -> DesignEvaluation:
     """Analyses `progress.x`. If that step has cut a perforated shell apart, it analyses a shorter one."""
 
     def analyse(x: Array) -> DesignEvaluation:
-        return problem.analyse(x, STAGES[progress.stage], progress.recalled("modes"), corrections=progress.corrections)
+        stage, modes = STAGES[progress.stage], progress.recalled("modes")
+        return problem.analyse(x, stage, modes, corrections=progress.corrections, assumed=_far_off(problem, progress))
 
     if progress.iteration == 0:
         analysis = analyse(progress.x)
@@ -69,6 +72,15 @@ def analyse_next(problem: Problem, progress: Progress) -> DesignEvaluation:
         with suppress(AnalysisError):
             return analyse(progress.x + retreat * (progress.analysed - progress.x))
     return analyse(progress.analysed)
+
+
+def _far_off(problem: Problem, progress: Progress) -> dict[str, float]:
+    """Returns the last figures of the buckling limits that have ample margin. Most iterations save their modes."""
+    if (progress.iteration - progress.stage_start) % _BETWEEN_LOOKS == 0:
+        return {}
+    bounds = {limit.name: limit.bound for limit in problem.limits if limit.kind == "buckling"}
+    figures = {name: float(progress.history[name][-1]) for name in bounds if name in progress.history}
+    return {name: figure for name, figure in figures.items() if figure > _AMPLE_MARGIN * bounds[name]}
 
 
 def stepped(problem: Problem, progress: Progress, analysis: DesignEvaluation) -> Progress:
@@ -88,7 +100,7 @@ def stepped(problem: Problem, progress: Progress, analysis: DesignEvaluation) ->
         "analyses": progress.iteration + 1 + progress.extra_analyses,
     }
     progress = replace(progress, analysed=at.x, iteration=progress.iteration + 1).with_row(row)
-    return progress.remembering("modes", analysis.solution.modes())
+    return progress.remembering("modes", progress.recalled("modes") | analysis.solution.modes())
 
 
 def advance(problem: Problem, progress: Progress, analysis: DesignEvaluation) -> Progress:

@@ -16,16 +16,10 @@ _TRIES = 12
 
 def on_gauges(problem: Problem, x: Array) -> Array:
     """With each thickness rounded to a gauge: down under a mass limit, and otherwise up."""
-    if problem.sizes is None or (choices := problem.sizes.choices) is None:
+    if problem.sizes is None:
         return x
-    sizes, x = x[problem.of_sizes], x.copy()
-    slack = 1e-6  # a stored design has single precision
-    index = (
-        np.searchsorted(choices, sizes + slack) - 1
-        if problem.study.limits.mass
-        else np.searchsorted(choices, sizes - slack)
-    )
-    x[problem.of_sizes] = choices[np.clip(index, 0, len(choices) - 1)]
+    x = x.copy()
+    x[problem.of_sizes] = problem.sizes.on_gauges(x[problem.of_sizes], round_down=bool(problem.study.limits.mass))
     return x
 
 

@@ -18,6 +18,7 @@ _RIBBED_WALL = 0.25  # of the ribs' depth
 _SMALL_ROTATION = 0.1  # radians
 _NOTICEABLE = 0.02  # a share of an area
 _LARGEST_ELASTIC_STRAIN = 0.02  # several times what a metal or concrete takes
+_WORST_KNOCKDOWN = 5.0  # the most by which imperfections divide the buckling load of a curved shell
 _NEAR_BUCKLING = 5.0  # a buckling factor at which the load lowers a frequency by about 10%
 
 
@@ -115,6 +116,8 @@ def _linear_buckling_of_a_curved_shell(state: AnalysedDesign) -> str | None:
     study, structure, is_skin = state.fe_model.study, state.structure, state.fe_model.geometry.is_skin
     if is_nonlinear(study) or not study.is_about("buckling") or not (modes := state.buckling_modes()):
         return None
+    if not (study.limits.buckling or study.optimize.objective == "buckling" or modes[0][0] < _WORST_KNOCKDOWN):
+        return None
     # A face is curved where it leaves its mean plane by more than its thickness. Folds between faces do not count.
     faces, is_curved = state.fe_model.mesh.face, False
     for face in np.unique(faces[is_skin]):
@@ -127,7 +130,7 @@ def _linear_buckling_of_a_curved_shell(state: AnalysedDesign) -> str | None:
     wall = np.average(state.thickness[is_skin], weights=structure.areas[is_skin])
     return (
         "A curved shell with imperfections may collapse far below its linear buckling load. Design for that with:\n"
-        f"[limits]\ncollapse = {study.limits.buckling or modes[0][0]:.3g}\n[nonlinear]\nimperfection = {wall / 2:.2g}"
+        f"[limits]\ncollapse = {study.buckling_limit or modes[0][0]:.3g}\n[nonlinear]\nimperfection = {wall / 2:.2g}"
     )
 
 
@@ -138,12 +141,12 @@ def singular_stress(state: AnalysedDesign) -> str | None:
 
 def _inelastic_buckling(state: AnalysedDesign) -> str | None:
     """Shell and solid models part widely at such a factor, too. With a limit, it is the limit that is relied on."""
-    limits, modes = state.fe_model.study.limits, state.buckling_modes()
+    study, modes = state.fe_model.study, state.buckling_modes()
     # A laminate has no single modulus, and the stresses of constant loads do not scale with the factor.
     if not modes or state.wall.stacks or any(load.constant for load in state.fe_model.conditions.loads):
         return None
     lowest, case, _ = modes[0]
-    factor = min(lowest, limits.buckling or limits.collapse or lowest)
+    factor = min(lowest, study.limits.collapse or study.buckling_limit or lowest)
     strains = state.stress[list(state.displacements).index(case)] / state.wall.modulus
     strain = factor * largest_regular(singularities(state), strains)
     if strain < _LARGEST_ELASTIC_STRAIN:
@@ -158,7 +161,10 @@ def _buckles_under_its_load(state: AnalysedDesign) -> str | None:
     modes = state.buckling_modes()
     if not modes or modes[0][0] >= 1 or is_nonlinear(state.fe_model.study):
         return None
-    factor, case, _ = modes[0]
+    return buckling_warning(*modes[0][:2])
+
+
+def buckling_warning(factor: float, case: str) -> str:
     return (
         f"The shell buckles at {factor:.1%} of the load of {case!r}, so the stresses and displacements under the "
         "whole load are not real. Stiffen it, or set limits.buckling to 1 or more."
@@ -179,7 +185,9 @@ def _frequency_ignores_load(state: AnalysedDesign) -> str | None:
 
 
 def _doubtful_modes(state: AnalysedDesign) -> str | None:
-    if state.buckling and not state.buckling_modes():
+    study = state.fe_model.study
+    is_asked_for = study.analysis.buckling_modes or "buckling" in study.limits.kinds
+    if is_asked_for and state.buckling and not state.buckling_modes():
         return "Nothing is in compression, so there are no buckling factors."
     if not all(modes.pairs.converged for modes in [*state.buckling, *filter(None, [state.vibration])]):
         return "The modes have not fully converged, so the frequencies or buckling factors may be too high."

@@ -10,12 +10,15 @@ from ribvault.study.design.schedule import Stage
 from ribvault.study.formulation.constraints import HOLDS, Corrections
 from ribvault.study.formulation.problem import Problem
 from ribvault.study.post.evaluation import AnalysedDesign
+from ribvault.study.post.resizing import resized
 from ribvault.study.post.thresholding import Crisp, Thresholds, fixed_outline
 
 # Changes of the pads' area that are tried in turn, as shares of the whole area.
 _CHANGES = np.array([0.003, 0.008, 0.015, 0.03, 0.05, 0.08, 0.12, 0.2, 0.35, 0.6, 1.0])
 _BISECTIONS, _RESOLUTION = 4, 0.004  # then between the last two, down to this share
 _MOST_REINFORCEMENTS = 20
+_DEAR = 1.05  # a repair that raises the objective by more is compared with sizing the skin anew
+_CLEARLY = 1.01  # the factor by which a design without the optimiser's pads must be better
 _SPARE = 0.99  # the usage below which the lightest design has pad area to spare
 
 
@@ -56,7 +59,38 @@ def crisp_design(problem: Problem, x: Array, stage: Stage, corrections: Correcti
         return max(crisp.usage, HOLDS), own_area if wants_least_area else abs(own_area - area)
 
     _, best = min(trials, key=rank)
-    return replace(best, analyses=len(trials), unrepaired=None if best is first else first)
+    analyses = len(trials)
+    if converged or (best is not first and _weight_counts(problem)):
+        for rival in _rivals(problem, x, stage, thresholds, first, best):
+            analyses += rival.analyses
+            if _is_clearly_better(problem, rival, best):
+                best, first = rival, rival
+    return replace(best, analyses=analyses, unrepaired=None if best is first else first)
+
+
+def _objective(problem: Problem, crisp: Crisp) -> float:
+    return float(problem.objective.values(crisp.state.solution).max())
+
+
+def _is_clearly_better(problem: Problem, one: Crisp, other: Crisp) -> bool:
+    if one.usage > HOLDS or other.usage > HOLDS:
+        return one.usage <= HOLDS
+    return _CLEARLY * _objective(problem, one) < _objective(problem, other)
+
+
+def _rivals(
+    problem: Problem, x: Array, stage: Stage, thresholds: Thresholds, first: Crisp, best: Crisp
+) -> Iterator[Crisp]:
+    """Yields designs whose skin is sized anew: for the first threshold's pads, and for none at all.
+
+    Grey pads may have held a thin skin that crisp ones do not. Widening them all is then a poor cure.
+    """
+    is_dear = _objective(problem, best) > _DEAR * _objective(problem, first) or best.usage > HOLDS
+    if problem.sizes and first.whole and is_dear:
+        yield resized(problem, x, stage, first)
+    if _weight_counts(problem) and not problem.wall.perforated:
+        bare = thresholds.of_area(0.0)
+        yield resized(problem, x, stage, bare) if problem.sizes else bare
 
 
 def _weight_counts(problem: Problem) -> bool:

@@ -31,6 +31,7 @@ class Crisp:
     analyses: int = 1
     unrepaired: "Crisp | None" = None  # at the first threshold, if that was not kept
     corrections: Corrections = field(default_factory=dict)
+    averages_edges: bool = False  # see `AnalysedDesign`
 
     @cached_property
     def usages(self) -> Array:
@@ -134,6 +135,7 @@ class Thresholds:
             outline,
             whole,
             corrections=self._corrections,
+            averages_edges=averages,
         )
 
 

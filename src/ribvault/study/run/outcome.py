@@ -15,7 +15,7 @@ from ribvault.study.formulation.problem import Problem
 from ribvault.study.iteration.discrete_step import on_gauges
 from ribvault.study.iteration.progress import TIMINGS, Progress
 from ribvault.study.post.delivery import Delivery, deliver
-from ribvault.study.post.diagnostics import cautions, singular_stress
+from ribvault.study.post.diagnostics import buckling_warning, cautions, singular_stress
 from ribvault.study.post.evaluation import AnalysedDesign, with_nonlinear
 from ribvault.study.post.fine_check import FineCheck, can_afford_fine_check, fine_check
 from ribvault.study.post.mesh_error import energy_error, has_short_buckles
@@ -31,6 +31,7 @@ from ribvault.study.post.verdicts import (
 )
 from ribvault.study.ribs.snapshots import Snapshot
 
+_NEAR_BUCKLING = 2.0  # a factor that the finer mesh may bring below 1
 _FEW_PER_BUCKLE = 4  # elements to a half wave
 _LARGE_ERROR = 0.05  # estimated, in the strain energy
 
@@ -132,7 +133,7 @@ def design_outcome(
         states["fine"] = fine.figures()
 
     failures = _failures(delivery, states, progress.converged)
-    warnings = [*failures, *cautions(crisp.state, model)]
+    warnings = [*failures, *_add_unasked_buckling(delivery, states), *cautions(crisp.state, model)]
     if fine:
         warnings += _doubts(crisp.state, fine, states["crisp"], states["fine"])
     elif problem.study.analysis.fine_check is None and not problem.geometry.given:
@@ -157,6 +158,19 @@ def design_outcome(
     return Outcome(
         problem, status, crisp.state, start, model, figures, final.density, history, crisp.outline, fine_state
     )
+
+
+def _add_unasked_buckling(delivery: Delivery, states: dict[str, dict[str, Any]]) -> list[str]:
+    """Adds the buckling factor of a design whose study does not ask for it. Returns a warning if it is below 1."""
+    state = delivery.crisp.state
+    if state.buckling or not state.fe_model.conditions.loads:
+        return []
+    lowest = state.lowest_buckling()
+    states["crisp"]["buckling_factors"] = [lowest[0]] if lowest else []
+    if lowest and lowest[0] < _NEAR_BUCKLING and delivery.fine:
+        lowest = delivery.fine.state.lowest_buckling() or lowest
+        states["fine"]["buckling_factors"] = [lowest[0]]
+    return [buckling_warning(*lowest)] if lowest and lowest[0] < 1 else []
 
 
 def _failures(delivery: Delivery, states: dict[str, dict[str, Any]], converged: bool) -> list[str]:
