@@ -164,6 +164,7 @@ BUILT_AS = {
     },
 }
 STUDIES |= {name: ([shapes.vault()], BUILT | tables) for name, tables in BUILT_AS.items()}
+STEP = 5e-4  # a shorter one would leave more round-off than the fourth-order differences have error
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -180,6 +181,6 @@ def test_gradients_match_differences(name):
     for part in (problem.of_shape, *(part for _, part in problem.blocks)):
         direction = np.zeros(len(x))
         direction[part] = ((upper - lower) * rng.uniform(-0.5, 1, len(x)))[part]
-        values = [responses(x + step * 2e-4 * direction).values for step in (-2, -1, 1, 2)]
-        differences = np.array([1, -8, 8, -1]) @ values / (12 * 2e-4)
+        values = [responses(x + step * STEP * direction).values for step in (-2, -1, 1, 2)]
+        differences = np.array([1, -8, 8, -1]) @ values / (12 * STEP)
         assert at.gradients @ direction / at.values == pytest.approx(differences / at.values, rel=1e-5, abs=1e-9)
