@@ -38,7 +38,7 @@ def test_a_limit_that_only_the_coarse_mesh_keeps_is_designed_for_again(sizes):
     assert unchecked.delivered.thickness.max() < 0.98 * euler_thickness(2)
     checked = optimised(problem_of(shapes.plate(10, 1), **tables))
     assert checked.status == "converged"
-    assert checked.figures["fine"]["buckling_factors"][0] == pytest.approx(2, rel=0.025)
+    assert checked.figures["fine"]["limits"]["buckling"]["value"] == pytest.approx(2, rel=0.025)
     assert checked.delivered.thickness.max() == pytest.approx(euler_thickness(2), rel=0.015)
 
 
@@ -49,7 +49,7 @@ def test_a_limit_that_cannot_be_kept_on_the_finer_mesh_ends_with_status_3(tmp_pa
     summary = summary_in(tmp_path)
     assert (finished.status, summary["status"]) == (3, "infeasible")
     assert summary["crisp"]["limits"]["buckling"]["holds"] and not summary["fine"]["limits"]["buckling"]["holds"]
-    assert "On a mesh twice as fine, limits.buckling is not met" in summary["warnings"][0]
+    assert "Extrapolated from finer meshes, limits.buckling is not met" in summary["warnings"][0]
 
 
 def test_a_singular_peak_is_named_and_left_out():

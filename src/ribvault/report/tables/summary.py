@@ -42,8 +42,17 @@ def headline_table(summary: Summary) -> Table:
         says_nothing = (key == "volume" and "mass" in summary["initial"]) or (key == "volume_fraction" and has_ribs)
         if (start or result) and not says_nothing:
             change = percent(result / start - 1) if start and result is not None else ""
-            rows.append([units.label(label, key), number(start), number(result), change, number(fine)])
-    return without_empty_columns(["", "Start" if optimised else "Design", "Result", "Change", "Finer mesh"], rows)
+            error = _mesh_error(summary.get("fine", {}).get("convergence", {}).get(key))
+            rows.append([units.label(label, key), number(start), number(result), change, number(fine), error])
+    titles = ["", "Start" if optimised else "Design", "Result", "Change", "Finer mesh", "Its error"]
+    return without_empty_columns(titles, rows)
+
+
+def _mesh_error(found: dict[str, Any] | None) -> str:
+    """Returns the estimated discretisation error of a figure or a limit."""
+    if not found or "error" not in found:
+        return ""
+    return "unknown" if found["error"] is None else f"{found['error']:.1%}"
 
 
 def margin(found: dict[str, Any]) -> float | None:
@@ -75,7 +84,7 @@ def limits_table(summary: Summary) -> Table:
         ]
         for name, found in delivered(summary).get("limits", {}).items()
     ]
-    return without_empty_columns(["Limit", "Asked", "Found", "Margin", "Finer mesh", "Its margin", "Case", "At"], rows)
+    return without_empty_columns(["Limit", "Asked", "Found", "Margin", "Converged", "Its margin", "Case", "At"], rows)
 
 
 def _span(least: float, most: float) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from ribvault.report.tables.numbers import Units, number, percent
 from ribvault.report.tables.summary import LABELS, Summary, delivered, margin
@@ -132,11 +132,21 @@ def _finer_mesh(summary: Summary) -> Iterator[Check]:
             changes[LABELS[key].lower()] = after / before - 1
     if changes:
         worst = max(changes, key=lambda name: abs(changes[name]))
-        mesh = f"A finer mesh, of {fine['elements']:,} elements,"
+        mesh = f"A finer mesh, of {fine.get('meshes', [fine['elements']])[-1]:,} elements,"
         if abs(changes[worst]) <= _AGREEMENT:
             yield Check("passed", f"{mesh} confirms the {listed(list(changes))} within {abs(changes[worst]):.1%}.")
         else:
             yield Check("doubtful", f"{mesh} changes the {worst} by {percent(changes[worst])}.")
+    yield from _discretisation_error(fine.get("limits", {}))
+
+
+def _discretisation_error(limits: dict[str, dict[str, Any]]) -> Iterator[Check]:
+    errors = {name: found["error"] for name, found in limits.items() if found.get("error") is not None}
+    if unsettled := [name for name, found in limits.items() if not found.get("settled", True)]:
+        yield Check("doubtful", f"Not converged on the finest mesh: {listed(unsettled)}.")
+    elif errors:
+        worst = max(errors, key=errors.__getitem__)
+        yield Check("passed", f"The limits allow for the finest mesh's error: at most {errors[worst]:.1%}, on {worst}.")
 
 
 def _collapse(summary: Summary) -> Iterator[Check]:

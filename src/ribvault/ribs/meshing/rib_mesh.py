@@ -50,13 +50,13 @@ class RibMesh:
 
     @cached_property
     def joints(self) -> Indices:
-        """The roots of the ribs' ends, and their tips at junctions: the sharp inner corners of their mid-surfaces."""
+        """The welded details: the roots and the flanges' corners at the ribs' ends, and the tips at junctions."""
         stations = self.stations
         places = np.arange(len(stations.node))
         is_end = (stations.behind == places) | (stations.ahead == places)
         junctions = [own for own in stations.in_column if np.ptp(stations.rib[own]) > 0]
         tips = [self.strips.webs[:, own, -1].ravel() for own in junctions]
-        return np.unique(np.concatenate([stations.node[is_end], *tips]))
+        return np.unique(np.concatenate([stations.node[is_end], self.strips.flanges[:, is_end].ravel(), *tips]))
 
     def root_lengths(self, nodes: Array) -> Array:
         """Of each rib."""

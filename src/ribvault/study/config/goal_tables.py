@@ -60,7 +60,8 @@ class Analysis(Table):
     fine_check: bool | None = Field(
         None,
         strict=True,
-        description="Analyse the result on a mesh twice as fine. By default, runs of up to 25,000 elements do.",
+        description="Check the result on finer meshes, as runs do by default. With `true`, a mesh of over 25,000 "
+        "elements is refined everywhere, and not only where its errors lie.",
     )
 
 

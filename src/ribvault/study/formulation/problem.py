@@ -20,7 +20,7 @@ from ribvault.study.design.base import VariableBlock
 from ribvault.study.design.density import DensityVariables
 from ribvault.study.design.envelope import EnvelopeConstraints
 from ribvault.study.design.homogenised import Voids
-from ribvault.study.design.schedule import Stage
+from ribvault.study.design.schedule import LAST_STAGE, STAGES, Stage
 from ribvault.study.design.shape import ShapeVariables, restored_shape, shape_variables
 from ribvault.study.design.sizing import Angles, Thicknesses
 from ribvault.study.design.symmetry import Symmetry, symmetry_of
@@ -37,6 +37,7 @@ from ribvault.study.formulation.decks import deck_geometry_of
 from ribvault.study.formulation.inputs import Inputs
 from ribvault.study.formulation.refinement import FinerDesign, refine
 from ribvault.study.formulation.responses import Response, p_norm
+from ribvault.study.formulation.structural_stress import patch_means, structural, welded_details
 from ribvault.study.formulation.zones import zone_limits
 from ribvault.study.model.fe_model import FEModel
 from ribvault.study.model.geometry import Geometry
@@ -164,7 +165,18 @@ class Problem(FEModel):
 
     def make_limits(self) -> list[Constraint]:
         """The user's limits, in the order of `limits_of`. Each has a margin, and may have a correction."""
-        return limits_to_design_for(self)
+        limits = limits_to_design_for(self)
+        if not any(limit.is_on_stress for limit in limits) or not len(details := welded_details(self)):
+            return limits
+        # The patches are those of the first design, so that the limits stay smooth functions of x.
+        stage = STAGES[LAST_STAGE]
+        x = self.start(stage)
+        wall = self.wall.varied(self.fields(x, stage))
+        means = patch_means(details, replace(self.start_shell, nodes=self.nodes(x)), wall.thickness)
+        return [
+            replace(limit, response=structural(limit.response, means)) if limit.is_on_stress else limit
+            for limit in limits
+        ]
 
     def make_hard_constraints(self) -> list[Constraint]:
         return hard_constraints_of(self, bool(self.layout), bool(self.moves_nodes.any()))

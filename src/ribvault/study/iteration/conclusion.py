@@ -29,7 +29,8 @@ _LARGEST_TIGHTENING = 1.2  # a larger excess after thresholding is one element's
 # For each correction in turn, how much of a limit's slack it may take up. A collapse load can change far more than its
 # linear estimate, and would swing about its limit. The last corrections only tighten, so a run ends on the safe side.
 _RELAXING = (1.0, 1.0, 0.5, 0.5, 0.25, 0.0, 0.0, 0.0)
-_LOCAL_CORRECTIONS = 2  # a hot spot that outlasts these moves about as the design changes
+# A hot spot that outlasts so many local corrections moves about as the design changes, as it soon does with pads.
+_LOCAL_CORRECTIONS, _LOCAL_CORRECTIONS_WITH_PADS = 5, 2
 # Adding pad area mends most limits at once. If that adds more than this to the mass, optimising again does better.
 _DEAR_REPAIR = 1.08
 _DEAR_LOCAL_REPAIR = 1.25  # at the hot spots that a check has found, which a margin on the whole limit mends badly
@@ -107,7 +108,8 @@ def _checked(progress: Progress, delivery: Delivery) -> tuple[Progress, bool]:
     """Runs the checks. Returns the progress with their corrections, and whether there are new ones."""
     if (done := _count(progress, "times_corrected")) >= len(_RELAXING):
         return progress, False
-    corrections = revised_corrections(delivery, progress.corrections, done < _LOCAL_CORRECTIONS, _RELAXING[done])
+    locally = done < (_LOCAL_CORRECTIONS_WITH_PADS if delivery.problem.layout else _LOCAL_CORRECTIONS)
+    corrections = revised_corrections(delivery, progress.corrections, locally, _RELAXING[done])
     if corrections is None:
         return progress, False
     progress = replace(progress, extra_analyses=progress.extra_analyses + 1)

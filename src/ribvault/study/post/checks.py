@@ -9,7 +9,7 @@ are overstressed, so that one hot spot does not make the whole shell heavier.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,9 +23,12 @@ from ribvault.study.nonlinear.results import NonlinearResult
 from ribvault.study.post.activity import tell
 from ribvault.study.post.delivery import Delivery
 from ribvault.study.post.fine_check import HOLDS_WHEN_CHECKED
+from ribvault.study.post.tracks import StressTrack
 
 _ACTIVE = 0.97  # the usage above which a limit shapes the design
 _HOT = 0.9  # the usage above which a stress is corrected along with the peak, as it would be the next
+_WARM = 0.7  # the same where a correction costs nothing unless it is needed
+_LEAST_SEEN = 0.05  # of the peak; a stress that the run's mesh hardly has is no guide to the true one
 _COLLAPSE_AIM, _LEAST_COLLAPSE_USAGE = 0.995, 0.98  # a collapse factor is resolved to 0.2%
 _SPOT_RINGS = 2  # of elements around a hot spot, within which it may move as the design changes
 
@@ -49,19 +52,22 @@ def on_finer_mesh(delivery: Delivery) -> Iterator[Finding]:
     fine = delivery.fine
     if fine is None:
         return
-    for limit in fine.limits:
+    for track in fine.limits.values():
         by_element = None
-        if limit.is_on_stress:
+        if isinstance(track, StressTrack):
             by_element = np.zeros(len(delivery.problem.mesh.elements))
-            np.maximum.at(by_element, fine.parents, limit.usage_by_element(fine.state.solution))
-        yield Finding(limit.name, limit.usage(fine.state.solution), HOLDS_WHEN_CHECKED, by_element=by_element)
+            np.maximum.at(by_element, fine.roots, track.by_element)
+        yield Finding(track.limit.name, track.usage, HOLDS_WHEN_CHECKED, by_element=by_element)
 
 
 def to_collapse(delivery: Delivery) -> Iterator[Finding]:
-    """The limit must hold on both meshes."""
+    """The limit must hold on both meshes, and for the figure that is extrapolated from them."""
     if delivery.problem.study.limits.collapse:
-        states = [delivery.crisp.state, *([delivery.fine.state] if delivery.fine else [])]
-        yield collapse_finding(max(filter(None, (state.nonlinear for state in states)), key=lambda each: each.usage))
+        fine = delivery.fine
+        states = [delivery.crisp.state, *([fine.state] if fine and fine.is_complete else [])]
+        worst = max(filter(None, (state.nonlinear for state in states)), key=lambda each: each.usage)
+        extrapolated = fine.collapse.converged if fine and fine.collapse else 0.0
+        yield replace(collapse_finding(worst), usage=max(worst.usage, extrapolated))
 
 
 def collapse_finding(result: NonlinearResult) -> Finding:
@@ -112,10 +118,21 @@ def _correction(delivery: Delivery, limit: Constraint, finding: Finding, earlier
         return np.array(finding.usage / finding.aim / seen)
     if not locally:
         return earlier * finding.usage / limit.weighted(earlier).usage(solution)
+    if not delivery.problem.layout:
+        return _element_by_element(finding.by_element, limit.usage_by_element(solution), earlier)
     # The two meshes may have the same peak in neighbouring elements, as at the edge of a pad.
     seen_nearby = _largest_nearby(grid, limit.usage_by_element(solution), rings=1)
     ratios = np.where(finding.by_element > _HOT, finding.by_element / np.maximum(seen_nearby, 1e-3), 1.0)
     return np.maximum(earlier, _largest_nearby(grid, ratios, _SPOT_RINGS)[None])
+
+
+def _element_by_element(found: Array, seen: Array, earlier: Array) -> Array:
+    """Without pads a hot spot stays in its element, and that element's neighbours would only be made heavy.
+
+    Half of an earlier correction's excess is given up, as the ratio between the meshes changes with the design.
+    """
+    ratios = np.maximum(found / np.maximum(seen, _LEAST_SEEN * found.max()), 1.0)
+    return np.where(found > _WARM, np.maximum(ratios, np.sqrt(ratios * earlier)), earlier).reshape(1, -1)
 
 
 def _largest_nearby(grid: Connectivity, values: Array, rings: int) -> Array:

@@ -7,7 +7,7 @@ from ribvault.arrays import Array
 from ribvault.study.design.schedule import Stage
 from ribvault.study.formulation.constraints import Corrections
 from ribvault.study.formulation.problem import Problem
-from ribvault.study.post.fine_check import FineCheck, can_afford_fine_check, fine_check
+from ribvault.study.post.fine_check import FineCheck, fine_check
 from ribvault.study.post.threshold_search import crisp_design
 from ribvault.study.post.thresholding import Crisp
 
@@ -22,8 +22,6 @@ class Delivery:
 
     @cached_property
     def fine(self) -> FineCheck | None:
-        if not can_afford_fine_check(self.problem):
-            return None
         return fine_check(self.problem, self.x, self.crisp.state, self.crisp.outline)
 
 

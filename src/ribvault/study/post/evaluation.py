@@ -5,13 +5,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from ribvault.arrays import Array
+from ribvault.arrays import Array, Indices
 from ribvault.fem.analysis.modes import LOOSE
 from ribvault.fem.analysis.statics import solve_statics
 from ribvault.study.design.sizing import Angles
 from ribvault.study.formulation.constraints import HOLDS, Constraint, limits_of, responses_by_kind
-from ribvault.study.formulation.responses import Displacement, Stress
+from ribvault.study.formulation.responses import Displacement, StrainEnergy, Stress
+from ribvault.study.formulation.structural_stress import patch_means, structural, welded_details
 from ribvault.study.model.fe_model import FEModel
 from ribvault.study.model.wall import Fields
 from ribvault.study.nonlinear.analysis import follow_paths, is_nonlinear
@@ -19,6 +21,17 @@ from ribvault.study.nonlinear.results import NonlinearResult
 from ribvault.study.post.activity import tell
 from ribvault.study.post.sections import SectionResults, section_results
 from ribvault.study.post.stepped_edges import averaging_along_edges, averaging_factors
+
+_KINDS_OF_FIGURES = {
+    "strain_energy": "strain_energy",
+    "max_displacement": "displacement",
+    "max_stress": "stress",
+    "max_tension": "tension",
+    "max_compression": "compression",
+    "failure_index": "failure_index",
+    "frequencies": "frequency",
+    "buckling_factors": "buckling",
+}
 
 
 class AnalysedDesign:
@@ -32,18 +45,21 @@ class AnalysedDesign:
         penalty: float | None = 1.0,
         erosion: Array | float = 1.0,
         averages_edges: bool = False,
+        with_modes: bool = True,
     ) -> None:
         """`penalty` is the SIMP exponent. With None, each pad is solid and as thin as its density says.
 
         With `averages_edges`, the limits and the peak figures take the mean stress along the pads' stepped edges.
         """
-        self.fe_model, self.nodes, self.fields = fe_model, nodes, fields
+        self.fe_model, self.nodes, self.fields, self.penalty = fe_model, nodes, fields, penalty
         self.density = fields.get("density", np.zeros(len(fe_model.grid.elements)))
         self._averaging = averaging_along_edges(fe_model.mesh, self.density) if averages_edges else None
         wall = fe_model.wall.varied(fields | {"density": self.density}, penalty or 1.0, erosion)
         self.wall = wall if penalty else wall.spread_thin()
         self.structure = fe_model.structure(self.wall, nodes)
         self.solution = fe_model.solve(self.structure)
+        if not with_modes:
+            self.solution = replace(self.solution, frequency_count=0, buckling_count=0)
         self.solved = self.solution.solved
         self.vibration = self.solution.vibration if self.solution.frequency_count else None
         self.buckling = self.solution.buckling if self.solution.buckling_count else []
@@ -111,23 +127,57 @@ class AnalysedDesign:
         return sorted(modes, key=lambda mode: mode[0])[:count]
 
     @cached_property
+    def details(self) -> Indices:
+        """The nodes of the welded details, around which the structural stress counts."""
+        return welded_details(self.fe_model)
+
+    @cached_property
+    def _patch_means(self) -> sparse.csr_array | None:
+        return patch_means(self.details, self.structure, self.thickness)
+
+    @cached_property
     def limits(self) -> list[Constraint]:
-        limits = limits_of(self.fe_model)
-        if self._averaging is None:
-            return limits
-        return [
-            limit.weighted(averaging_factors(self._averaging, self._peaks(limit.kind))) if limit.is_on_stress else limit
-            for limit in limits
+        return [self._as_reported(limit) for limit in limits_of(self.fe_model)]
+
+    @cached_property
+    def tracked(self) -> dict[str, Constraint]:
+        """What a check on finer meshes follows, by key: the limits, and the main figures with a limit of 1 each."""
+        responses = responses_by_kind(self.fe_model)
+        responses["strain_energy"] = StrainEnergy(np.ones((1, len(self.displacements))))
+        has = {"failure_index": self.structure.ply_heights.size, "frequency": self.vibration, "buckling": self.buckling}
+        figures = [
+            self._as_reported(Constraint(key, key, responses[kind], 1.0, kind=kind))
+            for key, kind in _KINDS_OF_FIGURES.items()
+            if has.get(kind, True)
         ]
+        return {limit.key: limit for limit in (*figures, *self.limits) if not limit.is_estimate}
+
+    def _as_reported(self, limit: Constraint) -> Constraint:
+        """Returns the limit with the means that stand for the stress at welded details and along stepped edges."""
+        if not limit.is_on_stress:
+            return limit
+        limit = replace(limit, response=structural(limit.response, self._patch_means))
+        if self._averaging is None:
+            return limit
+        return limit.weighted(averaging_factors(self._averaging, self._peaks(limit.kind)))
 
     def _peaks(self, kind: str) -> Array:
         """(cases, elements)"""
-        return responses_by_kind(self.fe_model)[kind].values(self.solution).max(axis=2)
+        return structural(responses_by_kind(self.fe_model)[kind], self._patch_means).values(self.solution).max(axis=2)
 
     def reported_stress(self, kind: str) -> Array:
         """(elements,): a kind of stress in the worst case, as the limits take it."""
         peaks = self._peaks(kind).T
         return (peaks if self._averaging is None else self._averaging @ peaks).max(axis=1)
+
+    def modal_figures(self) -> dict[str, list[float]]:
+        figures = {}
+        if self.vibration:
+            count = self.fe_model.study.analysis.frequencies or None
+            figures["frequencies"] = self.vibration.frequencies[:count].tolist()
+        if self.buckling:
+            figures["buckling_factors"] = [factor for factor, _, _ in self.buckling_modes()]
+        return figures
 
     def figures(self) -> dict[str, Any]:
         """The state as the summary gives it."""
@@ -172,12 +222,9 @@ class AnalysedDesign:
             figures["angles"] = [
                 label | {"degrees": a} for label, a in zip(angles.labels, angles.values(self.wall.fields).tolist())
             ]
-        if self.vibration:
-            figures["frequencies"] = self.vibration.frequencies[: study.analysis.frequencies or None].tolist()
-        if self.buckling:
-            figures["buckling_factors"] = [factor for factor, _, _ in self.buckling_modes()]
+        figures |= self.modal_figures()
         if limits := [limit for limit in self.limits if not limit.is_estimate]:
-            figures["limits"] = limit_figures(self, limits, HOLDS)
+            figures["limits"] = _limit_figures(self, limits)
         return figures
 
 
@@ -191,18 +238,27 @@ def with_nonlinear(figures: dict[str, Any], state: AnalysedDesign) -> dict[str, 
     return figures
 
 
-def limit_figures(state: AnalysedDesign, limits: list[Constraint], most: float) -> dict[str, dict[str, Any]]:
-    """How each limit stands, by its key within [limits]. It holds if no more than `most` of it is used."""
-    figures = {}
-    for limit in limits:
-        usage, (case, point) = limit.usage(state.solution), limit.response.place(state.solution)
-        has_value = usage or not limit.response.inverse  # a shell that cannot buckle has no buckling factor
-        figures[limit.key.removeprefix("limits.")] = {
-            "limit": limit.bound,
-            "value": limit.response.shown(usage * limit.peak) if has_value else None,
-            "usage": usage,
-            "holds": usage <= most,
-            "case": None if case is None else list(state.displacements)[case],
-            "at": None if point is None else point.tolist(),
-        }
-    return figures
+def _limit_figures(state: AnalysedDesign, limits: list[Constraint]) -> dict[str, dict[str, Any]]:
+    """Returns how each limit stands, by its key within [limits]."""
+    return {
+        limit.key.removeprefix("limits."): limit_figure(
+            state, limit, limit.usage(state.solution), HOLDS, limit.response.place(state.solution)
+        )
+        for limit in limits
+    }
+
+
+def limit_figure(
+    state: AnalysedDesign, limit: Constraint, usage: float, most: float, place: tuple[int | None, Array | None]
+) -> dict[str, Any]:
+    """Returns how a limit stands at this usage. It holds if no more than `most` of it is used."""
+    case, point = place
+    has_value = usage or not limit.response.inverse  # a shell that cannot buckle has no buckling factor
+    return {
+        "limit": limit.bound,
+        "value": limit.response.shown(usage * limit.peak) if has_value else None,
+        "usage": usage,
+        "holds": usage <= most,
+        "case": None if case is None else list(state.displacements)[case],
+        "at": None if point is None else point.tolist(),
+    }

@@ -1,14 +1,17 @@
-"""The points at which the stress of a shell model has no bound, so that it grows as the mesh is refined."""
+"""The points at which the stress of a shell model has no bound, so that it grows as the mesh is refined.
+
+They come from how a load, a support or a corner is idealised. Welded details have a structural stress instead.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ribvault.arrays import Array, Indices, Mask
+from ribvault.arrays import Array, Mask
 from ribvault.cad.messages import place_of
-from ribvault.fem.connectivity import Connectivity
-from ribvault.fem.loads import PointLoad, Resultant
+from ribvault.fem.loads import NodalLoad, PointLoad, Resultant, unfactored
 from ribvault.study.formulation.notches import LEAST_NOTCH, angles_around_nodes
+from ribvault.study.formulation.plates import sides_within
 from ribvault.study.model.fe_model import FEModel
 from ribvault.study.post.evaluation import AnalysedDesign
 
@@ -17,7 +20,6 @@ _NO_REACTION = 1e-3  # of the largest at a node
 _RINGS = 2  # of elements around such a point, within which the mesh decides the stress
 
 _NOTABLE = 1.1  # times the largest stress elsewhere
-_WELDED = "Judge that place by a rule for welded details."
 _SPREAD = "Spread the load or support over its real area to get the true peak."
 
 
@@ -28,53 +30,39 @@ class Singularity:
     where: str
     remedy: str
     near: Mask  # (elements,)
-    is_worth_a_warning: bool
 
 
 def singularities(state: AnalysedDesign) -> list[Singularity]:
     fe_model = state.fe_model
     grid, conditions = fe_model.grid, fe_model.conditions
     fixed = conditions.fixed[: grid.node_count, :3]
-    held_sides = _sides_within(grid, fixed.sum(axis=1) > 0)
+    held_sides = sides_within(grid, fixed.sum(axis=1) > 0)
     free_sides = np.bincount(grid.free_sides().ravel(), minlength=grid.node_count)
     angles = angles_around_nodes(fe_model.start_shell)
 
     # Columns, ties and springs bear on a point too. A point that only stops a rigid-body motion carries nothing.
-    points = conditions.supported_nodes & (_sides_within(grid, conditions.supported_nodes) == 0) & ~fixed.any(axis=1)
+    points = conditions.supported_nodes & (sides_within(grid, conditions.supported_nodes) == 0) & ~fixed.any(axis=1)
     reactions = np.abs(state.solved.reactions[:, : grid.node_count, :3]).max(axis=0)
     for axis in range(3):
         carries = reactions[:, axis] > _NO_REACTION * reactions.max()
-        points |= fixed[:, axis] & (_sides_within(grid, fixed[:, axis]) == 0) & carries
-    for load in conditions.loads:
+        points |= fixed[:, axis] & (sides_within(grid, fixed[:, axis]) == 0) & carries
+    for load in map(unfactored, conditions.loads):
+        if isinstance(load, NodalLoad):  # a deck's; those on neighbouring nodes stand for a distributed load
+            loaded = np.isin(np.arange(grid.node_count), load.nodes)
+            points |= loaded & (sides_within(grid, loaded) == 0)
         if isinstance(spread := load.spread if isinstance(load, Resultant) else load, PointLoad):
             points[spread.nodes[spread.nodes < grid.node_count]] = True
     support_ends = (held_sides == 1) & (angles > _LEAST_STRAIGHT) & (free_sides != 1) & (free_sides < 3)
     notches = (free_sides == 2) & (angles > LEAST_NOTCH) & (angles < 360 + 1e-6)
-    # The end of a rib that is held over its whole height is no such corner.
-    joints = np.isin(np.arange(grid.node_count), fe_model.geometry.rib_joints) & (held_sides < 3)
-    # Every layout that the search finds has joints, so they are news only to a study that is about stress.
-    study = fe_model.study
-    minds_joints = not study.ribs or study.ribs.layout == "given" or study.limits_stress
+    notches &= ~np.isin(np.arange(grid.node_count), state.details)
     kinds = (
-        (points, "under a point load or support", _SPREAD, True),
-        (joints, "where a rib ends or meets another", _WELDED, minds_joints),
-        (support_ends, "at the end of a line support", _SPREAD, True),
-        (notches, "at a sharp inner corner", "Round the corner in the CAD to get the true peak.", True),
-        (free_sides == 1, "where a face ends on another", _WELDED, True),
+        (points, "under a point load or support", _SPREAD),
+        (support_ends, "at the end of a line support", _SPREAD),
+        (notches, "at a sharp inner corner", "Round the corner in the CAD to get the true peak."),
     )
-    found = [
-        Singularity(where, remedy, _around(fe_model, nodes), warns)
-        for nodes, where, remedy, warns in kinds
-        if nodes.any()
-    ]
+    found = [Singularity(where, remedy, _around(fe_model, nodes)) for nodes, where, remedy in kinds if nodes.any()]
     # On a mesh so coarse that nothing else is left, the peak is all that there is to go by.
     return [] if near_any(found, len(grid.elements)).all() else found
-
-
-def _sides_within(grid: Connectivity, nodes: Mask) -> Indices:
-    """For each node, how many of its sides have both ends among these nodes."""
-    sides = grid.sides[0]
-    return np.bincount(sides[nodes[sides].all(axis=1)].ravel(), minlength=grid.node_count)
 
 
 def _around(fe_model: FEModel, nodes: Mask) -> Mask:
@@ -93,9 +81,7 @@ class SingularPeak:
     element: int
     elsewhere: float  # the largest stress away from every singularity
 
-    def warning(self, centres: Array) -> str | None:
-        if not self.cause.is_worth_a_warning:
-            return None
+    def warning(self, centres: Array) -> str:
         return (
             f"The stress peak at {place_of(centres[self.element], 4)} is only the singularity {self.cause.where}, and "
             f"depends on the mesh. Two elements away from such points the largest stress is {self.elsewhere:.4g}. "

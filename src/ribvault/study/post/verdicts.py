@@ -9,30 +9,22 @@ from ribvault.study.model.solution import Solution
 from ribvault.study.post.evaluation import AnalysedDesign
 from ribvault.study.post.wording import headline
 
-# How much a figure may change on a mesh twice as fine. Peak stresses converge slowly.
-_AGREEMENT = {
-    "strain_energy": 0.05,
-    "max_displacement": 0.05,
-    "max_stress": 0.1,
-    "frequencies": 0.05,
-    "buckling_factors": 0.05,
-}
 _LARGE_LOSS, _MUCH_MORE_MASS = 1.25, 1.1  # factors that thresholding may bring without a warning
 _AREA_TOLERANCE = 1.002
 _ENVELOPE_TOLERANCE = 1e-3  # of the model's size
 _NAMES = {"frequencies": "lowest frequency", "buckling_factors": "lowest buckling factor"}
 
 
-def _name(key: str) -> str:
+def figure_name(key: str) -> str:
     return _NAMES.get(key, key.replace("max_", "largest ").replace("_", " "))
 
 
-def _key(limit: str) -> str:
+def limit_key(limit: str) -> str:
     """In the study file. A member has its limit in its own table."""
     return limit if limit.startswith(("beams.", "rods.")) else f"limits.{limit}"
 
 
-def _shortfall(found: dict[str, Any]) -> str:
+def shortfall(found: dict[str, Any]) -> str:
     where = (f" at {place_of(found['at'], 4)}" if found["at"] else "") + (
         f" in {found['case']!r}" if found["case"] else ""
     )
@@ -41,19 +33,9 @@ def _shortfall(found: dict[str, Any]) -> str:
 
 def broken_limits(figures: dict[str, Any]) -> list[str]:
     return [
-        f"{_key(name)} is not met: {_shortfall(found)}. Allow more material or change of shape, or ease the limit."
+        f"{limit_key(name)} is not met: {shortfall(found)}. Allow more material or change of shape, or ease the limit."
         for name, found in figures.get("limits", {}).items()
         if not found["holds"]
-    ]
-
-
-def broken_on_finer_mesh(coarse: dict[str, Any], fine: dict[str, Any]) -> list[str]:
-    """The limits that only the finer mesh shows to be broken."""
-    return [
-        f"On a mesh twice as fine, {_key(name)} is not met: {_shortfall(found)}. "
-        "Use smaller elements there, allow more material or change of shape, or ease the limit."
-        for name, found in fine.get("limits", {}).items()
-        if not found["holds"] and coarse["limits"].get(name, {}).get("holds", True)
     ]
 
 
@@ -75,22 +57,6 @@ def broken_shape_limits(state: AnalysedDesign) -> list[str]:
     return failures
 
 
-def disagreements(coarse: dict[str, Any], fine: dict[str, Any], stress_settles: bool) -> list[str]:
-    """A warning if a mesh twice as fine changes a figure much."""
-    changes = []
-    for key, allowed in _AGREEMENT.items():
-        before, after = headline(coarse, key), headline(fine, key)
-        if before and after and abs(after / before - 1) > allowed and (stress_settles or key != "max_stress"):
-            changes.append(f"the {_name(key)} by {after / before - 1:+.0%}")
-    for case, own in fine.get("nonlinear", {}).items():
-        before, after = coarse["nonlinear"][case]["collapse"], own["collapse"]
-        if before and after and abs(after / before - 1) > _AGREEMENT["buckling_factors"]:
-            changes.append(f"the collapse factor of {case!r} by {after / before - 1:+.0%}")
-    if not changes:
-        return []
-    return [f"A mesh twice as fine changes {', '.join(changes)}. Use smaller elements before you rely on that."]
-
-
 def losses(objective: str, final: dict[str, Any], crisp: dict[str, Any]) -> list[str]:
     """A warning if the design that is exported is much worse, or much heavier, than the one that was optimised."""
     key = {"frequency": "frequencies", "buckling": "buckling_factors"}.get(objective, objective)
@@ -99,7 +65,7 @@ def losses(objective: str, final: dict[str, Any], crisp: dict[str, Any]) -> list
         before, after = headline(final, figure), headline(crisp, figure)
         is_raised = figure in _NAMES
         if before and after and (before / after if is_raised else after / before) >= allowed:
-            changes.append(f"the {_name(figure)} by {after / before - 1:+.0%}")
+            changes.append(f"the {figure_name(figure)} by {after / before - 1:+.0%}")
     if not changes:
         return []
     return [

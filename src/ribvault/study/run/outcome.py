@@ -17,16 +17,20 @@ from ribvault.study.iteration.progress import TIMINGS, Progress
 from ribvault.study.post.delivery import Delivery, deliver
 from ribvault.study.post.diagnostics import buckling_warning, cautions, singular_stress
 from ribvault.study.post.evaluation import AnalysedDesign, with_nonlinear
-from ribvault.study.post.fine_check import FineCheck, can_afford_fine_check, fine_check
-from ribvault.study.post.mesh_error import energy_error, has_short_buckles
+from ribvault.study.post.fine_check import FineCheck, fine_check
+from ribvault.study.post.mesh_error import (
+    depends_on_narrow_strips,
+    energy_error,
+    has_short_buckles,
+    peaks_at_unresolved_weld,
+)
+from ribvault.study.post.mesh_verdicts import broken_on_finer_mesh, disagreements, unsettled_limits
 from ribvault.study.post.outline import Outline
 from ribvault.study.post.thresholding import Thresholds
 from ribvault.study.post.verdicts import (
     broken_limits,
-    broken_on_finer_mesh,
     broken_shape_limits,
     check_can_buckle,
-    disagreements,
     losses,
 )
 from ribvault.study.ribs.snapshots import Snapshot
@@ -83,25 +87,45 @@ def start_outcome(problem: Problem) -> Outcome:
     warnings = [*broken_limits(states["initial"]), *cautions(start, problem.model)]
     # The estimate is cheap and rough. Where it raises a doubt, a finer mesh settles it.
     error = energy_error(start)
-    wants_fine = problem.study.analysis.fine_check or error > _LARGE_ERROR or has_short_buckles(start)
-    fine = fine_check(problem, None, start) if wants_fine and can_afford_fine_check(problem) else None
+    wants_fine = problem.study.analysis.fine_check or start.limits or _is_doubtful(start, error)
+    fine = fine_check(problem, None, start) if wants_fine else None
     if fine:
         states["fine"] = fine.figures()
         warnings += broken_on_finer_mesh(states["initial"], states["fine"])
         warnings += _doubts(start, fine, states["initial"], states["fine"])
-    elif error > _LARGE_ERROR:
-        warnings.append(
-            f"The mesh may be too coarse: its error in the strain energy is estimated at {error:.0%}. "
-            "Use smaller elements, or check with a finer mesh."
-        )
-    elif has_short_buckles(start, _FEW_PER_BUCKLE):
-        warnings.append(
-            f"The mesh may be too coarse: a half wave of the lowest buckle has under {_FEW_PER_BUCKLE} elements. "
-            "Use smaller elements, or check with a finer mesh."
-        )
+    else:
+        warnings += [*_unchecked(start), *_signs_of_a_coarse_mesh(start, error)]
     figures = {"analyses": len(states), "mesh_error": error, "warnings": warnings, **states}
-    fine_state = fine.state if fine else None
+    fine_state = fine.exported if fine else None
     return Outcome(problem, "analysed", start, start, problem.model, figures, start.density, fine=fine_state)
+
+
+def _is_doubtful(state: AnalysedDesign, error: float) -> bool:
+    signs = has_short_buckles, depends_on_narrow_strips, peaks_at_unresolved_weld
+    return error > _LARGE_ERROR or any(sign(state) for sign in signs)
+
+
+def _signs_of_a_coarse_mesh(state: AnalysedDesign, error: float) -> list[str]:
+    """Returns a warning for an analysis that no finer mesh has checked."""
+    if error > _LARGE_ERROR:
+        sign = f"its error in the strain energy is estimated at {error:.0%}"
+    elif has_short_buckles(state, _FEW_PER_BUCKLE):
+        sign = f"a half wave of the lowest buckle has under {_FEW_PER_BUCKLE} elements"
+    elif peaks_at_unresolved_weld(state):
+        sign = "the stress peaks at a welded detail, which needs elements about as small as the wall is thick"
+    else:
+        return []
+    return [f"The mesh may be too coarse: {sign}. Use smaller elements, or check with a finer mesh."]
+
+
+def _unchecked(state: AnalysedDesign) -> list[str]:
+    """Returns a warning if the limits were to be checked on a finer mesh, and there is none."""
+    if not state.limits or state.fe_model.study.analysis.fine_check is False:
+        return []
+    return [
+        "The limits are not checked on a finer mesh, as the deck cannot be solved with new nodes. Refine it in your "
+        "preprocessor, and compare."
+    ]
 
 
 def design_outcome(
@@ -136,8 +160,8 @@ def design_outcome(
     warnings = [*failures, *_add_unasked_buckling(delivery, states), *cautions(crisp.state, model)]
     if fine:
         warnings += _doubts(crisp.state, fine, states["crisp"], states["fine"])
-    elif problem.study.analysis.fine_check is None and not problem.geometry.given:
-        warnings.append("The check on a finer mesh was skipped for its size. Set analysis.fine_check to have it.")
+    else:
+        warnings += _unchecked(crisp.state)
     choice = {name: value for name, value in (("iteration", iteration), ("threshold", threshold)) if value is not None}
     if problem.study.has_densities and progress.converged and not choice:
         warnings += losses(problem.study.optimize.objective, states["final"], states["crisp"])
@@ -154,7 +178,7 @@ def design_outcome(
         **states,
     }
     status = "infeasible" if failures else "converged" if progress.converged else "max_iterations"
-    history, fine_state = progress.history, fine.state if fine else None
+    history, fine_state = progress.history, fine.exported if fine else None
     return Outcome(
         problem, status, crisp.state, start, model, figures, final.density, history, crisp.outline, fine_state
     )
@@ -189,9 +213,9 @@ def _doubts(state: AnalysedDesign, fine: FineCheck, before: dict[str, Any], afte
     """Warnings on what the finer mesh changes. `before` and `after` are the figures on the two meshes."""
     # Smaller elements would only raise a singular peak.
     peak = fine.singular_peak
-    doubts = disagreements(before, after, stress_settles=peak is None)
-    if peak and (singular := peak.warning(fine.state.structure.centres)) and not singular_stress(state):
-        doubts.append(f"On a mesh twice as fine: {singular}")
-    if fine.state.nonlinear and state.nonlinear and not state.nonlinear.warnings():
+    doubts = disagreements(before, after, stress_settles=peak is None) + unsettled_limits(after)
+    if peak and not singular_stress(state):
+        doubts.append(f"On a mesh twice as fine: {peak.warning(fine.state.structure.centres)}")
+    if fine.is_complete and fine.state.nonlinear and state.nonlinear and not state.nonlinear.warnings():
         doubts += [f"On a mesh twice as fine: {warning}" for warning in fine.state.nonlinear.warnings()]
     return doubts

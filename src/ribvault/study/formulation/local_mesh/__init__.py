@@ -1,0 +1,1 @@
+"""Refines a design's mesh in chosen places only."""
