@@ -15,6 +15,9 @@ from ribvault.study.nonlinear.analysis import follow_paths
 from ribvault.study.post import checks
 
 
+PERFECT = {"nonlinear": {"imperfection": 0}}
+
+
 def roof(**tables):
     """A parabolic panel with a rise of two walls, hinged along its straight edges."""
     points = np.array([[(x, y, z) for y in (0, 1)] for x, z in ((-1, 0), (0, 0.08), (1, 0))])
@@ -84,7 +87,9 @@ def test_a_path_that_does_not_converge_is_neither_a_collapse_nor_safe(monkeypatc
 
 
 def test_the_lightest_roof_just_holds_its_collapse_limit():
-    problem = roof(limits={"collapse": 1.0}, sizing={"bounds": [0.005, 0.04]}, optimize={"objective": "mass"})
+    problem = roof(
+        **PERFECT, limits={"collapse": 1.0}, sizing={"bounds": [0.005, 0.04]}, optimize={"objective": "mass"}
+    )
     outcome = optimised(problem)
     assert outcome.status == "converged"
     assert 1.0 <= outcome.delivered.nonlinear.reached < 1.05
@@ -95,5 +100,7 @@ def test_a_collapse_load_that_swings_about_its_limit_ends_on_the_safe_side(monke
         return checks.Finding("collapse", 1.1 if result.usage > 1 else 0.83, most=1.0, least=0.98)
 
     monkeypatch.setattr(checks, "collapse_finding", exaggerated)
-    problem = roof(limits={"collapse": 1.0}, sizing={"bounds": [0.005, 0.04]}, optimize={"objective": "mass"})
+    problem = roof(
+        **PERFECT, limits={"collapse": 1.0}, sizing={"bounds": [0.005, 0.04]}, optimize={"objective": "mass"}
+    )
     assert 1.0 <= optimised(problem).delivered.nonlinear.reached < 1.25

@@ -31,17 +31,20 @@ def verify(
         raise typer.Exit(1) from error
     warn(notes)
     apart = [figure.name for figure in figures if not figure.agrees]
+    confirmed = bool(figures) and not apart
     if json:
         rows = [asdict(figure) | {"agrees": figure.agrees} for figure in figures]
-        print(dumps({"state": state, "agrees": not apart, "figures": rows, "warnings": notes}, indent=2))
+        print(dumps({"state": state, "agrees": confirmed, "figures": rows, "warnings": notes}, indent=2))
     else:
-        cells = [[each.name, f"{each.ours:.5g}", f"{each.theirs:.5g}", f"{each.difference:+.1%}"] for each in figures]
+        cells = [[each.name, f"{each.ours:.5g}", f"{each.theirs:.5g}", each.difference_text] for each in figures]
         console = plain_console()
         console.print(table(["", f"ribvault ({state})", "CalculiX", "Difference"], cells))
-        if apart:
+        if not figures:
+            console.print("CalculiX has confirmed nothing: this result has no figure to compare.", style="bold")
+        elif apart:
             console.print(f"The solvers disagree by more than {TOLERANCE:.0%}: {'; '.join(apart)}.", style="bold")
             console.print("The mesh is usually too coarse. Lower mesh.size, and compare again.")
         else:
             console.print(f"The solvers agree within {max(figure.tolerance for figure in figures):.0%}.", style="bold")
-    if apart:
+    if not confirmed:
         raise typer.Exit(3)

@@ -167,6 +167,16 @@ class Transformation:
         """T^T matrix T"""
         return matrix if self.dofs.is_identity else sparse.csr_array(self.matrix.T @ matrix @ self.matrix)
 
+    def carried(self, forces: Array) -> Array:
+        """Returns each node's force (nodes, 6), with those that its dependent nodes pass on to it."""
+        axes = self.dofs.axes
+        return axes.to_global(_times(self._resolved.T, axes.to_local(forces)[None])[0])
+
+    def passed_on(self, moves: Array) -> Array:
+        """Is the transpose of `carried`: each node's move, with that which it takes from the nodes that it follows."""
+        axes = self.dofs.axes
+        return axes.to_global(_times(self._resolved, axes.to_local(moves)[None])[0])
+
     def add_work_derivative(self, for_nodes: Array, forces: Array, displacements: Array) -> None:
         """Adds the derivative of `forces @ T @ q` for the nodes' positions, where `displacements` is T q."""
         if not self.dofs.links:

@@ -8,8 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from ribvault.arrays import Array, Indices, Mask
+from ribvault.fem.arms import Arms, NodeArms, SpreadArm, shortening
 from ribvault.fem.links import RigidFit
 from ribvault.fem.structure import Sensitivity, Structure
+from ribvault.fem.wetting import wet_weights
 
 
 class Load:
@@ -33,6 +35,13 @@ class Load:
 
     def add_pressure_derivative(self, into: Sensitivity, weights: Array) -> None:
         """Adds the derivative of `sum(weights * pressures)`."""
+
+    def arms(self, structure: Structure) -> list[Arms]:
+        """Returns the arms on which it acts. What they put on the undeformed structure is in `forces`."""
+        return []
+
+    def add_arm_derivative(self, into: Sensitivity, modes: Array, weights: Array) -> None:
+        """Adds the derivative of the weighted sum of `mode @ K @ mode`, where K is the stiffness of its arms."""
 
     def thermal_strains(self, structure: Structure) -> Array | None:
         """The free expansion of each element: the shell's, then each part's in turn."""
@@ -214,20 +223,39 @@ class Resultant(Load):
     point: Array  # (3,) stays in its place when the shape changes
     gyration_radius: float  # of the wall: its thickness over the root of 12
 
-    def _fit(self, structure: Structure) -> tuple[sparse.csr_array, Array, RigidFit]:
+    @property
+    def _per_weight(self) -> Array:
+        return np.repeat([1.0, self.gyration_radius**2], 3)
+
+    def _fit(self, structure: Structure) -> tuple[sparse.csr_array, RigidFit]:
         to_points, weights = self.spread.integration_points(structure)
-        per_weight = np.repeat([1.0, self.gyration_radius**2], 3)
-        return to_points, per_weight, RigidFit(to_points @ structure.nodes - self.point, np.outer(weights, per_weight))
+        return to_points, RigidFit(to_points @ structure.nodes - self.point, np.outer(weights, self._per_weight))
 
     def forces(self, structure: Structure) -> Array:
-        to_points, _, fit = self._fit(structure)
+        to_points, fit = self._fit(structure)
         return to_points.T @ fit.spread(self.spread.vector)
 
     def add_work_derivative(self, into: Sensitivity, displacements: Array) -> None:
-        to_points, per_weight, fit = self._fit(into.structure)
+        to_points, fit = self._fit(into.structure)
         for_arms, for_weights = fit.work_derivative(self.spread.vector, to_points @ displacements)
         into.nodes[:] += to_points.T @ for_arms
-        self.spread.add_weight_derivative(into, for_weights @ per_weight)
+        self.spread.add_weight_derivative(into, for_weights @ self._per_weight)
+
+    def arms(self, structure: Structure) -> list[Arms]:
+        if not (force := self.spread.vector[:3]).any():
+            return []
+        shares = self.spread.shares(structure)
+        nodes = np.flatnonzero(shares)
+        return [SpreadArm(nodes, np.outer(shares[nodes], self._per_weight), structure.nodes[nodes] - self.point, force)]
+
+    def add_arm_derivative(self, into: Sensitivity, modes: Array, weights: Array) -> None:
+        for arm in self.arms(into.structure):
+            assert isinstance(arm, SpreadArm)
+            for_spokes, for_weights, _ = arm.stiffness_derivative(modes, weights)
+            into.nodes[arm.nodes] += for_spokes
+            for_shares = np.zeros(len(into.nodes))
+            for_shares[arm.nodes] = for_weights @ self._per_weight
+            self.spread.add_share_derivative(into, for_shares)
 
 
 @dataclass(frozen=True, eq=False)
@@ -250,6 +278,28 @@ class PartsWeight(Load):
     def add_work_derivative(self, into: Sensitivity, displacements: Array) -> None:
         for part in into.structure.parts:
             part.add_mass_derivative(into, part.gather(displacements), self._accelerations(part.elements))
+
+    def arms(self, structure: Structure) -> list[Arms]:
+        """A mass whose centre lies off its node hangs on an arm. Its first moment stands for the arm's reach."""
+        arms: list[Arms] = []
+        for part in structure.parts:
+            first_moments = np.zeros((*part.elements.shape, 3))
+            for slide in np.eye(6)[:3]:
+                moments = part.inertia_forces(structure, np.broadcast_to(slide, (*part.elements.shape, 6)))[..., 3:]
+                first_moments += np.cross(slide[:3], moments) / 2
+            if (off := first_moments.any(axis=-1)).any():
+                arms.append(
+                    NodeArms(part.elements[off], self._accelerations(part.elements)[off, :3], first_moments[off])
+                )
+        return arms
+
+    def add_arm_derivative(self, into: Sensitivity, modes: Array, weights: Array) -> None:
+        for part in into.structure.parts:
+            shortened = shortening(modes[:, part.elements, 3:], weights)
+            for_moments = np.einsum("enij,enj->eni", shortened, self._accelerations(part.elements)[..., :3])
+            for slide in np.eye(6)[:3]:
+                turns = np.pad(np.cross(for_moments, slide[:3]) / 2, ((0, 0), (0, 0), (3, 0)))
+                part.add_mass_derivative(into, turns, np.broadcast_to(slide, turns.shape))
 
 
 def load_points(structure: Structure, elements: Indices) -> Array:
@@ -299,16 +349,18 @@ class Hydrostatic(Pressure):
 
     level: float
 
-    def _depths(self, structure: Structure) -> Array:
-        return np.maximum(self.level - load_points(structure, self.where)[..., 2], 0.0)
+    def _depths(self, structure: Structure) -> tuple[Array, Array]:
+        """Returns the corners' depths, and the matrices that give the mean depth which each carries."""
+        depths = self.level - structure.corners[self.where, :, 2]
+        return depths, wet_weights(structure.grid, self.where, depths)
 
     def _values(self, structure: Structure) -> Array:
-        return self.value * self._depths(structure)
+        depths, to_means = self._depths(structure)
+        return self.value * np.einsum("eac,ec->ea", to_means, depths)
 
     def add_pressure_derivative(self, into: Sensitivity, weights: Array) -> None:
-        for_heights = -weights[self.where] * self.value * (self._depths(into.structure) > 0)
-        weights_of_corners = _load_point_weights(into.structure, self.where)
-        into.corners[self.where, :, 2] += np.einsum("ea,eac->ec", for_heights, weights_of_corners)
+        _, to_means = self._depths(into.structure)
+        into.corners[self.where, :, 2] -= np.einsum("ea,eac->ec", weights[self.where] * self.value, to_means)
 
 
 @dataclass(frozen=True, eq=False)
@@ -360,6 +412,12 @@ class Factored(Load):
 
     def add_pressure_derivative(self, into: Sensitivity, weights: Array) -> None:
         self.load.add_pressure_derivative(into, self.factor * weights)
+
+    def arms(self, structure: Structure) -> list[Arms]:
+        return [arm.scaled(self.factor) for arm in self.load.arms(structure)]
+
+    def add_arm_derivative(self, into: Sensitivity, modes: Array, weights: Array) -> None:
+        self.load.add_arm_derivative(into, modes, self.factor * weights)
 
     def thermal_strains(self, structure: Structure) -> Array | None:
         return self._scaled(self.load.thermal_strains(structure))

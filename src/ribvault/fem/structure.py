@@ -38,6 +38,7 @@ class Structure:
     dofs: DofMap = field(default_factory=DofMap)
     # (nodes, nodes): how each node moves with the shape's, where some only follow, as those inside a column do.
     following: sparse.csr_array | None = None
+    arm_nodes: tuple[Indices, ...] = ()  # for each load on a spread arm, the nodes that it turns with
 
     @cached_property
     def corners(self) -> Array:

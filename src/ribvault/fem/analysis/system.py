@@ -8,9 +8,12 @@ from scipy import sparse
 
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.fem.analysis.rigid_body import FreeMotions, RigidBodyInertia, idle_dofs
+from ribvault.fem.arms import gauge_pairs
+from ribvault.fem.blocks.masses import PointMasses
 from ribvault.fem.blocks.shell import blocks_of
 from ribvault.fem.linalg.assembly import Pattern, SymmetricMatrix
 from ribvault.fem.linalg.solver import Solver
+from ribvault.fem.links import DistributingLink, RigidLinks
 from ribvault.fem.structure import Sensitivity, Structure
 
 
@@ -20,6 +23,20 @@ class FloatingSolver(Solver):
     def __init__(self, pattern: Pattern, fixed: Mask, free_motions: FreeMotions) -> None:
         super().__init__(pattern, fixed)
         self.free_motions = free_motions
+
+
+@dataclass(frozen=True, eq=False)
+class Antisymmetry:
+    """The supports of the modes that are antisymmetric about some planes of symmetry."""
+
+    flipped: tuple[bool, ...]  # for each plane, whether they are
+    fixed: Mask  # (nodes, 6), in the nodes' own axes
+    free_motions: FreeMotions  # that only the planes held
+
+    def held(self, structure: Structure) -> Mask:
+        """Returns what a solver must hold, which includes just enough to stop the free motions."""
+        held = self.fixed | structure.transformation.dependent | idle_dofs(structure)
+        return held | self.free_motions.determinate_supports(structure, held)
 
 
 def solver_for(
@@ -38,9 +55,11 @@ def solver_for(
 
 
 def _pattern(structure: Structure, ties: Indices | None) -> Pattern:
-    """Holds both K and T^T K T."""
+    """Holds both K and T^T K T, and the stiffness of forces on arms."""
     grid = structure.grid
     pairs = [np.zeros((0, 2), dtype=int) if ties is None else ties, *(part.node_pairs for part in structure.parts)]
+    pairs += [gauge_pairs(link.nodes) for link in structure.dofs.links if isinstance(link, DistributingLink)]
+    pairs += map(gauge_pairs, structure.arm_nodes)
     grid = replace(grid, ties=np.vstack(pairs))
     if not len(linked := structure.transformation.linked_pairs):
         return Pattern(grid)
@@ -48,7 +67,10 @@ def _pattern(structure: Structure, ties: Indices | None) -> Pattern:
     # A node that only follows others, and has no stiffness of its own, must not tie them all to each other.
     stiff = np.diff(grid.neighbours.indptr) > 1
     for part in structure.parts:
-        stiff[part.elements] |= part.is_grounded
+        stiff[part.elements] |= part.is_grounded or (isinstance(part, PointMasses) and bool(np.any(part.offset)))
+    for link in structure.dofs.links:
+        if isinstance(link, RigidLinks):
+            stiff[link.masters] = True
     follows = sparse.csr_array((np.ones(len(linked), dtype=bool), linked.T), shape=grid.neighbours.shape)
     reach = sparse.diags_array(stiff, format="csr", dtype=bool)
     while (further := reach + reach @ follows).count_nonzero() > reach.count_nonzero():
@@ -135,6 +157,11 @@ class System:
             self.inertia.add_work_derivative(into, unbalanced, displacements)
             unbalanced = self.inertia.relieved(unbalanced[None])[0]
         self.structure.transformation.add_work_derivative(into.nodes, unbalanced, displacements)
+
+    def under(self, supports: Antisymmetry, floats: bool) -> "System":
+        """Returns the same K under other supports. If it `floats`, inertia balances the motions left free."""
+        solver = self.solver.variant(supports, lambda: Solver(self.solver.pattern, supports.held(self.structure)))
+        return replace(self, solver=solver, free_motions=(supports.free_motions or None) if floats else None)
 
     def stiffened(self, extra: sparse.sparray) -> "System":
         """With K + extra in place of K, on a factorisation of its own."""

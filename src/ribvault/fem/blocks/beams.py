@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ribvault.arrays import Array, Indices, Mask
+from ribvault.fem.arms import arm_stiffness
 from ribvault.fem.blocks.part import Part, flat
 from ribvault.fem.links import rigid_transfer
 
@@ -29,6 +30,12 @@ def _times(factors: Array, matrices: Array) -> Array:
     return factors[:, None, None] * matrices
 
 
+def _cubic_slopes(length: Array, s: float) -> Array:
+    """(elements, 2, 12): the slope in both planes at the share s of the length, from the beam's own DOFs."""
+    of_sway = _times(6 * s * (1 - s) / length, _SWAY)
+    return of_sway + (1 - s) * (1 - 3 * s) * _FIRST_SLOPE + s * (3 * s - 2) * _SECOND_SLOPE
+
+
 @dataclass(frozen=True, eq=False)
 class Beams(Part):
     """Each array has a row for each element."""
@@ -46,6 +53,7 @@ class Beams(Part):
     releases: Mask | None = None  # (elements, 12): the end DOFs, in the beam's axes, that carry nothing
     stress_points: Array | None = None  # (elements, points, 2): y and z
     torsion_radius: Array | float = 0.0  # the largest shear stress is the torque times this, over the torsion constant
+    is_divided: bool = False  # whether each member has elements enough to buckle between its ends
 
     @property
     def joins_rigidly(self) -> bool:
@@ -60,6 +68,14 @@ class Beams(Part):
         z = np.cross(along, self.orientation)
         z = z / _length(z)[:, None]
         return length, np.stack([along, np.cross(z, along), z], axis=1)
+
+    def lengths(self, positions: Array) -> Array:
+        return self.frame(positions)[0]
+
+    def slopes(self, positions: Array, places: Array) -> Array:
+        """(places, elements, 2, 12): the slope in both planes at these shares of the length, from the nodes' DOFs."""
+        length, _, to_local = self._local(positions)
+        return np.array([_cubic_slopes(length, s) @ to_local for s in places])
 
     def _local_stiffness(self, length: Array) -> Array:
         """The sum of four ways to deform: stretch, twist, uniform bending, and bending with shear."""
@@ -134,13 +150,18 @@ class Beams(Part):
         tension, first, second = forces[:, 1, 0], forces[:, 0, 4:], forces[:, 1, 4:]
         matrix = _times(tension * self._polar_radius_squared / length, np.outer(_TWIST, _TWIST))
         for s, weight in zip((_POINTS + 1) / 2, _WEIGHTS / 2):
-            slopes = _times(6 * s * (1 - s) / length, _SWAY)
-            slopes = slopes + (1 - s) * (1 - 3 * s) * _FIRST_SLOPE + s * (3 * s - 2) * _SECOND_SLOPE
+            slopes = _cubic_slopes(length, s)
             moments, twist = first + s * (second - first), _DOF[3] + s * _TWIST
             coupling = slopes.swapaxes(1, 2) @ (moments[..., None] * _TWIST + (second - first)[..., None] * twist)
             matrix = matrix + _times(weight * tension * length, slopes.swapaxes(1, 2) @ slopes)
             matrix = matrix - weight * (coupling + coupling.swapaxes(1, 2))
-        return to_local.swapaxes(1, 2) @ matrix @ to_local
+        matrix = to_local.swapaxes(1, 2) @ matrix @ to_local
+        if np.any(self.offsets):  # each is an arm, on which the beam pulls
+            pulls = (forces[..., :3] * np.array([[1.0], [-1.0]])) @ self.frame(positions)[1]
+            on_arms = arm_stiffness(pulls, np.broadcast_to(self.offsets, pulls.shape))
+            matrix[:, 3:6, 3:6] += on_arms[:, 0]
+            matrix[:, 9:, 9:] += on_arms[:, 1]
+        return matrix
 
     def element_stresses(self, positions: Array, deformation: Array) -> Array:
         """At the stress points of both ends, from the normal stress there and the largest shear of torsion."""
@@ -162,6 +183,10 @@ class Rods(Part):
     area: Array
     mass_per_length: Array
     torsional_rigidity: Array | float = 0.0  # G J
+    second_moment: Array | float = 0.0  # the least, with which it buckles as a pinned strut; 0 if it is not known
+
+    def lengths(self, positions: Array) -> Array:
+        return self._span(positions)[0]
 
     def _span(self, positions: Array) -> tuple[Array, Array]:
         """The length and the direction."""

@@ -97,9 +97,7 @@ class Part(Block):
     def geometric_stiffness(self, structure: Structure, deformation: Array) -> sparse.csr_array:
         return self.assembled(structure, self.element_geometric_stiffness(self.gather(structure.nodes), deformation))
 
-    def _add_derivative(
-        self, into: Sensitivity, deformation: Array, function: Callable[[Array, Array], Array]
-    ) -> Array:
+    def add_derivative(self, into: Sensitivity, deformation: Array, function: Callable[[Array, Array], Array]) -> Array:
         """For a function of the positions and the deformation. Returns the derivative for the deformation."""
         positions = self.gather(into.structure.nodes)
         self._add_position_derivative(into, lambda x: function(x, deformation))
@@ -108,7 +106,7 @@ class Part(Block):
     def add_geometric_derivative(self, into: Sensitivity, deformation: Array, modes: Array, weights: Array) -> Array:
         shapes = modes[:, self.elements].reshape(len(modes), *flat(deformation).shape)
         products = np.einsum("k,kei,kej->eij", weights, shapes, shapes)
-        return self._add_derivative(
+        return self.add_derivative(
             into, deformation, lambda x, u: np.einsum("eij,eij->e", self.element_geometric_stiffness(x, u), products)
         )
 
@@ -120,4 +118,4 @@ class Part(Block):
         return self.element_stresses(self.gather(structure.nodes), deformation)
 
     def add_stress_derivative(self, into: Sensitivity, deformation: Array, weights: Array) -> Array:
-        return self._add_derivative(into, deformation, lambda x, u: (weights * self.element_stresses(x, u)).sum(axis=1))
+        return self.add_derivative(into, deformation, lambda x, u: (weights * self.element_stresses(x, u)).sum(axis=1))

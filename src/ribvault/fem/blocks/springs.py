@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ribvault.arrays import Array, Indices
-from ribvault.fem.blocks.part import Part
+from ribvault.fem.arms import arm_stiffness
+from ribvault.fem.blocks.part import Part, flat
 from ribvault.fem.links import rigid_transfer
 
 
@@ -38,9 +39,22 @@ class Bushes(Part):
     def joins_rigidly(self) -> bool:
         return bool(np.all(self.stiffness > 0))
 
-    def element_stiffness(self, positions: Array) -> Array:
+    def _arms(self, positions: Array) -> Array:
+        """(elements, 2, 3): from each node to the point."""
         first, second = positions[:, 0], positions[:, 1]
         point = first + np.asarray(self.location)[..., None] * (second - first) + self.offset
-        relative = np.concatenate([-rigid_transfer(point - first), rigid_transfer(point - second)], axis=-1)
+        return point[:, None] - positions
+
+    def element_geometric_stiffness(self, positions: Array, deformation: Array) -> Array:
+        """That of the springs' force on the two arms."""
+        forces = (self.element_stiffness(positions) @ flat(deformation)[..., None]).reshape(-1, 2, 6)
+        on_arms = arm_stiffness(-forces[..., :3], self._arms(positions))
+        matrix = np.zeros((len(forces), 12, 12), dtype=on_arms.dtype)
+        matrix[:, 3:6, 3:6], matrix[:, 9:, 9:] = on_arms[:, 0], on_arms[:, 1]
+        return matrix
+
+    def element_stiffness(self, positions: Array) -> Array:
+        transfers = rigid_transfer(self._arms(positions))
+        relative = np.concatenate([-transfers[:, 0], transfers[:, 1]], axis=-1)
         stretches = np.concatenate([self.axes @ relative[:, :3], self.axes @ relative[:, 3:]], axis=1)
         return stretches.swapaxes(1, 2) @ (self.stiffness[..., None] * stretches)

@@ -1,6 +1,7 @@
 """Solves for displacements under supports, and checks every answer."""
 
 import time
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class Solver:
         self.pattern, self.free = pattern, ~fixed.ravel()
         self.factor_seconds = 0.0
         self._chosen, self._factored = factorisation, False
-        self._twin: Solver | None = None
+        self._variants: dict[Hashable, Solver] = {}
         self._held_entries = np.flatnonzero(~(self.free[pattern.rows] & self.free[pattern.columns]))
 
     @property
@@ -39,13 +40,18 @@ class Solver:
 
     def release(self) -> None:
         """Frees the factorisation's memory."""
-        self._chosen, self._factored, self._twin = None, False, None
+        self._chosen, self._factored, self._variants = None, False, {}
+
+    def variant(self, key: Hashable, make: Callable[[], "Solver"]) -> "Solver":
+        """Returns a related solver, which is made once and released with this one."""
+        if key not in self._variants:
+            self._variants[key] = make()
+        return self._variants[key]
 
     @property
     def twin(self) -> "Solver":
         """A solver with the same supports, for a second matrix that is needed beside this one's."""
-        self._twin = self._twin or Solver(self.pattern, ~self.free)
-        return self._twin
+        return self.variant("twin", lambda: Solver(self.pattern, ~self.free))
 
     def factor(self, matrix: SymmetricMatrix) -> None:
         if self._factored and (matrix is self.matrix or np.array_equal(matrix.lower.data, self.matrix.lower.data)):

@@ -11,11 +11,12 @@ import numpy as np
 from ribvault.arrays import Array, Mask, box_diagonal
 from ribvault.fem.analysis.load_stiffness import load_stiffness
 from ribvault.fem.analysis.system import System
+from ribvault.fem.blocks.struts import struts_of
 from ribvault.fem.linalg.assembly import Pattern
 from ribvault.fem.linalg.inertia import IndefiniteSolver
 from ribvault.fem.linalg.products import symmetric_product
 from ribvault.fem.linalg.solver import Solver
-from ribvault.fem.loads import Load, total_forces
+from ribvault.fem.loads import Load
 from ribvault.fem.nonlinear.blocks import nonlinear_blocks
 from ribvault.fem.nonlinear.configuration import Configuration
 from ribvault.fem.nonlinear.loading import Loading
@@ -54,7 +55,7 @@ class Equilibrium:
         self.structure, self.blocks = structure, nonlinear_blocks(structure)
         self.size = box_diagonal(structure.nodes)
         self._layout, self._solver = Solver(pattern, ~free), IndefiniteSolver(pattern, free)
-        self._free = free.reshape(-1, 6)
+        self._free, self._struts = free.reshape(-1, 6), struts_of(structure)
         self.load(steady=[], scaled=[])
 
     def load(self, steady: Sequence[Load], scaled: Sequence[Load]) -> None:
@@ -67,6 +68,8 @@ class Equilibrium:
         moments = (loading.steady.dead[:, 3:] != 0) | (loading.scaled.dead[:, 3:] != 0)
         self._carries_moment = (moments | ~self._free[:, 3:]).any(axis=1)
         self._carries_moment[self.structure.transformation.linked_pairs.ravel()] = True
+        for arm in (*loading.steady.arms, *loading.scaled.arms):
+            self._carries_moment[arm.nodes] = True
         for block in self.blocks:
             self._carries_moment[block.linear.elements] |= not block.turns_with_elements
 
@@ -100,8 +103,8 @@ class Equilibrium:
         at, loading, pattern = state.configuration, self._loading, self._layout.pattern
         deformed, deformations = self._deformed(at.moves), self.deformations(at, state.factor)
         internal = [block.internal_forces(at, block.forces(own)) for block, own in zip(self.blocks, deformations)]
-        scaled = loading.scaled.forces(deformed)
-        unbalanced = sum(internal) - loading.steady.forces(deformed) - state.factor * scaled
+        scaled = loading.scaled.forces(deformed, at)
+        unbalanced = sum(internal) - loading.steady.forces(deformed, at) - state.factor * scaled
         if loading.scaled.strains is not None:
             for block, expansion in zip(self.blocks, self._expansions(loading.scaled.strains)):
                 scaled = scaled + block.internal_forces(at, block.forces(np.asarray(expansion)))
@@ -122,7 +125,9 @@ class Equilibrium:
         negative = self._solver.factor(reduced.data, _MOST_NEGATIVE)
         if negative is None or not np.isfinite(right_sides).all():
             return None
-        tangent = Tangent(self._solver, negative, remainder, self.weights * self._free.ravel())
+        positions = self.structure.nodes
+        bowed = sum(each.buckled_count(each.part.gather(positions), deformations[each.index]) for each in self._struts)
+        tangent = Tangent(self._solver, negative, remainder, self.weights * self._free.ravel(), bowed)
         correction, rate = tangent.solve(right_sides, precision).T
         return Linearisation(correction, rate + self._enforced, tangent)
 
@@ -165,19 +170,19 @@ class Equilibrium:
     def _remainder(self, state: State, deformed: Structure, pressure_stiffness: Sequence) -> Operator:
         """The part of dr/dq that the factored matrix lacks, because it is not symmetric or not sparse.
 
-        It comes from moments about fixed axes, from pressure that varies or ends at a free edge, and from links.
+        It comes from moments about fixed axes, from pressure that varies or ends at a free edge, and from arms.
         """
-        at, followers = state.configuration, self._loading.followers(state.factor)
+        at, loading = state.configuration, self._loading
         internal = [block.internal_forces(at, forces) for block, forces in zip(self.blocks, state.forces)]
         turning = np.sum([own for block, own in zip(self.blocks, internal) if block.turns_with_elements], axis=0)
         moments = turning[:, 3:] * self._carries_moment[:, None]
-        dead = self._loading.steady.dead + state.factor * self._loading.scaled.dead
-        without_followers = sum(internal) - dead
+        resisting = sum(internal)
 
-        def moved_residual(moves: Array) -> Array:
-            """With the internal forces held."""
-            moved = self._deformed(moves)
-            unbalanced = without_followers - total_forces(followers, moved)
+        def moved_residual(increments: Array) -> Array:
+            """With the internal forces held. Only arms need the nodes' turns."""
+            then = at.moved_by(increments) if loading.has_arms else replace(at, moves=at.moves + increments)
+            moved = self._deformed(then.moves)
+            unbalanced = resisting - loading.forces(moved, then, state.factor)
             return moved.transformation.reduce(unbalanced[None]).ravel()
 
         def remainder(unknowns: Array) -> Array:
@@ -186,9 +191,12 @@ class Equilibrium:
             for matrix in pressure_stiffness:
                 forces -= (matrix @ increments.ravel()).reshape(-1, 6)
             result = deformed.transformation.reduce(forces[None]).ravel()
-            if deformed is not self.structure and (longest := np.abs(increments[:, :3]).max()):
-                step = _DIFFERENCE * self.size / longest
-                ahead, behind = (moved_residual(at.moves + sign * step * increments) for sign in (1, -1))
+            longest = max(
+                np.abs(increments[:, :3]).max() / self.size, loading.has_arms * np.abs(increments[:, 3:]).max()
+            )
+            if (deformed is not self.structure or loading.has_arms) and longest:
+                step = _DIFFERENCE / longest
+                ahead, behind = (moved_residual(sign * step * increments) for sign in (1, -1))
                 result += (ahead - behind) / (2 * step)
             return result * self._free.ravel()
 

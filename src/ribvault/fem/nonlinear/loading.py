@@ -6,25 +6,38 @@ import numpy as np
 
 from ribvault.arrays import Array
 from ribvault.fem.loads import Factored, Load, enforced_displacements, thermal_strains, total_forces
+from ribvault.fem.nonlinear.configuration import Configuration
 from ribvault.fem.structure import Structure
 
 
 class LoadSet:
-    """Pressures follow the wall, with its present area and depth. All other loads keep their size and direction."""
+    """Pressures follow the wall, with its present area and depth. All other loads keep their size and direction.
+
+    A force on an arm moves with the arm's end.
+    """
 
     def __init__(self, loads: Sequence[Load], structure: Structure) -> None:
         self.followers = [load for load in loads if load.pressures(structure) is not None]
         self.dead = total_forces([load for load in loads if load.pressures(structure) is None], structure)
+        self.arms = [arm for load in loads for arm in load.arms(structure)]
         self.strains = thermal_strains(loads, structure)
         self.enforced = enforced_displacements(loads, structure)
 
-    def forces(self, deformed: Structure) -> Array:
-        return self.dead + total_forces(self.followers, deformed)
+    def forces(self, deformed: Structure, at: Configuration) -> Array:
+        changes = (arm.change_of_forces(at.moves[:, :3], at.turns) for arm in self.arms)
+        return sum(changes, self.dead + total_forces(self.followers, deformed))
 
 
 class Loading:
     def __init__(self, structure: Structure, steady: Sequence[Load], scaled: Sequence[Load]) -> None:
         self.steady, self.scaled = LoadSet(steady, structure), LoadSet(scaled, structure)
+
+    @property
+    def has_arms(self) -> bool:
+        return bool(self.steady.arms or self.scaled.arms)
+
+    def forces(self, deformed: Structure, at: Configuration, factor: float) -> Array:
+        return self.steady.forces(deformed, at) + factor * self.scaled.forces(deformed, at)
 
     def followers(self, factor: float) -> list[Load]:
         return [*self.steady.followers, *(Factored(load, factor) for load in self.scaled.followers)]

@@ -29,6 +29,7 @@ class Tangent:
     negative: int  # eigenvalues of S
     remainder: Operator
     weights: Array  # make the unknowns comparable; zero for those that are held
+    bowed_struts: int = 0  # that buckle between their nodes, which S and N cannot show
 
     def solve(self, right_sides: Array, precision: float) -> Array:
         """One right side per column. `precision` is the relative error that may remain."""
@@ -50,9 +51,10 @@ class Tangent:
         forces = np.random.default_rng(0).standard_normal(len(self.weights)) * self.weights
         probe = self.symmetric.solve(forces[:, None])[:, 0]
         if not self._matters(probe, forces):
-            return self.negative
+            return self.bowed_struts + self.negative
         values = _dominant_eigenvalues(self._relative, probe * self.weights)
-        return abs(self.negative - int(np.count_nonzero((values.imag == 0) & (values.real < -1))))
+        passages = int(np.count_nonzero((values.imag == 0) & (values.real < -1)))
+        return self.bowed_struts + abs(self.negative - passages)
 
     def _matters(self, solution: Array, forces: Array) -> bool:
         remainder = self._unweighted(self.remainder(solution))

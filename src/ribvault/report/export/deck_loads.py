@@ -7,8 +7,10 @@ from typing import Literal
 import numpy as np
 
 from ribvault.arrays import Array, Indices, Mask
-from ribvault.fem.loads import FacetBalance, Factored, LineLoad, Load, Resultant, SurfaceLoad, Temperature
+from ribvault.fem.loads import FacetBalance, Factored, LineLoad, Load, Pressure, Resultant, SurfaceLoad, Temperature
 from ribvault.fem.structure import Structure
+
+_EVEN = 0.01  # a pressure that departs from an element's mean by less than this share of its peak counts as even
 
 
 def without_noise(values: Array) -> Array:
@@ -28,7 +30,8 @@ class NodalForces:
     sides: Indices = field(default_factory=_no_indices)  # (sides, 2)
     elements: Indices = field(default_factory=_no_indices)
     # Inertia forces balance the loads on a free structure. Facet forces keep flat facets from bending falsely.
-    kind: Literal["applied", "inertia", "facets"] = "applied"
+    # Gradient forces go with a pressure that varies within its elements.
+    kind: Literal["applied", "inertia", "facets", "gradient"] = "applied"
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +69,17 @@ class Loading:
 
 
 @dataclass(frozen=True, eq=False)
+class PlainBuckling:
+    """The lowest mode by the elements' stresses alone: no pressure or arm turns, and no strut bows."""
+
+    factor: float
+    # For a mode that is antisymmetric about a plane of symmetry: its supports, and the loads that give the symmetric
+    # stresses under them at the factor. Those are the planes' reactions, and the motion of what is now held.
+    held: Mask | None = None
+    on_planes: Loading | None = None
+
+
+@dataclass(frozen=True, eq=False)
 class Case:
     name: str
     held: Mask  # (nodes, 6) in the nodes' own axes
@@ -73,8 +87,8 @@ class Case:
     variable: Loading  # what a buckling or collapse factor scales
     constant: Loading
     buckling_factor: float | None  # the lowest that we found
-    # What that would be multiplied by if pressure kept its direction, by Rayleigh's quotient with our modes.
-    fixed_pressure_ratio: float = 1.0
+    plain_buckling: PlainBuckling | None = None
+    has_arms: bool = False  # whether a force acts on a coupling or another arm
 
     @property
     def loading(self) -> Loading:
@@ -88,6 +102,7 @@ def loading_of(loads: Sequence[Load], structure: Structure, expansion: Array) ->
         own, forces = Loading.nothing(structure), load.forces(structure)
         if (pressures := load.pressures(structure)) is not None:
             own.pressure[:] = np.sum(pressures * structure.tributaries[..., 0], axis=1) / structure.areas
+            own.forces.extend(_uneven_part(pressures - own.pressure[:, None], np.abs(pressures).max(), structure))
         elif forces.any():
             own.forces.append(_with_place(load.spread if isinstance(load, Resultant) else load, forces))
         if (strains := load.thermal_strains(structure)) is not None:
@@ -96,6 +111,13 @@ def loading_of(loads: Sequence[Load], structure: Structure, expansion: Array) ->
             own.enforced[:] = moves
         total += factor * own
     return total
+
+
+def _uneven_part(excess: Array, largest: float, structure: Structure) -> Iterator[NodalForces]:
+    """An element's mean pressure lacks the moment of one that varies, as near a liquid's surface. Forces restore it."""
+    if len(uneven := np.flatnonzero(np.abs(excess).max(axis=1) > _EVEN * largest)):
+        pushes = Pressure(uneven, excess[uneven]).forces(structure)
+        yield NodalForces(pushes, elements=uneven, kind="gradient")
 
 
 def expansion_of(loads: Sequence[Load], structure: Structure) -> Array:

@@ -10,17 +10,18 @@ import numpy as np
 
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.cad.geometry.model import Model
-from ribvault.fem.analysis.load_stiffness import load_stiffness
-from ribvault.fem.analysis.modes import Buckling
+from ribvault.fem.analysis.prestress import Prestress
 from ribvault.fem.analysis.rigid_body import idle_dofs
 from ribvault.fem.analysis.statics import Statics
 from ribvault.fem.connectivity import Connectivity
 from ribvault.fem.elements.facet import axes
 from ribvault.fem.loads import total_forces
 from ribvault.fem.structure import Block, Structure
+from ribvault.report.export.deck_buckling import with_buckling
 from ribvault.report.export.deck_layers import Layers, layers_of
 from ribvault.report.export.deck_loads import Case, NodalForces, expansion_of, loading_of
 from ribvault.study.config.schema import Study
+from ribvault.study.nonlinear.imperfections import amplitude_in
 from ribvault.study.post.evaluation import AnalysedDesign
 
 _SHORT_OF_COLLAPSE = 0.9
@@ -34,6 +35,7 @@ class Vibration:
     held: Mask  # (nodes, 6) in the nodes' own axes
     rigid_modes: int  # that come first, if the structure is free
     preload: Case | None
+    antisymmetric: tuple[tuple[Mask, int], ...] = ()  # `held` and `rigid_modes` of each further family of modes
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +90,11 @@ class DeckModel:
     @property
     def supports(self) -> list[Mask]:
         """What each step holds."""
-        return [case.held for case in self.cases] + ([self.vibration.held] if self.vibration else [])
+        held = [case.held for case in self.cases]
+        held += [mode.held for case in self.cases if (mode := case.plain_buckling) and mode.held is not None]
+        if self.vibration:
+            held += [self.vibration.held, *(mask for mask, _ in self.vibration.antisymmetric)]
+        return held
 
     @cached_property
     def frames(self) -> Array:
@@ -131,7 +137,7 @@ def deck_model(
     middles = fe_model.geometry.refined_nodes(structure.nodes[:count], model)[count:][: len(structure.grid.sides[0])]
     expansion = expansion_of(fe_model.conditions.loads, structure)
     cases = [
-        _with_buckling(replace(_case(state, state.solved, index, expansion), name=name), modes)
+        with_buckling(replace(_case(state, state.solved, index, expansion), name=name), modes)
         for index, (name, modes) in enumerate(zip_longest(fe_model.conditions.cases, state.buckling))
     ]
     return DeckModel(
@@ -149,7 +155,7 @@ def deck_model(
         _vibration(state, cases, expansion),
         state.solution.buckling_count,
         {case.name: _reach(fe_model.study, paths[case.name]) for case in cases if paths and case.name in paths},
-        bool(fe_model.study.nonlinear and fe_model.study.nonlinear.imperfection),
+        bool(amplitude_in(fe_model.study)),
     )
 
 
@@ -174,22 +180,7 @@ def _case(state: AnalysedDesign, solved: Statics, index: int, expansion: Array) 
             relief = system.inertia.relieved(forces[None])[0] - forces
             loading.forces.append(NodalForces(relief, elements=np.arange(len(structure.areas)), kind="inertia"))
         variable = replace(variable, enforced=solved.displacements[index] - constant.enforced)
-    return Case("preload", held, steadying, variable, constant, None)
-
-
-def _with_buckling(case: Case, modes: Buckling | None) -> Case:
-    if modes is None or not len(modes.values):
-        return case
-    loads, shapes = modes.solved.cases[modes.case], modes.shapes.reshape(len(modes.values), -1)
-
-    def turning(constant: bool) -> Array | float:
-        """The pressure's part in the stiffness of each mode, whose elastic stiffness is 1."""
-        matrices = load_stiffness([load for load in loads if load.constant == constant], modes.solved.structure)
-        return sum((np.einsum("mi,im->m", shapes, matrix @ shapes.T) for matrix in matrices), 0.0)
-
-    largest = float(np.max((modes.values + turning(constant=False)) / (1 - turning(constant=True))))
-    ratio = float(modes.values[0]) / largest if largest > 0 else np.inf
-    return replace(case, buckling_factor=float(modes.factors[0]), fixed_pressure_ratio=ratio)
+    return Case("preload", held, steadying, variable, constant, None, has_arms=bool(Prestress(solved, index).arms))
 
 
 def _vibration(state: AnalysedDesign, cases: list[Case], expansion: Array) -> Vibration | None:
@@ -199,6 +190,6 @@ def _vibration(state: AnalysedDesign, cases: list[Case], expansion: Array) -> Vi
     if preload:
         is_listed = preload.solved is state.solved  # and not a part of the combinations that are
         case = cases[preload.case] if is_listed else _case(state, preload.solved, preload.case, expansion)
-    return Vibration(
-        count, case.held & ~case.steadying, int(np.count_nonzero(case.steadying)), case if preload else None
-    )
+    idle, rigid_modes = idle_dofs(state.structure), int(np.count_nonzero(case.steadying))
+    families = tuple((each.fixed | idle, len(each.free_motions)) for each in state.solution.antisymmetries(None))
+    return Vibration(count, case.held & ~case.steadying, rigid_modes, case if preload else None, families)

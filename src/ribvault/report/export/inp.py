@@ -39,9 +39,12 @@ def write_deck(path: Path, outcome: Outcome, name: str) -> None:
 
 
 def _write_collapse(path: Path, model: DeckModel, result: NonlinearResult) -> None:
-    """The case that collapses first, with its worst imperfection. If none does, there is no such deck."""
+    """The case that collapses first, with its worst imperfection. If none does, there is no such deck.
+
+    Nor is there one if the collapse is not symmetric about the planes that cut the model out of the structure.
+    """
     case = result.cases[result.governing_case]
-    if case.collapse:
+    if case.collapse and case.keeps_symmetry:
         deck = CalculixDeck(model.imperfect(case.seeded_offsets))
         write_lines(path, deck.collapse_lines(result.governing_case, float(f"{_PAST_COLLAPSE * case.collapse:.3g}")))
 

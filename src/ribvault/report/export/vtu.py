@@ -94,7 +94,7 @@ def _modes(state: AnalysedDesign) -> Fields:
         "buckling": [shape for _, _, shape in state.buckling_modes()],
     }
     return {
-        f"{kind}_mode_{number}": shape[:, :3] / np.abs(shape[:, :3]).max()
+        f"{kind}_mode_{number}": shape[:, :3] / (np.abs(shape[:, :3]).max() or 1.0)
         for kind, own in shapes.items()
         for number, shape in enumerate(own, 1)
     }

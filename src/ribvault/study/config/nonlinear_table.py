@@ -1,16 +1,16 @@
 """The [nonlinear] table: large deflection, imperfections and collapse."""
 
+from typing import Literal
+
 from pydantic import Field
 
-from ribvault.study.config.values import Positive, Table
+from ribvault.study.config.values import NotNegative, Positive, Table
 
 
 class Nonlinear(Table):
     up_to: Positive = Field(1.0, description="Follow each case to this load factor, or until it collapses.")
-    imperfection: float = Field(
-        0.0,
-        strict=True,
-        ge=0,
-        le=1e30,
-        description="The largest deviation from the drawn shape, as a length. The worst of several shapes counts.",
+    imperfection: NotNegative | Literal["workmanship"] | None = Field(
+        None,
+        description='The largest deviation from the drawn shape, as a length, or "workmanship" for what standards '
+        'allow. The worst of several shapes counts. By default "workmanship" under limits.collapse, and otherwise 0.',
     )

@@ -283,7 +283,10 @@ class InverseBucklingFactor(Response):
 
     def place(self, solution: Solution) -> tuple[int | None, Array | None]:
         case, _ = _peak_index(self.values(solution))
-        return (case, _crest(solution, shapes[0])) if len(shapes := solution.buckling[case].shapes) else (None, None)
+        if not len((modes := solution.buckling[case]).values):
+            return None, None
+        strut = modes.bowed_strut(0)
+        return case, _crest(solution, modes.shapes[0]) if strut is None else strut
 
 
 @dataclass(frozen=True, eq=False)

@@ -36,9 +36,11 @@ class Conditions:
     dofs: DofMap
     restraints: Restraints
     fixed: Mask  # (nodes, 6), in the nodes' own axes
+    given_fixed: Mask  # the part of that which comes with a deck
     also_fixed: dict[str, Mask]  # what single cases hold besides
     cases: dict[str, list[Load]]  # what is designed for: the combinations, if there are any
     parts: dict[str, list[Load]]  # the load cases that those combine
+    arm_nodes: tuple[Indices, ...]  # see `Structure`
     probes: dict[str, int]  # each probe's node
     coverage: dict[str, float]  # for each pressure table's key, the share of its surface that it covers
     notes: list[str]  # warnings
@@ -89,11 +91,12 @@ class Conditions:
 
     def joined_to(self, shell: Structure) -> Structure:
         """A design's shell, with the parts and the links."""
+        shell = replace(shell, parts=self.blocks, dofs=self.dofs, arm_nodes=self.arm_nodes)
         if self.following is None:
-            return replace(shell, parts=self.blocks, dofs=self.dofs)
+            return shell
         nodes = self.nodes + self.following @ (shell.nodes - self.nodes[: self._mesh_count])
         nodes[: self._mesh_count] = shell.nodes
-        return replace(shell, grid=self.grid, nodes=nodes, parts=self.blocks, dofs=self.dofs, following=self.following)
+        return replace(shell, grid=self.grid, nodes=nodes, following=self.following)
 
     def support_reactions(self, solved: Statics) -> dict[str, Array]:
         """For each named support: (cases, 6), its force on the structure and its moment about the origin."""
@@ -144,9 +147,11 @@ def place_conditions(study: Study, geometry: Geometry, regions: Regions, shell: 
         dofs=replace(dofs, axes=axes, links=(*dofs.links, *parts.links)),
         restraints=restraints,
         fixed=fixed | given_fixed,
+        given_fixed=given_fixed,
         also_fixed=also_fixed | _supports_of_combinations(study, also_fixed),
         cases=combined or cases or {"default": []},
         parts=cases if combined else {},
+        arm_nodes=tuple(placer.arm_nodes),
         probes=_probes(study, nodes),
         coverage=placer.coverage,
         notes=placer.notes,

@@ -11,7 +11,7 @@ from ribvault.cad.mesh.data import Mesh
 from ribvault.fem.analysis.modes import TIGHT, EigenOptions, Prestress
 from ribvault.fem.analysis.rigid_body import FreeMotions
 from ribvault.fem.analysis.statics import Statics, solve_cases, solve_statics
-from ribvault.fem.analysis.system import factorise, solver_for
+from ribvault.fem.analysis.system import Antisymmetry, factorise, solver_for
 from ribvault.fem.linalg.solver import Solver
 from ribvault.fem.loads import Factored
 from ribvault.fem.structure import Structure
@@ -19,6 +19,7 @@ from ribvault.optim.core.evaluation import Memory
 from ribvault.study.config.schema import Study
 from ribvault.study.config.values import folded
 from ribvault.study.errors import SettingError
+from ribvault.study.model.antisymmetry import antisymmetries, are_square, mirror_planes
 from ribvault.study.model.checks import check_loaded, check_member_ends, free_motions_of
 from ribvault.study.model.conditions import place_conditions
 from ribvault.study.model.geometry import Geometry, NurbsGeometry
@@ -49,11 +50,20 @@ class FEModel:
         self.members, self.notes = conditions.members, conditions.notes
         self.start_structure = self.structure(self.wall, mesh.nodes)
         self._solvers: dict[bytes, Solver] = {}  # by the bytes of their supports' masks
+        self._antisymmetries: dict[bytes, list[Antisymmetry]] = {}  # likewise
 
         check_member_ends(conditions, self.start_structure)
         self._free_motions = self._find_free_motions()
         check_loaded(conditions, self.start_structure)
         self._balance_facets()
+        has_modes = study.analysis.frequencies or study.analysis.buckling_modes
+        if (has_modes or study.is_about("frequency") or study.is_about("buckling")) and not are_square(
+            mirror_planes(conditions)
+        ):
+            self.notes.append(
+                "The planes of symmetry cut out a sector or a repeating bay. Its modes are those with a crest or a "
+                "node on each plane, and the whole structure may have lower ones. Model a half or a quarter."
+            )
 
     def _find_free_motions(self) -> dict[bytes, FreeMotions]:
         """For each distinct set of supports. Any are an error, unless inertia may balance them."""
@@ -91,6 +101,14 @@ class FEModel:
             self._solvers[key] = solver_for(self.start_structure, fixed, free_motions=self._free_motions[key])
         return self._solvers[key]
 
+    def antisymmetries(self, index: int | None) -> list[Antisymmetry]:
+        """Returns the further families of modes of the case with this index, or for None those of the vibration."""
+        conditions, preload = self.conditions, self.study.analysis.preload
+        case = (index is None and preload and conditions.case_named(preload)) or list(conditions.cases)[index or 0]
+        if (key := conditions.fixed_in(case).tobytes()) not in self._antisymmetries:
+            self._antisymmetries[key] = antisymmetries(conditions, case, self.start_structure)
+        return self._antisymmetries[key]
+
     @cached_property
     def _case_solvers(self) -> list[Solver]:
         return [self.solver_of(case) for case in self.conditions.cases]
@@ -116,6 +134,7 @@ class FEModel:
             earlier_modes or {},
             eigen_options,
             self._preload(solved) if frequency_count else None,
+            antisymmetries=self.antisymmetries,
         )
 
     def _preload(self, solved: Statics) -> Prestress | None:

@@ -1,5 +1,6 @@
 """A solved structure, with the stresses and modes that its responses share."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import numpy as np
 from ribvault.fem.analysis.modes import TIGHT, Buckling, EigenOptions, Prestress, Vibration
 from ribvault.fem.analysis.statics import Statics
 from ribvault.fem.analysis.stress import StressRecovery
+from ribvault.fem.analysis.system import Antisymmetry
 from ribvault.optim.core.evaluation import Memory
 
 
@@ -22,6 +24,8 @@ class Solution:
     eigen_options: EigenOptions = TIGHT
     preload: Prestress | None = None  # under which the structure vibrates
     aimed_factor: float | None = None  # of buckling, in a step towards a limit; see `Buckling`
+    # Gives the further families of modes of the case with this index, or for None those of the vibration.
+    antisymmetries: Callable[[int | None], Sequence[Antisymmetry]] = lambda _: ()
 
     @cached_property
     def stresses(self) -> list[StressRecovery]:
@@ -41,13 +45,15 @@ class Solution:
     @cached_property
     def vibration(self) -> Vibration:
         start = self.earlier_modes.get("vibration")
-        return Vibration(self.solved, self.frequency_count, start, self.eigen_options, self.preload)
+        families = self.antisymmetries(None)
+        return Vibration(self.solved, self.frequency_count, start, self.eigen_options, self.preload, families)
 
     @cached_property
     def buckling(self) -> list[Buckling]:
         starts = (self.earlier_modes.get(f"buckling{case}") for case in range(len(self.solved.cases)))
+        count, options = self.buckling_count, self.eigen_options
         return [
-            Buckling(self.solved, case, self.buckling_count, start, self.eigen_options, self.aimed_factor)
+            Buckling(self.solved, case, count, start, options, self.aimed_factor, self.antisymmetries(case))
             for case, start in enumerate(starts)
         ]
 

@@ -6,19 +6,18 @@ from functools import partial
 
 import numpy as np
 
-from ribvault.arrays import Array
 from ribvault.fem.analysis.modes import LOOSE, TIGHT, Buckling
 from ribvault.fem.errors import AnalysisError
 from ribvault.fem.nonlinear.blocks import present_nodes
 from ribvault.fem.nonlinear.load_case import NonlinearCase
 from ribvault.fem.nonlinear.path import LoadPath, Outcome
 from ribvault.parallel import map_pieces
-from ribvault.study.config.nonlinear_table import Nonlinear
 from ribvault.study.config.schema import Study
 from ribvault.study.model.fe_model import FEModel
 from ribvault.study.model.solution import Solution
-from ribvault.study.nonlinear.imperfections import MODES_NEEDED, Imperfection, imperfections
+from ribvault.study.nonlinear.imperfections import MODES_NEEDED, Imperfection, amplitude_in, imperfections
 from ribvault.study.nonlinear.results import CaseResult, DesignLoadState, NonlinearResult, Trial
+from ribvault.study.nonlinear.whole import WholeCase
 
 _BEYOND_LIMIT = 2.0  # times limits.collapse. A design with more in hand than that is corrected in several rounds
 _FIRST_WAVE = 2  # imperfections, whose paths are followed to their end
@@ -36,8 +35,7 @@ def follow_paths(fe_model: FEModel, solution: Solution, on_step: OnStep | None =
     """Of the design that `solution` has solved. `on_step` gets a line of progress, and may raise to stop."""
     names = fe_model.conditions.cases
     cases = {
-        name: _follow_case(fe_model.study, solution, index, _Progress(on_step, name))
-        for index, name in enumerate(names)
+        name: _follow_case(fe_model, solution, index, _Progress(on_step, name)) for index, name in enumerate(names)
     }
     return NonlinearResult(cases, fe_model.conditions.probes, fe_model.study.limits.collapse)
 
@@ -59,20 +57,25 @@ class _Progress:
             self.on_step(f"Large deflection, {self.case}: {text}")
 
 
-def _follow_case(study: Study, solution: Solution, index: int, progress: _Progress) -> CaseResult:
-    table, limit, solved = study.nonlinear or Nonlinear.model_construct(), study.limits.collapse, solution.solved
-    case = NonlinearCase.of(solved, index)
-    factors, modes = _buckling_modes(solution, index, for_imperfections=table.imperfection > 0)
-    shapes = imperfections(solved.structure, table.imperfection, factors, modes, solved.displacements[index])
-    target = max(table.up_to, _BEYOND_LIMIT * limit) if limit else table.up_to
-    expected = float(factors.min(initial=np.inf))
+def _follow_case(fe_model: FEModel, solution: Solution, index: int, progress: _Progress) -> CaseResult:
+    study, solved = fe_model.study, solution.solved
+    limit, amplitude, up_to = (
+        study.limits.collapse,
+        amplitude_in(study),
+        study.nonlinear.up_to if study.nonlinear else 1.0,
+    )
+    whole = WholeCase.of(fe_model.conditions, solved, index)
+    buckling = _buckling(solution, index, for_imperfections=bool(amplitude))
+    shapes = imperfections(solved.structure, amplitude, buckling, solved.displacements[index])
+    target = max(up_to, _BEYOND_LIMIT * limit) if limit else up_to
+    expected = float(buckling.factors.min(initial=np.inf)) if buckling else np.inf
 
     paths: list[LoadPath] = []
 
     def follow(wave: Sequence[Imperfection]) -> int:
         """These paths need only go as far as the lowest collapse so far. Returns the worst of all."""
         lowest = min((path.collapse for path in paths if path.collapse), default=target)
-        paths.extend(_follow_all(case, wave, lowest, expected, progress))
+        paths.extend(_follow_all(whole, wave, lowest, expected, progress))
         return min(range(len(paths)), key=lambda k: _rank(paths[k]))
 
     follow(shapes[:_FIRST_WAVE])
@@ -81,7 +84,7 @@ def _follow_case(study: Study, solution: Solution, index: int, progress: _Progre
         shapes += [shape.reversed() for k, shape in enumerate(shapes) if k < _REVERSED or k == worst]
         worst = follow(shapes[len(paths) :])
 
-    path, imperfect = paths[worst], case.with_imperfection(shapes[worst].offsets)
+    path, imperfect = paths[worst], whole.with_imperfection(shapes[worst])
     critical = path.last_stable or path.last
     on_step = partial(progress.of_path, shapes[worst].name)
     if not limit and path.reached < 1 <= target:  # a design with a limit is not meant to snap
@@ -91,37 +94,37 @@ def _follow_case(study: Study, solution: Solution, index: int, progress: _Progre
     trials = [_trial(shape, each) for shape, each in zip(shapes, paths)]
     branch = imperfect.softest_mode(critical) if path.collapse and path.outcome == Outcome.BIFURCATION else None
     motion = critical.rate.reshape(-1, 6)[:, :3] if branch is None else branch
-    speeds = np.linalg.norm(motion, axis=1) * present_nodes(solved.structure)
+    speeds = np.linalg.norm(motion, axis=1) * present_nodes(imperfect.structure)
+    shown = whole.copy_with(int(np.argmax(speeds)))
     return CaseResult(
         paths=trials,
         worst=trials[worst],
-        linear_factor=expected if len(factors) else None,
-        offsets=shapes[worst].offsets,
-        shape=critical.state.configuration.moves[:, :3],
-        branch=branch,
-        crest=solved.structure.nodes[np.argmax(speeds)],
-        at_design_load=_design_load_state(imperfect, path),
+        linear_factor=expected if np.isfinite(expected) else None,
+        offsets=whole.offsets(shapes[worst])[shown],
+        shape=critical.state.configuration.moves[shown, :3],
+        branch=None if branch is None else branch[shown],
+        crest=whole.case.structure.nodes[np.argmax(speeds)],
+        at_design_load=_design_load_state(imperfect, path, shown),
+        keeps_symmetry=not any(shapes[worst].flipped) and (branch is None or whole.is_symmetric(branch)),
     )
 
 
-def _buckling_modes(solution: Solution, index: int, for_imperfections: bool) -> tuple[Array, Array]:
-    """The factors and the shapes; none if the constant loads alone buckle the perfect structure."""
+def _buckling(solution: Solution, index: int, for_imperfections: bool) -> Buckling | None:
+    """Returns the linear modes; none if the constant loads alone buckle the perfect structure."""
     count, options = (MODES_NEEDED, TIGHT) if for_imperfections else (1, LOOSE)  # a factor converges before its shape
     try:
         if solution.buckling_count >= count:
-            modes = solution.buckling[index]
-        else:
-            modes = Buckling(solution.solved, index, count, eigen_options=options)
+            return solution.buckling[index]
+        return Buckling(solution.solved, index, count, None, options, antisymmetries=solution.antisymmetries(index))
     except AnalysisError:
-        return np.zeros(0), np.zeros((0, *solution.solved.displacements.shape[1:]))
-    return modes.factors[:count], modes.shapes[:count]
+        return None
 
 
 def _follow_all(
-    case: NonlinearCase, shapes: Sequence[Imperfection], target: float, expected: float, progress: _Progress
+    whole: WholeCase, shapes: Sequence[Imperfection], target: float, expected: float, progress: _Progress
 ) -> list[LoadPath]:
-    follow = partial(_follow, case, target, expected, progress)
-    if len(case.structure.grid.elements) < _LEAST_FOR_WORKERS:
+    follow = partial(_follow, whole, target, expected, progress)
+    if len(whole.case.structure.grid.elements) < _LEAST_FOR_WORKERS:
         return list(map(follow, shapes))
     paths: list[LoadPath] = []
     for path in map_pieces(follow, shapes, lambda: progress.say(f"trying {shapes[len(paths)].name}")):
@@ -129,8 +132,8 @@ def _follow_all(
     return paths
 
 
-def _follow(case: NonlinearCase, target: float, expected: float, progress: _Progress, shape: Imperfection) -> LoadPath:
-    return case.with_imperfection(shape.offsets).follow(target, expected, partial(progress.of_path, shape.name))
+def _follow(whole: WholeCase, target: float, expected: float, progress: _Progress, shape: Imperfection) -> LoadPath:
+    return whole.with_imperfection(shape).follow(target, expected, partial(progress.of_path, shape.name))
 
 
 def _rank(path: LoadPath) -> tuple[float, bool, float]:
@@ -142,9 +145,9 @@ def _trial(shape: Imperfection, path: LoadPath) -> Trial:
     return Trial(shape.name, path.outcome, path.collapse, path.reached, path.factors, path.deflections, path.stable)
 
 
-def _design_load_state(case: NonlinearCase, path: LoadPath) -> DesignLoadState | None:
+def _design_load_state(case: NonlinearCase, path: LoadPath, shown: slice) -> DesignLoadState | None:
     if (point := path.at_design_load) is None:
         return None
     displacements = point.state.configuration.displacements
     lengths = np.linalg.norm(displacements[present_nodes(case.structure), :3], axis=1)
-    return DesignLoadState(displacements, float(lengths.max()), case.largest_stress(point))
+    return DesignLoadState(displacements[shown], float(lengths.max()), case.largest_stress(point))

@@ -56,6 +56,7 @@ class CaseResult:
     branch: Array | None  # (nodes, 3), at most 1 long: the mode into which it buckles, if it ends in a bifurcation
     crest: Array  # (3,): the point that moves fastest there
     at_design_load: DesignLoadState | None
+    keeps_symmetry: bool = True  # whether the worst imperfection and the branch do, about the model's planes
 
     @property
     def collapse(self) -> float | None:
@@ -77,6 +78,7 @@ class CaseResult:
         state, worst = self.at_design_load, self.worst
         return worst.figures() | {
             "collapse": self.collapse,
+            "amplitude": float(np.linalg.norm(self.offsets, axis=1).max()),
             "linear_buckling": self.linear_factor,
             "knockdown": self.knockdown,
             "max_displacement": state and state.max_displacement,

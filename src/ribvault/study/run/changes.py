@@ -5,6 +5,7 @@ from typing import Any
 
 from ribvault.study.config.schema import Study
 from ribvault.study.formulation.inputs import Inputs
+from ribvault.study.nonlinear.imperfections import amplitude_in
 
 # These do not change any iteration. Files are compared by their content.
 _FREE_TO_CHANGE = ("optimize.max_iterations", "analysis.fine_check", "geometry.file", "optimize.start_from", "units")
@@ -30,8 +31,16 @@ def _shown(value: Any) -> str:
     return "absent" if value is None else repr(list(value) if isinstance(value, tuple) else value)
 
 
+def _tables(study: Study) -> dict[str, Any]:
+    """Spells out the imperfection, whose default depends on the limits."""
+    tables = study.model_dump(exclude_none=True)
+    if study.nonlinear:
+        tables["nonlinear"]["imperfection"] = amplitude_in(study)
+    return tables
+
+
 def changes(stored: Inputs, study: Study, source: bytes) -> list[str]:
-    found = list(_differences(stored.study.model_dump(exclude_none=True), study.model_dump(exclude_none=True), ""))
+    found = list(_differences(_tables(stored.study), _tables(study), ""))
     if source != stored.source:
         found.append(f"the content of the CAD file {study.geometry.file} differs")
     for key, content in stored.study.attachments.items():

@@ -1,6 +1,7 @@
 """The text of model.inp. Each step states all its own supports and loads, so that it can be run alone."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ribvault.report.export.calculix.elements import Elements
 from ribvault.report.export.calculix.quadratic import QuadraticMesh
 from ribvault.report.export.calculix.solids import Solids
 from ribvault.report.export.calculix.supports import Supports
-from ribvault.report.export.deck_loads import Case, Loading, without_noise
+from ribvault.report.export.deck_loads import Case, Loading, PlainBuckling, without_noise
 from ribvault.report.export.deck_model import DeckModel, Vibration
 from ribvault.report.export.inp_format import comment, number_list, row, table
 
@@ -19,6 +20,7 @@ _BUCKLING_ACCURACY = 1e-4
 # With too short a search, CalculiX misses one of a pair of equal modes, or the lowest of a cluster.
 _LEAST_VECTORS, _SPARE_MODES = 20, 4
 _SLIGHT_TURNING = 0.01
+_NO_MOTION = 1e-6  # a displacement that counts as none, as a share of the free thermal expansion
 _MOST_INCREMENTS = 1000
 # The first increment, the step's length, and the least and the greatest increment.
 _STEADY, _CAREFUL = "0.1, 1., 1e-5, 0.25", "0.05, 1., 1e-3, 0.05"
@@ -33,22 +35,27 @@ class CalculixDeck:
         with_couples = np.zeros(len(self.mesh.nodes), dtype=bool)
         for loading in (loading for case in model.cases_with_preload for loading in (case.variable, case.constant)):
             with_couples |= self._forces(loading)[:, 3:].any(axis=1)
+        for mode in (case.plain_buckling for case in model.cases):
+            if mode and mode.on_planes:
+                with_couples |= self._forces(mode.on_planes)[:, 3:].any(axis=1)
         self.elements = Elements(self.solids, self.supports, with_couples, large_rotations or bool(model.nonlinear))
         self.nodes = self.elements.nodes
-        # CalculiX's *BUCKLE takes no temperature, and keeps a pressure's direction. This is what it should then find.
-        self._buckling_factors = {
-            case: case.buckling_factor * case.fixed_pressure_ratio
+        # CalculiX's *BUCKLE takes no temperature, and turns neither a pressure nor an arm.
+        self._buckling = {
+            case: case.plain_buckling
             for case in model.cases
-            if case.buckling_factor and np.isfinite(case.fixed_pressure_ratio) and not case.loading.temperature.any()
+            if case.plain_buckling and not case.loading.temperature.any()
         }
 
     def lines(self, state_name: str) -> Iterator[str]:
         """`state_name` is the summary's key for the figures that the deck should give."""
         model = self.model
         steps = [self._static_step(case) for case in model.cases]
-        buckling = [self._buckling_step(case, factor) for case, factor in self._buckling_factors.items()]
+        buckling = [self._buckling_step(case, mode) for case, mode in self._buckling.items()]
         steps = buckling + steps if model.expansion.any() else steps + buckling  # a temperature would stay on
-        steps += [self._frequency_step(model.vibration)] if model.vibration else []
+        if vibration := model.vibration:
+            families = (vibration.held, vibration.rigid_modes), *vibration.antisymmetric
+            steps += [self._frequency_step(vibration, held, rigid_modes) for held, rigid_modes in families]
         steps += [self._large_deflection_steps()] if model.nonlinear else []
         yield from self._model(state_name)
         for index, step in enumerate(steps):
@@ -76,18 +83,31 @@ class CalculixDeck:
             yield from ("*INITIAL CONDITIONS, TYPE=TEMPERATURE", "EVERY, 0")
 
     def _notes(self) -> Iterator[str]:
-        """For `verify`, and for whoever reads the buckling factors."""
-        factors = {case: case.buckling_factor for case in self.model.cases if case.buckling_factor}
-        if any(case not in self._buckling_factors for case in factors):
-            yield "** NOTE Some cases have no buckling step: CalculiX's takes no temperature, nor turns a pressure."
-        if (vibration := self.model.vibration) and vibration.preload and vibration.preload.loading.pressure.any():
+        """For `verify`, and for whoever reads the results."""
+        model = self.model
+        preloads = [model.vibration.preload] if model.vibration and model.vibration.preload else []
+        if any(case.loading.pressure.any() for case in preloads):
             yield "** NOTE Under a pressure, CalculiX's frequencies are too low for modes with few waves around a tube."
-        if self.model.nonlinear and self.model.has_imperfection:
+        if any(case.has_arms for case in preloads + [case for case in model.cases if case.name in model.nonlinear]):
+            yield "** NOTE CalculiX does not turn the arm of a load or coupling, under a preload or large deflection."
+        if model.nonlinear and model.has_imperfection:
             yield "** WITHOUT THE IMPERFECTION, which model_collapse.inp has"
-        if self._buckling_factors:
-            if any(abs(case.fixed_pressure_ratio - 1) > _SLIGHT_TURNING for case in self._buckling_factors):
-                yield "** NOTE In CalculiX's buckling step, a pressure keeps its direction. The true factor differs."
-            yield f"** BUCKLING RATIO {min(self._buckling_factors.values()) / min(factors.values()):.6g}"
+        if strain := np.abs([case.loading.temperature * model.expansion for case in model.cases]).max(initial=0.0):
+            yield f"** NO MOTION {_NO_MOTION * strain * np.ptp(model.nodes, axis=0).max():.3g}"
+        yield from self._buckling_notes()
+
+    def _buckling_notes(self) -> Iterator[str]:
+        factors = {case: case.buckling_factor for case in self.model.cases if case.buckling_factor}
+        expected = {case: mode.factor for case, mode in self._buckling.items()}
+        if len(expected) < len(factors):
+            yield "** NOTE Some cases have no buckling step: CalculiX's takes no temperature, and turns no load."
+        if any(abs(factor / factors[case] - 1) > _SLIGHT_TURNING for case, factor in expected.items()):
+            yield (
+                "** NOTE In CalculiX's buckling step, a pressure keeps its direction, no arm turns and no rod bows. "
+                "The true factor differs."
+            )
+        if expected:
+            yield f"** BUCKLING RATIO {min(expected.values()) / min(factors.values()):.6g}"
 
     def _forces(self, loading: Loading) -> Array:
         forces = sum(
@@ -156,23 +176,27 @@ class CalculixDeck:
         yield from (comment("Load case", case.name), "*STEP", "*STATIC")
         yield from (*self._conditions(case, case.loading), *self._printed())
 
-    def _buckling_step(self, case: Case, factor: float) -> Iterator[str]:
+    def _buckling_step(self, case: Case, mode: PlainBuckling) -> Iterator[str]:
         """Constant loads go in divided by our factor. If CalculiX finds that factor, they are then at their value."""
-        count = self.model.buckling_count
+        count, factor = self.model.buckling_count, mode.factor
         scale = float(f"{factor / _SCALED_FACTOR:.3g}")
         yield from (comment("Buckling in", case.name), "*STEP", f"** LOAD SCALE {scale}")
         yield from ("*BUCKLE", row(count, _BUCKLING_ACCURACY, max(4 * count, _LEAST_VECTORS)))
         loading = scale * (case.variable + 1 / factor * case.constant)
+        if mode.held is not None and mode.on_planes:
+            yield "** The lowest mode is antisymmetric. The planes of symmetry get the forces and moves of our statics."
+            case = replace(case, held=mode.held)
+            loading = replace(loading, enforced=0 * loading.enforced) + scale / factor * mode.on_planes
         yield from (*self._conditions(case, loading, heated=False), *_SHAPES_ONLY)
 
-    def _frequency_step(self, vibration: Vibration) -> Iterator[str]:
+    def _frequency_step(self, vibration: Vibration, held: Mask, rigid_modes: int) -> Iterator[str]:
         if vibration.preload:
             yield from ("** The preload of the frequencies", "*STEP", "*STATIC")
             yield from (*self._conditions(vibration.preload, vibration.preload.loading), *_SILENT)
         yield "*STEP, PERTURBATION" if vibration.preload else "*STEP"
         yield from (
-            f"** RIGID MODES {vibration.rigid_modes}",
+            f"** RIGID MODES {rigid_modes}",
             "*FREQUENCY",
-            row(vibration.count + vibration.rigid_modes + _SPARE_MODES),
+            row(vibration.count + rigid_modes + _SPARE_MODES),
         )
-        yield from (*self._supports(vibration.held), *_SHAPES_ONLY)
+        yield from (*self._supports(held), *_SHAPES_ONLY)

@@ -103,14 +103,15 @@ class Elements:
             )
             yield from ("*DENSITY", row(density))
             if self.model.expansion.any():
-                yield from ("*EXPANSION, TYPE=ORTHO", row(along, across, 0))
+                yield from ("*EXPANSION, TYPE=ORTHO", row(along, across, across))
             yield from (f"*ELSET, ELSET={name}", *number_list(members))
             yield f"*SOLID SECTION, ELSET={name}, MATERIAL={name}, ORIENTATION=AXES"
 
     def _wall_materials(self) -> Array:
-        """(layers, 12): nine engineering constants, the density, and the expansion along two axes.
+        """(layers, 12): nine engineering constants, the density, and the expansion along and across.
 
-        With no Poisson effect through the thickness, a solid layer is in plane stress.
+        With no Poisson effect through the thickness, a solid layer is in plane stress. It must expand through the
+        thickness too, or heat would change a curved wall's angle.
         """
         layers = self.model.layers
         constants = np.array(

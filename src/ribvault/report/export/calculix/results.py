@@ -32,6 +32,7 @@ class Answers:
     lacks_imperfection: bool  # so those steps are not our paths
     buckling_ratio: float | None  # of the lowest factor that the deck's steps should give to ours; None without any
     notes: list[str]  # on what the deck cannot hold
+    no_motion: float = 0.0  # the displacement below which there is only round-off
 
     @property
     def max_displacements(self) -> list[float]:
@@ -53,18 +54,19 @@ def read_answers(deck: str, printed: str) -> Answers:
         for name in re.findall(r"^\*NSET, NSET=(PROBE\d+)", deck, re.MULTILINE)
     ]
     frequencies = [rows[:, 3] for rows in _tables("E I G E N V A L U E   O U T P U T", printed)]
-    rigid_modes = re.search(r"^\*\* RIGID MODES (\d+)", deck, re.MULTILINE)
+    rigid_modes = map(int, re.findall(r"^\*\* RIGID MODES (\d+)", deck, re.MULTILINE))  # of each family
     buckling = zip(_LOAD_SCALE.findall(deck), _tables("B U C K L I N G   F A C T O R", printed))
     factors = np.concatenate([np.zeros(0), *(float(scale) * rows[:, 1] for scale, rows in buckling)])
     return Answers(
         [dict(zip((rows[:, 0].astype(int) - 1).tolist(), rows[:, 1:])) for rows in steps],
         probes,
-        frequencies[0][int(rigid_modes[1]) :] if frequencies and rigid_modes else np.zeros(0),
+        np.sort(np.concatenate([np.zeros(0), *(own[rigid:] for own, rigid in zip(frequencies, rigid_modes))])),
         np.sort(factors[factors > 0]),
         [float(factor) for factor in _LOAD_FACTOR.findall(deck)],
         "\n** WITHOUT THE IMPERFECTION" in deck,
         float(ratio[1]) if (ratio := re.search(r"^\*\* BUCKLING RATIO (\S+)", deck, re.MULTILINE)) else None,
         re.findall(r"^\*\* NOTE (.*)", deck, re.MULTILINE),
+        float(least[1]) if (least := re.search(r"^\*\* NO MOTION (\S+)", deck, re.MULTILINE)) else 0.0,
     )
 
 

@@ -37,6 +37,7 @@ class LoadPlacer:
     restraints: Restraints
     coverage: dict[str, float] = field(default_factory=dict)  # of each pressure table, by its key
     notes: list[str] = field(default_factory=list)
+    arm_nodes: list[Indices] = field(default_factory=list)  # that carry each remote force
 
     def cases(self) -> dict[str, list[loads.Load]]:
         cases: dict[str, list[loads.Load]] = {}
@@ -82,6 +83,7 @@ class LoadPlacer:
     def _totals(self, load: Load, where: Selection) -> Iterator[loads.Load]:
         force, moment = np.array(load.force or (0.0, 0, 0)), np.array(load.moment or (0.0, 0, 0))
         if load.through:
+            self.arm_nodes.append(np.unique(self.nodes.shares(where)[0]))
             yield self._resultant(where, np.r_[force, moment], np.array(load.through))
             return
         if load.force:

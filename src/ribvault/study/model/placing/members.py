@@ -47,7 +47,9 @@ def place_member(key: str, settings: Rod, material: Material, nodes: Nodes) -> M
     section, each = properties_of(settings.section), np.ones(len(elements))
     mass_per_length = section.area * (material.density or 0.0) * each
     if not isinstance(settings, Beam):
-        return Member(key, settings, material, Rods(elements, material.E * each, section.area * each, mass_per_length))
+        least_moment = min(section.second_moments) if settings.at is None else 0.0  # the shell braces a rod along it
+        rods = Rods(elements, material.E * each, section.area * each, mass_per_length, second_moment=least_moment)
+        return Member(key, settings, material, rods)
 
     width_axis, height_axis = _section_axes(key, settings, elements, nodes)
     releases = np.zeros((len(elements), 12), dtype=bool)
@@ -66,6 +68,7 @@ def place_member(key: str, settings: Rod, material: Material, nodes: Nodes) -> M
         releases=releases if settings.hinges else None,
         stress_points=np.multiply.outer(each, section.stress_points),
         torsion_radius=section.torsion_radius,
+        is_divided=True,
     )
     return Member(key, settings, material, beams)
 

@@ -159,9 +159,7 @@ class Restraints:
 
         A node keeps its `base` axes if they will do. The `settled` nodes, whose DOFs are in use already, must.
         """
-        turns = base.matrices(self.nodes)
-        base_axes = np.stack([turns[:, :3, :3], turns[:, 3:, 3:]], axis=1)
-        shares = np.einsum("ntki,ntij,ntkj->ntk", base_axes, self._along_held(1.0), base_axes)
+        shares = self._held_shares(base)
         skew = np.abs(shares - shares.round()).max(axis=(1, 2), initial=0.0) > 1e-12
         if len(clashing := self.nodes[skew & settled[self.nodes]]):
             raise SettingError(
@@ -169,9 +167,33 @@ class Restraints:
                 f"the node at {place_of(self._positions[clashing[0]])} already has axes or constraints of its own, "
                 "and a support is skew to them. Hold it in those axes.",
             )
+        for support in self.supports:  # the antisymmetric modes of a skew plane need its normal as an axis
+            if support.plane_normal is not None and np.count_nonzero(support.plane_normal) > 1:
+                skew[self._rows(support)] |= ~settled[support.nodes]
+        axes = NodeAxes(np.r_[base.nodes, self.nodes[skew]], np.concatenate([base.axes, self._own_axes()[skew]]))
+        return axes, self.held_in(axes)
+
+    def _own_axes(self) -> Array:
+        """Each axis is held or free. Where that leaves a choice, they suit a plane's antisymmetric modes too."""
+        held = self._along_held(1.0)
+        across = np.zeros(held.shape)
+        for number, support in enumerate(each for each in self.supports if each.plane_normal is not None):
+            assert support.plane_normal is not None
+            across[self._rows(support)] += np.outer(support.plane_normal, support.plane_normal) / 2 ** (number + 1)
+        free = np.eye(3) - held
+        return np.linalg.eigh(2 * held + held @ across @ held + free @ across @ free)[1].swapaxes(-1, -2)
+
+    def _held_shares(self, axes: NodeAxes) -> Array:
+        """(nodes, 2, 3): how much of each of these axes is held."""
+        turns = axes.matrices(self.nodes)
+        own = np.stack([turns[:, :3, :3], turns[:, 3:, 3:]], axis=1)
+        return np.einsum("ntki,ntij,ntkj->ntk", own, self._along_held(1.0), own)
+
+    def held_in(self, axes: NodeAxes) -> Mask:
+        """Returns the mask (nodes, 6) of the DOFs that are held, in axes that suit the supports."""
         fixed = np.zeros((len(self._positions), 6), dtype=bool)
-        fixed[self.nodes] = np.where(skew[:, None, None], self._held, shares > 0.5).reshape(-1, 6)
-        return NodeAxes(np.r_[base.nodes, self.nodes[skew]], np.concatenate([base.axes, self._axes[skew]])), fixed
+        fixed[self.nodes] = (self._held_shares(axes) > 0.5).reshape(-1, 6)
+        return fixed
 
     def share_of(self, support: PlacedSupport, reactions: Array) -> Array:
         """(cases, its nodes, 6), of the reactions (cases, nodes, 6) at held DOFs. Supports that agree share equally."""
