@@ -8,7 +8,6 @@ import shapes
 from modelling import STEEL, placed
 
 from ribvault.fem.analysis.modes import EigenOptions
-from ribvault.fem.blocks.beams import Beams
 from ribvault.fem.blocks.masses import PointMasses
 from ribvault.fem.structure import Sensitivity
 from ribvault.study.formulation.responses import InverseBucklingFactor, Period
@@ -54,8 +53,6 @@ STUDIES = {
 
 
 def as_from_a_deck(part):
-    if isinstance(part, Beams):
-        return replace(part, is_divided=False)
     return replace(part, offset=np.array([0.3, 0.5, 0.2])) if isinstance(part, PointMasses) else part
 
 

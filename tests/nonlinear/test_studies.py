@@ -14,7 +14,6 @@ from ribvault.study.nonlinear import analysis
 from ribvault.study.nonlinear.analysis import follow_paths
 from ribvault.study.post import checks
 
-
 PERFECT = {"nonlinear": {"imperfection": 0}}
 
 

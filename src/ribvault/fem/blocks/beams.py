@@ -53,7 +53,6 @@ class Beams(Part):
     releases: Mask | None = None  # (elements, 12): the end DOFs, in the beam's axes, that carry nothing
     stress_points: Array | None = None  # (elements, points, 2): y and z
     torsion_radius: Array | float = 0.0  # the largest shear stress is the torque times this, over the torsion constant
-    is_divided: bool = False  # whether each member has elements enough to buckle between its ends
 
     @property
     def joins_rigidly(self) -> bool:

@@ -1,4 +1,4 @@
-"""How a rod, or a beam of one element, bows between its nodes when it buckles.
+"""How a rod, or one element of a beam, bows between its nodes when it buckles.
 
 In each of its two planes a strut gains six inner DOFs: the slopes at its two ends, which are free only at a hinge, and
 four shapes that vanish there with their slopes. Their curvatures are Legendre polynomials, so that no elastic stiffness
@@ -116,12 +116,12 @@ class Struts:
 
 
 def struts_of(structure: Structure) -> list[Struts]:
-    """Finds the rods whose section is known, and the undivided beams that the shell does not brace."""
+    """Finds the rods whose section is known, and the beams that the shell does not brace."""
     found, first_inner = [], len(structure.nodes)
     for index, part in enumerate(structure.parts, 1):
         if isinstance(part, Rods):
             can_bow = np.broadcast_to(part.second_moment, len(part.elements)) > 0
-        elif isinstance(part, Beams) and not part.is_divided:
+        elif isinstance(part, Beams):
             can_bow = ~np.ravel(structure.grid.neighbours[*part.elements.T]).astype(bool)
         else:
             continue

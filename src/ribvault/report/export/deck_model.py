@@ -10,12 +10,14 @@ import numpy as np
 
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.cad.geometry.model import Model
+from ribvault.fem.analysis.point_forces import unbounded_nodes
 from ribvault.fem.analysis.prestress import Prestress
 from ribvault.fem.analysis.rigid_body import idle_dofs
 from ribvault.fem.analysis.statics import Statics
 from ribvault.fem.connectivity import Connectivity
 from ribvault.fem.elements.facet import axes
 from ribvault.fem.loads import total_forces
+from ribvault.fem.nonlinear.blocks import present_nodes
 from ribvault.fem.structure import Block, Structure
 from ribvault.report.export.deck_buckling import with_buckling
 from ribvault.report.export.deck_layers import Layers, layers_of
@@ -55,6 +57,8 @@ class DeckModel:
     buckling_count: int
     nonlinear: dict[str, float]  # the load factor to which each case is followed through large deflection
     has_imperfection: bool  # in our own paths; the deck's shell has none
+    # The nodes that a point force moves without bound, and our largest displacement elsewhere; None if there are none.
+    unbounded: tuple[Indices, float] | None = None
 
     @property
     def grid(self) -> Connectivity:
@@ -156,7 +160,16 @@ def deck_model(
         state.solution.buckling_count,
         {case.name: _reach(fe_model.study, paths[case.name]) for case in cases if paths and case.name in paths},
         bool(amplitude_in(fe_model.study)),
+        _unbounded(state.solved),
     )
+
+
+def _unbounded(solved: Statics) -> tuple[Indices, float] | None:
+    nodes = np.any([unbounded_nodes(solved, case) for case in range(len(solved.cases))], axis=0)
+    elsewhere = present_nodes(solved.structure) & solved.structure.grid.on_shell & ~nodes
+    if not (nodes.any() and elsewhere.any()):
+        return None
+    return np.flatnonzero(nodes), float(np.linalg.norm(solved.displacements[:, elsewhere, :3], axis=-1).max())
 
 
 def _reach(study: Study, path: dict[str, Any]) -> float:

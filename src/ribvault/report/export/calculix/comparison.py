@@ -61,7 +61,10 @@ def side_by_side(figures: dict[str, Any], answers: Answers) -> Iterator[Figure]:
     factors, frequencies = figures.get("buckling_factors", []), figures.get("frequencies", [])
     if len(largest) < len(cases) or len(answers.frequencies) < len(frequencies):
         raise CalculixError("CalculiX did not print the answers of every step.")
-    if cases:
+    if cases and answers.unbounded:
+        name = "Largest displacement beside point forces"
+        yield _figure(name, answers.ours_elsewhere, answers.largest_elsewhere(len(cases)))
+    elif cases:
         yield _figure("Largest displacement", figures["max_displacement"], max(largest[: len(cases)]), round_off)
     for (probe, by_case), steps in zip(figures.get("probes", {}).items(), answers.probes):
         for case, theirs, scale in zip(cases, steps, largest):

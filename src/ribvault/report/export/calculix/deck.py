@@ -94,6 +94,10 @@ class CalculixDeck:
             yield "** WITHOUT THE IMPERFECTION, which model_collapse.inp has"
         if strain := np.abs([case.loading.temperature * model.expansion for case in model.cases]).max(initial=0.0):
             yield f"** NO MOTION {_NO_MOTION * strain * np.ptp(model.nodes, axis=0).max():.3g}"
+        if model.unbounded:
+            nodes, elsewhere = model.unbounded
+            yield "** NOTE Under a point force in the wall's plane, the displacement has no bound. Spread the force."
+            yield from (*(f"** UNBOUNDED NODE {node + 1}" for node in nodes.tolist()), f"** ELSEWHERE {elsewhere:.8g}")
         yield from self._buckling_notes()
 
     def _buckling_notes(self) -> Iterator[str]:

@@ -10,10 +10,11 @@ from ribvault.report.export.calculix.nodes import Nodes
 from ribvault.report.export.calculix.solids import BRICK, WEDGE, Solids, shear_relief
 from ribvault.report.export.calculix.supports import Supports
 from ribvault.report.export.deck_members import members_of
-from ribvault.report.export.deck_ties import dependent_dofs, spring_and_mass_forms
+from ribvault.report.export.deck_ties import Form, dependent_dofs, spring_and_mass_forms
 from ribvault.report.export.inp_format import block, groups, number_list, row, table
 
 _SHEAR_CORRECTION = 5 / 6
+_SOLID_GAUGE = 0.01  # the most that the gauge of a solid spring moves, as a share of the structure's own motion
 _DRILL_STIFFNESS = 0.1  # times the wall's shear stiffness; about what our own element has at a node
 
 
@@ -38,11 +39,26 @@ class Elements:
         self.nodes = nodes = Nodes(solids, turning, large_rotations)
         nodes.transform(transformation)
         self.bricks = [brick for each in members for brick in member_bricks(each, nodes, model.nodes[each.nodes])]
-        self._springs = [nodes.gauge(nodes.terms(form)) for form in springs]
+        # In *BUCKLE, CalculiX counts a spring element twice. So there the model's springs are solids.
+        as_solids = any(case.plain_buckling for case in model.cases)
+        self._springs = [] if as_solids else [nodes.gauge(nodes.terms(form)) for form in springs]
+        self._solid_springs = self._tetrahedra(springs) if as_solids and springs else None
         self._masses = [nodes.gauge(nodes.terms(form)) for form in masses]
         still = np.count_nonzero(~held, axis=1) == 0
         self._drill_springs = self._drill(np.flatnonzero(nodes.knots & mesh.on_shell & ~solids.splayed & ~still))
         self._count = 0
+
+    def _tetrahedra(self, springs: list[Form]) -> tuple[Indices, float]:
+        """Returns the nodes (springs, 4) and the modulus of solids that each have a gauge as apex, and a held base.
+
+        The gauges move so little that the solids' own geometric stiffness does not count.
+        """
+        size = float(np.ptp(self.model.nodes, axis=0).max())
+        scale = _SOLID_GAUGE / max(np.abs(values / np.where(dofs % 6 < 3, 1, size)).max() for dofs, values in springs)
+        base = self.nodes.add(size * np.array([(-1.0, 0, 0), (-1, 1, 0), (-1, 0, 1)])) + 1
+        self.nodes.idle += [(node, way) for node in base.tolist() for way in (1, 2, 3)]
+        gauges = [self.nodes.gauge(self.nodes.terms((dofs, scale * values))) for dofs, values in springs]
+        return np.column_stack([np.tile(base, (len(gauges), 1)), gauges]), 6 / (size * scale**2)
 
     def _drill(self, knots: Indices) -> dict[float, Indices]:
         """Springs that turn with the wall, by stiffness. With small rotations they are gauges, like the others."""
@@ -73,6 +89,11 @@ class Elements:
             if gauges:
                 yield from (f"*ELEMENT, TYPE={kind}, ELSET={name}", *table(self._numbers(len(gauges)), gauges))
                 yield from (f"{keyword}, ELSET={name}", *data)
+        if self._solid_springs:
+            corners, modulus = self._solid_springs
+            yield from ("*ELEMENT, TYPE=C3D4, ELSET=SOLIDSPRINGS", *table(self._numbers(len(corners)), corners))
+            yield from ("*MATERIAL, NAME=SPRING", "*ELASTIC", row(modulus, 0), "*DENSITY", row(0))
+            yield "*SOLID SECTION, ELSET=SOLIDSPRINGS, MATERIAL=SPRING"
         for number, (stiffness, ends) in enumerate(self._drill_springs.items(), 1):
             yield from (f"*ELEMENT, TYPE=SPRINGA, ELSET=DRILL{number}", *table(self._numbers(len(ends)), ends + 1))
             yield from (f"*SPRING, ELSET=DRILL{number}", "", f"{stiffness:.6e}")

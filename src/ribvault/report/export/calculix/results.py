@@ -33,10 +33,19 @@ class Answers:
     buckling_ratio: float | None  # of the lowest factor that the deck's steps should give to ours; None without any
     notes: list[str]  # on what the deck cannot hold
     no_motion: float = 0.0  # the displacement below which there is only round-off
+    unbounded: tuple[int, ...] = ()  # the nodes that a point force moves without bound
+    ours_elsewhere: float = 0.0  # our largest displacement of the other nodes
 
     @property
     def max_displacements(self) -> list[float]:
         return [float(np.linalg.norm(list(step.values()), axis=1).max()) for step in self.displacements]
+
+    def largest_elsewhere(self, steps: int) -> float:
+        """Returns the largest displacement in the first so many steps, without the unbounded nodes."""
+        moves = [
+            move for step in self.displacements[:steps] for node, move in step.items() if node not in self.unbounded
+        ]
+        return float(np.linalg.norm(moves, axis=1).max())
 
 
 def _tables(heading: str, printed: str) -> list[Array]:
@@ -44,6 +53,11 @@ def _tables(heading: str, printed: str) -> list[Array]:
     found = re.findall(heading + r"[^\n]*\n(?:[^\n]*\n)*?" + _ROWS, printed)
     # Fortran drops the E of an exponent with three digits.
     return [np.loadtxt(re.sub(r"(?<=\d)(?=[-+]\d{3})", "E", rows).splitlines(), ndmin=2) for rows in found]
+
+
+def _stated(label: str, deck: str) -> list[float]:
+    """Returns the numbers of the deck's comments with this label."""
+    return [float(number) for number in re.findall(rf"^\*\* {label} (\S+)", deck, re.MULTILINE)]
 
 
 def read_answers(deck: str, printed: str) -> Answers:
@@ -54,7 +68,7 @@ def read_answers(deck: str, printed: str) -> Answers:
         for name in re.findall(r"^\*NSET, NSET=(PROBE\d+)", deck, re.MULTILINE)
     ]
     frequencies = [rows[:, 3] for rows in _tables("E I G E N V A L U E   O U T P U T", printed)]
-    rigid_modes = map(int, re.findall(r"^\*\* RIGID MODES (\d+)", deck, re.MULTILINE))  # of each family
+    rigid_modes = map(int, _stated("RIGID MODES", deck))  # of each family
     buckling = zip(_LOAD_SCALE.findall(deck), _tables("B U C K L I N G   F A C T O R", printed))
     factors = np.concatenate([np.zeros(0), *(float(scale) * rows[:, 1] for scale, rows in buckling)])
     return Answers(
@@ -64,9 +78,11 @@ def read_answers(deck: str, printed: str) -> Answers:
         np.sort(factors[factors > 0]),
         [float(factor) for factor in _LOAD_FACTOR.findall(deck)],
         "\n** WITHOUT THE IMPERFECTION" in deck,
-        float(ratio[1]) if (ratio := re.search(r"^\*\* BUCKLING RATIO (\S+)", deck, re.MULTILINE)) else None,
+        next(iter(_stated("BUCKLING RATIO", deck)), None),
         re.findall(r"^\*\* NOTE (.*)", deck, re.MULTILINE),
-        float(least[1]) if (least := re.search(r"^\*\* NO MOTION (\S+)", deck, re.MULTILINE)) else 0.0,
+        max(_stated("NO MOTION", deck), default=0.0),
+        tuple(int(number) - 1 for number in _stated("UNBOUNDED NODE", deck)),
+        max(_stated("ELSEWHERE", deck), default=0.0),
     )
 
 

@@ -68,7 +68,6 @@ def place_member(key: str, settings: Rod, material: Material, nodes: Nodes) -> M
         releases=releases if settings.hinges else None,
         stress_points=np.multiply.outer(each, section.stress_points),
         torsion_radius=section.torsion_radius,
-        is_divided=True,
     )
     return Member(key, settings, material, beams)
 
