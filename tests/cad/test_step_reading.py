@@ -135,11 +135,13 @@ def test_conversion_based_units(name, factor, unit, single):
     assert bounds(model)[1] == pytest.approx([2 * factor, factor, 0])
 
 
-def test_a_cone_in_inches_and_degrees(tmp_path):
+@pytest.mark.parametrize("dimensions", ["#9003", "*"])
+def test_a_cone_in_inches_and_degrees(tmp_path, dimensions):
     text = step_text(tmp_path, "cone", BRepPrimAPI_MakeCone(1, 2, 1).Face())
     text = re.sub(r"0\.78539\d+\)", "45.)", converted(text, "LENGTH", "INCH", 25.4))
     text = re.sub(r"#900", "#800", text)
-    model = read(converted(text, "PLANE_ANGLE", "DEGREE", np.pi / 180))
+    text = converted(text, "PLANE_ANGLE", "DEGREE", np.pi / 180)
+    model = read(re.sub(r"NAMED_UNIT\(#[89]003\)", f"NAMED_UNIT({dimensions})", text))
     assert model.source_unit == "in"
     assert face_area(model.faces[0]) == pytest.approx(3 * 2**0.5 * np.pi * 25.4**2, rel=1e-6)
 

@@ -17,7 +17,7 @@ from kills import PATIENCE_S
 from studies import VAULT, ribvault, summary_in, write_study
 
 from ribvault.flows.dask_support import cluster
-from ribvault.flows.sweep import worker
+from ribvault.flows.sweep import flow, worker
 from ribvault.flows.sweep.payloads import WorkerPayload
 from ribvault.flows.sweep.plan import Sweep
 from ribvault.study.batch.variations import folder_name, parse_variations
@@ -121,11 +121,13 @@ def test_a_lone_genetic_study_resumes_on_local_workers(study):
 
 
 def test_a_cluster_without_workers_is_told_of_and_given_up(study):
-    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as empty:
-        sweep = start_sweep(study, "--starts", "2", "--scheduler", empty.scheduler_address, "--wait", "0.5")
-        rows, err = finish(sweep)
-    assert sweep.returncode == 1 and "has no workers. Waiting up to 0.5 s" in err
-    assert [row["status"] for row in rows] == ["failed"] * 2 and "dask worker" in rows[0]["cause"]
+    sweep, notices = Sweep(study, study.parent / "out", {}, {}, Listener()), []
+    empty = LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    with empty, Client(empty) as client, flow._outliving_scheduler(sweep, client):
+        flow._spread_members(sweep, client, cluster.WorkerWatch(client, 0.5, notices.append))
+    (member,) = sweep.members
+    assert notices == ["The Dask cluster has no workers. Waiting up to 0.5 s for one to join."]
+    assert member.status == "failed" and "dask worker" in member.failure.cause
 
 
 def test_a_coarse_run_goes_on_from_leg_to_leg(study, monkeypatch):

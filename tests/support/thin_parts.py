@@ -195,10 +195,13 @@ def bracket_with_tab(rng):
 
 
 def stepped_plate(rng):
-    """Flat on one side. A strip of the thinner wall bridges the two mid-planes."""
+    """Flat on one side. A strip bridges the two mid-planes, and bends as 0.65 thicknesses of the thin wall do."""
     thin, thick, step = _gauge(rng, 1, 2), _gauge(rng, 3.5, 5), rng.uniform(30, 60)
     shape = united(box((0, 0, 0), (100, 50, thin)), box((step, 0, 0), (100, 50, thick)))
-    return Part(shape, {thin: 50 * (step + (thick - thin) / 2), thick: 50 * (100 - step)})
+    height = (thick - thin) / 2
+    bridge = float(f"{max(thin, (thin**2 * height / 0.65) ** (1 / 3)):.3g}")
+    areas = {thin: 50 * step, thick: 50 * (100 - step)}
+    return Part(shape, areas | {bridge: areas.get(bridge, 0) + 50 * height})
 
 
 MAKERS = [

@@ -1,11 +1,14 @@
 """A CAD model as plain data: trimmed NURBS faces. `topology` finds its edges and corners."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 from ribvault.arrays import Array
 from ribvault.cad.geometry.nurbs import Curve, Surface
 from ribvault.cad.units import MILLIMETRES
+
+Box = tuple[tuple[float, ...], tuple[float, ...]]  # its lowest and its highest corner
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,21 @@ class Face:
         return -self.surface.normals(uv) if self.reversed else self.surface.normals(uv)
 
 
+@dataclass(frozen=True)
+class Backing:
+    """The part of a mid-surface's face that lies behind one of the solid's faces, in a plane of constant x, y or z."""
+
+    outline: Box  # of the solid's face
+    face: int | None  # the number of the mid-surface's face; None if the solid's lies on a part that is left out
+    box: Box  # what counts of that face. Its sides may be infinite
+    is_edge: bool = False  # the solid's face is the wall's rim, so only the face's edges count
+
+    @property
+    def is_whole_face(self) -> bool:
+        """Whether the solid's face is a side of the wall."""
+        return math.isinf(self.box[0][0])
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     faces: tuple[Face, ...]
@@ -31,6 +49,7 @@ class Model:
     warnings: tuple[str, ...] = ()
     solids: tuple[tuple[int, ...], ...] = ()  # the numbers of the faces of each solid body in the file
     tolerance: float | None = None  # the widest gap that counts as a joint, once the faces are joined
+    backings: tuple[Backing, ...] = ()  # if this is the mid-surface of a solid
 
     @property
     def numbers(self) -> list[int]:
@@ -56,4 +75,13 @@ class Model:
             )
             for face in self.faces
         )
-        return replace(self, faces=faces, unit=unit, tolerance=self.tolerance and converted(self.tolerance))
+
+        def converted_box(box: Box) -> Box:
+            return tuple(map(converted, box[0])), tuple(map(converted, box[1]))
+
+        backings = tuple(
+            replace(backing, outline=converted_box(backing.outline), box=converted_box(backing.box))
+            for backing in self.backings
+        )
+        tolerance = self.tolerance and converted(self.tolerance)
+        return replace(self, faces=faces, unit=unit, tolerance=tolerance, backings=backings)

@@ -25,7 +25,8 @@ _PLAIN_HEADER = (
 _ESSENTIAL = re.compile(
     r"StepGeom|StepShape|StepRepr.*(Context|Definitional|Transformation|Map|Usage)|StepBasic.*(Length|Angle|Si).*Unit$"
 )
-_HARMLESS = re.compile("string|enumeration|logical|boolean", re.IGNORECASE)
+# A unit's dimensions follow from its kind, so a file may leave them to be derived.
+_HARMLESS = re.compile(r"string|enumeration|logical|boolean|\(dimensions\)", re.IGNORECASE)
 _SI_PREFIX = re.compile(rb"\bSI_UNIT\s*\((?:\s*\*\s*,)?\s*\.([^,)]*)\.\s*,")
 _PREFIXES = b"UNSET EXA PETA TERA GIGA MEGA KILO HECTO DECA DECI CENTI MILLI MICRO NANO PICO FEMTO ATTO".split()
 

@@ -17,6 +17,8 @@ from ribvault.cad.midsurface.triangles import grouped
 from ribvault.cad.midsurface.walls import Wall
 
 _SHORTEST = 0.8  # of the thickness: a shorter stretch that wants a bridge is only the corner of a junction
+# A thin wall turns in the thick one that holds it, as if it were longer by about this share of its thickness.
+_STEP_FLEXIBILITY = 0.65
 
 
 def bridges(rims: Rims) -> tuple[list[Wall], RimPoints]:
@@ -51,12 +53,20 @@ def bridges(rims: Rims) -> tuple[list[Wall], RimPoints]:
             continue
         for other in set(target[rows].tolist()):
             landings[own, other].append(far)
-        thickness = float(min(rims.thicknesses[own], rims.thicknesses[target[rows]].max()))
-        face = Face(_ruled(near, far, rims.tolerance), name=rims.faces[own].name, thickness=thickness)
+        thickness, thicker = sorted([float(rims.thicknesses[own]), float(rims.thicknesses[target[rows]].max())])
+        if not lapped[rows].any():
+            thickness = step_thickness(thickness, thicker, float(np.linalg.norm(steps[rows], axis=1).mean()))
+        face = Face(ruled(near, far, rims.tolerance), name=rims.faces[own].name, thickness=thickness)
         strips.append(Wall(face, rims.walls[own].solid, ()))
     loose = rim.only((target < 0) & ~lapped)
     bridged = Rims([*rims.walls, *strips], rims.material, rims.tolerance) if strips else rims
     return strips, loose.only(~_within_another_wall(loose, bridged)) if len(loose) else loose
+
+
+def step_thickness(thin: float, thick: float, height: float) -> float:
+    """Returns the thickness at which a strip of this height bends as much as the material at a step does."""
+    matching = thin * (height / (_STEP_FLEXIBILITY * thin)) ** (1 / 3)
+    return float(f"{np.clip(matching, thin, thick):.4g}")
 
 
 def _within_another_wall(rim: RimPoints, rims: Rims) -> Mask:
@@ -101,7 +111,7 @@ def _distances(points: Array, line: Array) -> Array:
     return np.linalg.norm(offsets - along[..., None] * chords, axis=-1).min(axis=1)
 
 
-def _ruled(near: Array, far: Array, tolerance: float) -> Surface:
+def ruled(near: Array, far: Array, tolerance: float) -> Surface:
     rails = np.stack([near, far], axis=1)
     t = np.r_[0, np.linalg.norm(np.diff(near, axis=0), axis=1).cumsum()]
     t /= t[-1]

@@ -16,7 +16,9 @@ from ribvault.cad.geometry.tessellate import inner_point
 from ribvault.cad.geometry.trim_curves import surface_part
 from ribvault.cad.messages import SOLIDS_NOTE, faces_named, listed, place_of
 from ribvault.cad.midsurface.audit import Feature, coverage, pieces, touching_solids
+from ribvault.cad.midsurface.backings import backings
 from ribvault.cad.midsurface.bridges import bridges
+from ribvault.cad.midsurface.grooves import with_grooves
 from ribvault.cad.midsurface.junctions import joined_walls
 from ribvault.cad.midsurface.material import Material
 from ribvault.cad.midsurface.pairing import THIN, Pairing, pair_faces
@@ -109,6 +111,7 @@ def _midsurface(solid: Model) -> Midsurface:
     walls = joined_walls(Rims(walls, material, tolerance))
     strips, loose = bridges(Rims(walls, material, tolerance))
     walls = sorted(walls, key=lambda wall: (min(wall.sources), *_place(wall, tolerance))) + strips
+    walls = with_grooves(Rims(walls, material, tolerance))
 
     model = Model(tuple(_cropped(wall.face) for wall in walls), solid.unit, solid.source_unit, tolerance=tolerance)
     volumes = np.array([face_area(face) * face.thickness for face in model.faces])
@@ -116,7 +119,8 @@ def _midsurface(solid: Model) -> Midsurface:
     walls = [wall for wall, keep in zip(walls, kept) if keep]
     model = _oriented(replace(model, faces=tuple(face for face, keep in zip(model.faces, kept) if keep)))
 
-    found = coverage(Rims(walls, material, tolerance))
+    rims = Rims(walls, material, tolerance)
+    found, model = coverage(rims), replace(model, backings=backings(rims))
     sources = [sorted({material.faces[index].number for index in wall.sources}) for wall in walls]
     result = Midsurface(
         model, sources, float(volumes[kept].sum()), float(material.volumes.sum()), found.left_out, found.small_faces

@@ -61,7 +61,7 @@ class Material:
 
     def depths(self, origins: Array, directions: Array) -> tuple[Array, Array]:
         """How far each ray runs in material, or 0 if it starts outside; and how wide the gap is that follows."""
-        ray, solid, start, end = self._spans(origins, directions)
+        ray, solid, start, end = self.spans(origins, directions)
         depth, current = np.zeros(len(origins)), np.full(len(origins), -1)
         for _ in range(_MOST_SOLIDS_IN_A_ROW if len(self.volumes) > 1 else 1):
             allowance = self.contact * ((current[ray] >= 0) & (current[ray] != solid))
@@ -79,13 +79,13 @@ class Material:
 
     def solid_at(self, points: Array, besides: Indices | None = None) -> Indices:
         """A solid that holds each point, other than the given one; -1 if there is none."""
-        ray, solid, start, _ = self._spans(points, np.broadcast_to(_OBLIQUE, points.shape))
+        ray, solid, start, _ = self.spans(points, np.broadcast_to(_OBLIQUE, points.shape))
         holds = (start < 0) if besides is None else (start < 0) & (solid != besides[ray])
         found = np.full(len(points), -1)
         found[ray[holds]] = solid[holds]
         return found
 
-    def _spans(self, origins: Array, directions: Array) -> tuple[Indices, Indices, Array, Array]:
+    def spans(self, origins: Array, directions: Array) -> tuple[Indices, Indices, Array, Array]:
         """Each stretch of a ray within a solid: the ray, the solid, and the distances of its start and its end."""
         hits = self.tree.along(origins, directions)
         hits = hits.only(np.lexsort((hits.distance, self._solid(hits), hits.query)))

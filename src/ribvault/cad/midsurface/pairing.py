@@ -22,6 +22,7 @@ SMOOTH = np.cos(np.radians(10))  # faces that meet at a smaller angle carry on a
 THIN = 4.0  # a wall is at least this many times as wide as it is thick
 NARROW = 1.2  # the same for a bend or a tab that is no thicker than such a wall
 _SAME_GAUGE = 1.5
+_BAR = 8.0  # in thicknesses: a narrow wall as long as this is a flange, a ring or a bar, however thick it is
 _RAYS = (16, 240)  # the least and the most from one face
 _ALONG_JOINTS = np.array([0.15, 0.5, 0.85])
 _WIDTH_PROBES = 6  # places in each pair at which the width is measured
@@ -119,11 +120,13 @@ def _thin(pairs: list[Pair], material: Material) -> list[Pair]:
         solid = material.solid_of[pair.faces[0]]
         thickest[solid] = max(thickest[solid], pair.thickness * (ratio >= THIN))
     gauge = max(thickest.values())
-    return [
-        pair
-        for pair, ratio in zip(pairs, slenderness)
-        if ratio >= NARROW and pair.thickness <= _SAME_GAUGE * (thickest[material.solid_of[pair.faces[0]]] or gauge)
-    ]
+
+    def is_wall(pair: Pair, ratio: float) -> bool:
+        is_of_gauge = pair.thickness <= _SAME_GAUGE * (thickest[material.solid_of[pair.faces[0]]] or gauge)
+        is_bar = gauge > 0 and pair.area > _BAR * ratio * pair.thickness**2
+        return ratio >= NARROW and (is_of_gauge or is_bar)
+
+    return [pair for pair, ratio in zip(pairs, slenderness) if is_wall(pair, ratio)]
 
 
 def _slenderness(pairs: list[Pair], material: Material) -> Array:

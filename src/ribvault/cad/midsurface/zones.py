@@ -62,7 +62,7 @@ def shared_out(
         return shapely.union_all([_shadow(base, pair, material, scale) for pair in pairs]) & whole
 
     shadows = [shadow(zone) for zone in zones]
-    kept = [0] + [k for k in range(1, len(zones)) if not _grown(shadows[k], -_DETAIL * thickness).is_empty]
+    kept = [0] + [k for k in range(1, len(zones)) if not grown(shadows[k], -_DETAIL * thickness).is_empty]
     if len(kept) == 1 and not foreign:
         return [(zones[0], None)]
     rest, shares = whole - shadow(foreign) if foreign else whole, []
@@ -70,9 +70,9 @@ def shared_out(
         share = rest
         if position:
             others = shapely.union_all([shadows[other] for other in kept[:position]])
-            others = _grown(_grown(others, reach), -reach) - _grown(_grown(shadows[k], thickness), -thickness)
-            share = rest & (_grown(shadows[k], reach) - others)
-        share = _grown(_grown(share, -thickness / 10), thickness / 10) & rest
+            others = grown(grown(others, reach), -reach) - grown(grown(shadows[k], thickness), -thickness)
+            share = rest & (grown(shadows[k], reach) - others)
+        share = grown(grown(share, -thickness / 10), thickness / 10) & rest
         share = shapely.union_all(
             [part for part in shapely.get_parts(share) if (part & shadows[k]).area > 0.01 * part.area]
         )
@@ -82,7 +82,7 @@ def shared_out(
     return shares[::-1]
 
 
-def _grown(area: shapely.Geometry, distance: float) -> shapely.Geometry:
+def grown(area: shapely.Geometry, distance: float) -> shapely.Geometry:
     return area.buffer(distance, join_style="mitre", mitre_limit=3)
 
 
@@ -97,7 +97,7 @@ def _shadow(base: int, pair: Pair, material: Material, scale: Array) -> shapely.
     polygons = shapely.polygons(uv.reshape(-1, 3, 2) * scale)
     hair = material.deflection / 10
     covered = shapely.union_all(polygons[shapely.area(polygons) > hair**2], grid_size=hair / 100)
-    return _grown(_grown(covered, hair), -hair).simplify(hair)
+    return grown(grown(covered, hair), -hair).simplify(hair)
 
 
 def bands(

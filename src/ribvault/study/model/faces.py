@@ -47,10 +47,15 @@ def _within(model: Model, place: Place, key: str) -> list[int]:
         raise SettingError(key, "faces are chosen by number, by name, or by x, y and z.")
     margin = PLANE_TOLERANCE * diagonal(model)
 
+    def is_behind(index: int, axis: int, low: float, high: float) -> bool:
+        """Returns whether a side of the solid's wall lies in this plane."""
+        sides = (own for own in model.backings if own.face == model.numbers[index] and own.is_whole_face)
+        return low == high and any(np.abs(np.array(own.outline)[:, axis] - low).max() <= margin for own in sides)
+
     def is_inside(index: int) -> bool:
         box = bounds(replace(model, faces=(model.faces[index],)))
         return all(
-            np.all((low - margin <= box[:, a]) & (box[:, a] <= high + margin))
+            np.all((low - margin <= box[:, a]) & (box[:, a] <= high + margin)) or is_behind(index, a, low, high)
             for a, (low, high) in place.intervals.items()
         )
 

@@ -1,14 +1,14 @@
 """Selectors: first what they ask of the mesher, then the nodes, sides and elements that they find."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
-from ribvault.arrays import Array, Indices, box_diagonal
+from ribvault.arrays import Array, Indices, Mask, box_diagonal
 from ribvault.cad.geometry.measure import bounds, contains, locate
-from ribvault.cad.geometry.model import Model
+from ribvault.cad.geometry.model import Backing, Model
 from ribvault.cad.mesh.data import Cut, Imprints, Mesh
 from ribvault.cad.messages import place_of
 from ribvault.fem.connectivity import Connectivity
@@ -16,6 +16,7 @@ from ribvault.study.config.schema import Study
 from ribvault.study.config.values import Faces, Place, Selector, listed
 from ribvault.study.errors import SettingError
 from ribvault.study.model.faces import PLANE_TOLERANCE, face_indices
+from ribvault.study.model.solid_surface import backings_of, footprint_cuts, nodes_behind, point_behind
 
 POINT_TOLERANCE = 5e-4  # of the model's size; a point is typed with few digits
 
@@ -94,14 +95,18 @@ class Locator(ABC):
         inside = np.bincount(sides.ravel(), minlength=grid.node_count) > 0
         if place.face is None and place.edge is None:
             inside |= ~grid.on_shell
-        margin = PLANE_TOLERANCE * self.size
-        for axis, (start, end) in place.intervals.items():
-            inside &= (mesh.nodes[:, axis] >= start - margin) & (mesh.nodes[:, axis] <= end + margin)
+        for axis in place.intervals:
+            inside &= self._nodes_along(axis, place, key, mesh)
         return Selection(
             np.flatnonzero(inside),
             sides[inside[sides].all(axis=1)],
             elements[inside[grid.elements[elements]].all(axis=1)],
         )
+
+    def _nodes_along(self, axis: int, place: Place, key: str, mesh: Mesh) -> Mask:
+        """Returns the nodes that one of the place's coordinates allows."""
+        (start, end), margin = place.intervals[axis], PLANE_TOLERANCE * self.size
+        return (mesh.nodes[:, axis] >= start - margin) & (mesh.nodes[:, axis] <= end + margin)
 
 
 class Places(Locator):
@@ -139,8 +144,13 @@ class Places(Locator):
                 raise SettingError(key, f"uv = {list(place.uv)} is trimmed away. Choose a point on the face.")
             return face.surface.evaluate(uv)
         index, uv, distance = locate(self.model, np.array(place.point))
+        if distance > self.point_tolerance and self.model.backings:
+            index, uv, distance = locate(
+                self.model, point_behind(self.model, np.array(place.point), self.point_tolerance)
+            )
         nearest = self.model.faces[index].surface.evaluate(uv)
-        if distance > self.point_tolerance:
+        # A solid's surface is half a wall away, and further at a corner.
+        if distance > self.point_tolerance + self._thickest_near(nearest):
             raise SettingError(
                 key,
                 f"the point {place_of(np.array(place.point))} is {distance:.3g} {self.model.unit} off the surface. "
@@ -148,17 +158,38 @@ class Places(Locator):
             )
         return nearest
 
+    def _thickest_near(self, point: Array) -> float:
+        """Returns the thickness of the solid's thickest wall that holds this point, or 0 without a solid."""
+        walls = (face for face in self.model.faces if face.thickness)
+        holding = (face for face in walls if locate(replace(self.model, faces=(face,)), point)[2] <= face.thickness)
+        return max((face.thickness for face in holding), default=0.0)
+
+    def _backings(self, axis: int, place: Place, key: str) -> list[Backing]:
+        if key.startswith("stiffeners.lines."):  # a rib follows the whole cut, also where that passes along a hole
+            return []
+        return backings_of(self.model, place, axis, PLANE_TOLERANCE * self.size, key)
+
+    def _nodes_along(self, axis: int, place: Place, key: str, mesh: Mesh) -> Mask:
+        in_plane = super()._nodes_along(axis, place, key, mesh)
+        if not (backings := self._backings(axis, place, key)):
+            return in_plane
+        nodes = nodes_behind(backings, self.model, mesh, PLANE_TOLERANCE * self.size)
+        nodes[mesh.elements[in_plane[mesh.elements].all(axis=1)]] = True  # a wall in the plane itself counts too
+        return nodes
+
     def _cuts(self, place: Place, key: str) -> list[Cut]:
         margin = PLANE_TOLERANCE * self.size
         low, high = [-np.inf] * 3, [np.inf] * 3
-        for axis, (start, end) in place.intervals.items():
+        behind = {axis: self._backings(axis, place, key) for axis in place.intervals}
+        intervals = {axis: interval for axis, interval in place.intervals.items() if not behind[axis]}
+        for axis, (start, end) in intervals.items():
             if end < self.bounds[0, axis] - margin or start > self.bounds[1, axis] + margin:
                 raise SettingError(key, f"this selects nothing: its {'xyz'[axis]} misses the shell. {self._extent()}.")
             if start < end:
                 low[axis], high[axis] = start, end
-        return [
+        return [cut for backings in behind.values() for cut in footprint_cuts(backings)] + [
             Cut(axis, value, (low[0], low[1], low[2]), (high[0], high[1], high[2]))
-            for axis, interval in place.intervals.items()
+            for axis, interval in intervals.items()
             for value in interval
             if self.bounds[0, axis] - margin <= value <= self.bounds[1, axis] + margin
         ]

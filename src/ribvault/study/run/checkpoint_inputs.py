@@ -1,13 +1,13 @@
 """How a study's unchanging parts lie in a checkpoint: its settings, input files, faces, mesh and shape field."""
 
 import json
-from dataclasses import fields
+from dataclasses import asdict, fields
 
 import h5py
 import numpy as np
 
 from ribvault.cad.geometry.bspline import SplineSpace
-from ribvault.cad.geometry.model import Face, Model
+from ribvault.cad.geometry.model import Backing, Face, Model
 from ribvault.cad.geometry.nurbs import Curve, Surface
 from ribvault.cad.mesh.data import Mesh
 from ribvault.study.config.schema import Study
@@ -71,7 +71,7 @@ def write_inputs(file: h5py.File, inputs: Inputs) -> None:
     for key, content in inputs.study.attachments.items():
         _write_bytes(file, f"files/{key}", content)
     about = {name: getattr(model, name) for name in ("unit", "source_unit", "warnings", "tolerance")}
-    _write_json(file, "model/about", about)
+    _write_json(file, "model/about", about | {"backings": [asdict(backing) for backing in model.backings]})
     for number, face in enumerate(model.faces):
         _write_face(file.create_group(f"model/faces/{number}"), face)
     arrays = {f"mesh/{field.name}": getattr(inputs.mesh, field.name) for field in fields(Mesh)}
@@ -92,7 +92,14 @@ def read_study(file: h5py.File) -> Study:
 def read_inputs(file: h5py.File) -> Inputs:
     about = json.loads(file["model/about"][()])
     faces = tuple(map(_read_face, _numbered(file.get("model/faces", {}))))
-    model = Model(faces, about["unit"], about["source_unit"], tuple(about["warnings"]), tolerance=about["tolerance"])
+    model = Model(
+        faces,
+        about["unit"],
+        about["source_unit"],
+        tuple(about["warnings"]),
+        tolerance=about["tolerance"],
+        backings=tuple(Backing(**backing) for backing in about.get("backings", ())),
+    )
     mesh = Mesh(**{name: values[()] for name, values in file["mesh"].items()})
     shape = {name: values[()] for name, values in file.get("shape", {}).items()}
     attachments = {key: content[()].tobytes() for key, content in file.get("files", {}).items()}
