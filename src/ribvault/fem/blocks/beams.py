@@ -162,10 +162,30 @@ class Beams(Part):
             matrix[:, 9:, 9:] += on_arms[:, 1]
         return matrix
 
+    @property
+    def is_shape_known(self) -> Mask:
+        """Says for each element whether it has stress points."""
+        if self.stress_points is None:
+            return np.zeros(len(self.elements), dtype=bool)
+        return np.asarray(self.stress_points.any(axis=(1, 2)))
+
+    @property
+    def _outer_fibres(self) -> Array:
+        """The stress points, or else the corners of the rectangle with the same radii of gyration."""
+        if self.stress_points is not None and self.is_shape_known.all():
+            return self.stress_points
+        count = 4 if self.stress_points is None else max(4, self.stress_points.shape[1])
+        halves = np.sqrt(3 * np.einsum("eii->ei", self.second_moments) / self.area[:, None])
+        points = np.resize([1, 1, -1, 1, -1, -1, 1, -1], (count, 2)) * halves[:, None]
+        if self.stress_points is not None:
+            known = self.is_shape_known
+            points[known] = self.stress_points[known][:, np.arange(count) % self.stress_points.shape[1]]
+        return points
+
     def element_stresses(self, positions: Array, deformation: Array) -> Array:
         """At the stress points of both ends, from the normal stress there and the largest shear of torsion."""
         forces = self.section_forces(positions, deformation)
-        points = np.zeros((len(forces), 1, 2)) if self.stress_points is None else self.stress_points
+        points = self._outer_fibres
         first_moments = np.stack([-forces[..., 5], forces[..., 4]], axis=-1)  # the integrals of stress times y and z
         gradients = first_moments @ np.linalg.pinv(self.second_moments)
         normal = forces[..., :1] / self.area[:, None, None] + gradients @ points.swapaxes(1, 2)

@@ -47,7 +47,9 @@ class CrossSection(Table):
     wall: Positive | None = Field(None, description="The thickness of a tube or a box.")
     web: Positive | None = Field(None, description="The thickness of an I's web.")
     flange: Positive | None = Field(None, description="The thickness of an I's flanges.")
-    area: Positive | None = Field(None, description="Of any other section. A rod needs no more.")
+    area: Positive | None = Field(
+        None, description="Of any other section. A rod needs no more, but cannot buckle then."
+    )
     Iy: Positive | None = Field(None, description="Its second moment of area for bending towards `up`.")
     Iz: Positive | None = Field(None, description="Its second moment of area for bending sideways.")
     J: Positive | None = Field(None, description="Its torsion constant.")
@@ -81,7 +83,7 @@ class Rod(Table):
     end: Place | Vector | None = Field(None, description="As start. Supports reach a point in space by { point }.")
     section: CrossSection = Field(description="Its cross-section.")
     material: Material | None = Field(None, description="By default, the shell's.")
-    stress_limit: Positive | None = Field(None, description="The largest stress in it. limits.stress is the shell's.")
+    stress_limit: Positive | None = Field(None, description="The largest stress in it. By default, limits.stress.")
 
     @model_validator(mode="after")
     def _has_a_place(self) -> Self:

@@ -130,7 +130,26 @@ def limits_of(fe_model: FEModel) -> list[Constraint]:
         if member.stress_limit:
             response = responses.MemberStress(member.block)
             limits.append(Constraint(f"{member.key}.stress_limit", f"member_{number}", response, member.stress_limit))
-    return limits
+    return [*limits, *_limits_on_other_members(fe_model)]
+
+
+def _limits_on_other_members(fe_model: FEModel) -> Iterator[Constraint]:
+    """The shell's stress limits also hold in the members that have none of their own, within the same scopes."""
+    table, cases = fe_model.study.limits, len(fe_model.conditions.cases)
+    for member, block in fe_model.members_under_stress_limits.items():
+        remaining = np.ones((cases, len(block.elements)), dtype=bool)
+        scoped = []
+        for index, entry in reversed(list(enumerate(table.specific))):
+            if entry.stress:
+                key = f"limits.specific.{index}"
+                nodes = fe_model.select(entry.at, f"{key}.at").nodes
+                inside = np.isin(block.elements, nodes).all(axis=1) | (entry.at == "all")
+                scope = remaining & np.outer(_scope(fe_model, entry, key).any(axis=1), inside)
+                scoped.append((f"{member}.specific.{index}.stress", entry.stress, scope))
+                remaining = remaining & ~scope
+        for key, bound, scope in [(f"{member}.stress", table.stress, remaining), *reversed(scoped)]:
+            if bound and scope.any():
+                yield Constraint(key, key.replace(".", "_"), responses.MemberStress(block, scope[..., None]), bound)
 
 
 def _limits_in(fe_model: FEModel, table: CaseLimits, key: str, suffix: str) -> Iterator[Constraint]:

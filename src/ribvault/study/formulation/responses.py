@@ -190,17 +190,19 @@ class MemberStress(Response):
     """Von Mises in one of the structure's parts, as (cases, elements, points)."""
 
     block: Block
+    counted: Mask | bool = True  # (cases, elements, 1)
 
     def _index(self, solution: Solution) -> int:
         return 1 + solution.solved.structure.parts.index(self.block)
 
     def values(self, solution: Solution) -> Array:
         solved, index = solution.solved, self._index(solution)
-        return np.array([self.block.stresses(solved.structure, state.of(index)) for state in solved.deformations])
+        stresses = [self.block.stresses(solved.structure, state.of(index)) for state in solved.deformations]
+        return np.where(self.counted, stresses, 0.0)
 
     def add_derivative(self, solution: Solution, into: Sensitivity, weights: Array) -> None:
         index, for_displacements = self._index(solution), []
-        for state, own in zip(solution.solved.deformations, weights):
+        for state, own in zip(solution.solved.deformations, self.counted * weights):
             for_deformation = self.block.add_stress_derivative(into, state.of(index), own)
             for_displacements.append(state.pullback(into, index, for_deformation))
         solution.solved.add_displacement_derivative(into, np.array(for_displacements))

@@ -12,6 +12,7 @@ from ribvault.fem.analysis.modes import TIGHT, EigenOptions, Prestress
 from ribvault.fem.analysis.rigid_body import FreeMotions
 from ribvault.fem.analysis.statics import Statics, solve_cases, solve_statics
 from ribvault.fem.analysis.system import Antisymmetry, factorise, solver_for
+from ribvault.fem.blocks.beams import Beams, Rods
 from ribvault.fem.linalg.solver import Solver
 from ribvault.fem.loads import Factored
 from ribvault.fem.structure import Structure
@@ -150,6 +151,15 @@ class FEModel:
 
     def support_reactions(self, solved: Statics) -> dict[str, Array]:
         return self.conditions.support_reactions(solved)
+
+    @property
+    def members_under_stress_limits(self) -> dict[str, Beams | Rods]:
+        """The beams and rods in which the stress limits of [limits] hold, by their keys."""
+        found = {member.key: member.block for member in self.members if not member.stress_limit}
+        for part in self.geometry.given.parts if self.geometry.given else ():
+            if isinstance(part, Beams | Rods):
+                found["deck_beams" if isinstance(part, Beams) else "deck_rods"] = part
+        return found
 
     def member_figures(self, solved: Statics) -> dict[str, dict[str, float]]:
         """For each beam and rod, the largest stress, tension and compression in any case."""

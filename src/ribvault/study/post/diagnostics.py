@@ -5,6 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ribvault.cad.geometry.model import Model
+from ribvault.cad.messages import place_of
+from ribvault.fem.analysis.point_forces import unbounded_nodes
+from ribvault.fem.blocks.beams import Beams
 from ribvault.study.design.density import filter_radius
 from ribvault.study.formulation.decks import deck_warnings
 from ribvault.study.model.fe_model import FEModel
@@ -34,7 +37,8 @@ def cautions(state: AnalysedDesign, model: Model) -> list[str]:
     ]
     on_result = [
         *(state.nonlinear.warnings() if state.nonlinear else ()),
-        *_overstressed_members(state),
+        *_beams_of_unknown_shape(fe_model),
+        _unbounded_displacement(state),
         _coarse_mesh(state, model),
         _buckles_under_its_load(state),
         _inelastic_buckling(state),
@@ -63,15 +67,24 @@ def _loaded_undersides(fe_model: FEModel) -> Iterator[str]:
             )
 
 
-def _overstressed_members(state: AnalysedDesign) -> Iterator[str]:
-    """The shell's stress limit does not apply to them, which could pass unnoticed."""
-    fe_model, limit = state.fe_model, state.fe_model.study.limits.stress
-    for member, figures in zip(fe_model.members, fe_model.member_figures(state.solved).values()):
-        if limit and not member.stress_limit and member.settings.material is None and figures["max_stress"] > limit:
+def _beams_of_unknown_shape(fe_model: FEModel) -> Iterator[str]:
+    for key, block in fe_model.members_under_stress_limits.items() if fe_model.study.limits_stress else ():
+        if isinstance(block, Beams) and not block.is_shape_known.all():
             yield (
-                f"{member.key} has a stress of {figures['max_stress']:.4g}, above limits.stress, which holds for the "
-                "shell only. Give it a stress_limit, or a larger section."
+                f"{key}: the section's shape is not known, so its bending stress is that of a rectangle with the same "
+                "radii of gyration, without torsion. Give the section's sizes, or in a deck its stress points."
             )
+
+
+def _unbounded_displacement(state: AnalysedDesign) -> str | None:
+    for case, displacements in enumerate(state.solved.displacements):
+        peak = np.argmax(np.linalg.norm(displacements[:, :3], axis=1))
+        if unbounded_nodes(state.solved, case)[peak]:
+            return (
+                f"The largest displacement, at {place_of(state.structure.nodes[peak], 4)}, is under a point force in "
+                "the wall's plane, and grows as the mesh is refined. Spread the force over its real area."
+            )
+    return None
 
 
 def _coarse_mesh(state: AnalysedDesign, model: Model) -> str | None:
