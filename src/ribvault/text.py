@@ -28,6 +28,7 @@ class Text(NamedTuple):
 def text_of(content: bytes) -> Text:
     """Returns the likeliest reading. There always is one, since any bytes are valid in Latin-1."""
     candidates = _ENCODINGS + _WIDE_ENCODINGS if b"\0" in content else _ENCODINGS
-    best = from_bytes(content, cp_isolation=candidates, threshold=float("inf"), preemptive_behaviour=False).best()
-    assert best is not None
+    readings = from_bytes(content, cp_isolation=candidates, threshold=float("inf"), preemptive_behaviour=False)
+    # They come in order of likelihood. But text in a code page is next to never valid UTF-8 as well.
+    best = min(readings, key=lambda reading: reading.encoding != "utf_8" or b"\0" in content)
     return Text(str(best), best.encoding)

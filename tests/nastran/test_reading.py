@@ -105,6 +105,24 @@ def test_nested_includes_with_windows_paths_travel_with_the_deck(tmp_path):
     assert str(deck.shells.cards[0].error("")).startswith("Model/mesh/grids.blk, line 2: CQUAD4 1000")
 
 
+def test_a_missing_include_is_never_replaced_unsaid(tmp_path):
+    (tmp_path / "loads.blk").write_text("PLOTEL,1,1000,1008")
+    with pytest.raises(DeckError, match=r"v2/loads.blk' is missing. If .*loads.blk is meant"):
+        deck_from(tmp_path, [*CANTILEVER, f"INCLUDE '{tmp_path}/v2/loads.blk'"])
+    (note,) = deck_from(tmp_path, [*CANTILEVER, r"INCLUDE 'C:\v2\loads.blk'"]).notes
+    assert "is not on this machine. loads.blk is read" in note
+
+
+def test_nothing_is_fetched_after_enddata_and_none_cuts_a_deck_short(tmp_path):
+    (tmp_path / "notes.txt").write_text("private")
+    path = write_deck_file(tmp_path, [*CANTILEVER, "ENDDATA", "INCLUDE 'notes.txt'", "INCLUDE 'gone.txt'"])
+    assert b"private" not in files.pack_deck(path)
+    (tmp_path / "mesh.blk").write_text("PLOTEL,1,1000,1008\nENDDATA")
+    assert deck_from(tmp_path, [*CANTILEVER, "INCLUDE 'mesh.blk'"]).passed_over == {"PLOTEL": 1}
+    with pytest.raises(DeckError, match=r"mesh.blk, line 2: this ENDDATA ends the whole deck.*deck.bdf, line 7"):
+        deck_from(tmp_path, ["INCLUDE 'mesh.blk'", *CANTILEVER])
+
+
 def test_includes_have_limits(tmp_path, monkeypatch):
     (tmp_path / "a.blk").write_text("$\nINCLUDE 'deck.bdf'")
     with pytest.raises(DeckError, match=r"a.blk, line 2: the INCLUDEs form a loop: deck.bdf > a.blk > deck.bdf"):
@@ -123,7 +141,15 @@ def test_includes_have_limits(tmp_path, monkeypatch):
     ("cards", "message"),
     [
         (["CHEXA,1,1,1,2,3,4,5,6"], "line 6: CHEXA 1: this card is not supported.*shells"),
-        (["RFORCE,2,0,,1.,0.,0.,1."], "line 6: RFORCE 2: this card is not supported"),
+        (["ACCEL1,2,0,1.,0.,0.,1."], "line 6: ACCEL1 2: this card is not supported"),
+        (["RFORCE,2,0,,1.,0.,0.,1.", ",3."], "RFORCE 2: RACC is not supported"),
+        (["PARAM,SHELLOS,1"], "PARAM SHELLOS: this parameter is not supported"),
+        (["PARAM,WTMASS,1.", "PARAM,WTMASS,2."], "PARAM WTMASS: it has another value"),
+        (["CONM2,5,1008,,1.,,,,2."], "field 9 of its line 1 must be blank"),
+        (["SUPORT,1008,3"], "SUPORT 1008: in statics it needs PARAM,INREL"),
+        (["SPC,1,1001,3,.1", "SPC,1,1001,3,.2"], "another SPC"),
+        (["CQUAD8,5,1,1000,1002,3002,3000,1001"], "CQUAD8 5: it lacks a grid point"),
+        (["CBEAM,5,5,1000,1001,0.,0.,1.", "PBEAML,5,1,,ROD", ",1.,,YES,1.,.5"], "PBEAML 5: it tapers too much"),
         (["GRID,5,,0.,0.,0.,,,3"], "GRID 5: SEID is not supported"),
         (["GRID,1000,,9.,0.,0."], "GRID 1000: this number is taken by the GRID in deck.bdf, line 6"),
         (["GRID,5,,0.,1.O,0."], "GRID 5: X2 must be a number, but is '1.O'"),
@@ -154,6 +180,10 @@ def test_a_card_that_would_change_the_answer_is_refused_with_its_place(cards, me
         (STATIC + "SUBCASE 1\nLOAD = 9\n", "line 6: there is no load set 9"),
         (STATIC + "TEMP(LOAD) = 9\n", "line 5: temperature set 9 misses some grid points"),
         (STATIC + "SUBCASE 1\nSUBCASE 2\nMPC = 1\n", "line 6: the subcases differ in their MPC sets"),
+        (STATIC + "SUBCASE 1\nSUBCASE 2\nPARAM,INREL,-2\n", "line 7: PARAM INREL: the subcases differ"),
+        (STATIC + "OUTPUT\nNSM = 1\n", "line 6: the command NSM is not supported"),
+        (STATIC + "SUBCASE 1\nSUBCOM 2\n", "line 6: this SUBCOM needs a SUBSEQ"),
+        (STATIC + "".join(f"SUBCASE {k + 1}\n" for k in range(1001)), "the limit is 1,000 subcases"),
     ],
 )
 def test_so_is_a_command(control, message, tmp_path):
@@ -162,8 +192,8 @@ def test_so_is_a_command(control, message, tmp_path):
 
 
 def test_harmless_cards_are_listed_and_a_cut_deck_is_noticed(tmp_path):
-    path = write_deck_file(tmp_path, ["PLOTEL,1,1000,1008", "RFORCE,9,0,,1.,0.,0.,1.", "PARAM,POST,-1", *CANTILEVER])
-    assert (read_deck(path).passed_over, read_deck(path).notes) == ({"PARAM POST": 1, "PLOTEL": 1, "RFORCE": 1}, [])
+    path = write_deck_file(tmp_path, ["PLOTEL,1,1000,1008", "ACCEL1,9,0,1.,0.,0.,1.", "PARAM,POST,-1", *CANTILEVER])
+    assert (read_deck(path).passed_over, read_deck(path).notes) == ({"PARAM POST": 1, "PLOTEL": 1, "ACCEL1": 1}, [])
     path.write_text(path.read_text().rpartition("FORCE")[0])
     assert "no ENDDATA" in read_deck(path).notes[0]
 

@@ -8,18 +8,23 @@ import tomli_w
 from modelling_cases import CASES, problem_with
 from nastran_decks import (
     ROOT,
+    STATIC,
     TIP_DEFLECTION,
     TIP_FORCE,
     WALL,
+    along_tip,
     analysed_deck,
     deck_text,
     fixed,
     plate,
+    write_deck_study,
 )
 from other_solvers import mystran_answers, needs_mystran, needs_pynastran, pynastran_reading
 from studies import CARBON, RIBS, problem_of, ribvault, summary_in, write_study
 
+from ribvault.nastran.deck import read_deck
 from ribvault.report.export.inp import write_deck
+from ribvault.study.errors import StudyError
 from ribvault.study.run.outcome import start_outcome
 
 
@@ -96,6 +101,12 @@ def test_a_users_text_stays_a_comment(tmp_path):
     assert len(analysed_deck(tmp_path / "model.bdf").delivered.displacements) == 1
 
 
+def assert_reads_back(folder):
+    """A run reports a buckling factor, which a deck for statics does not ask for."""
+    ours = {key: value for key, value in summary_in(folder)["crisp"].items() if key != "buckling_factors"}
+    assert_same_answers(ours, analysed_deck(folder / "model.bdf").figures["initial"], 1e-3)
+
+
 def run_on_deck(folder, camber=0.0, **tables):
     """Returns the summary, and the lines that model.bdf has lost and gained."""
     cards = [*plate(8, 2, property_of=lambda column: 1 + column // 3), *WALL, *ROOT, *TIP_FORCE, "$ Flügel"]
@@ -111,7 +122,7 @@ def run_on_deck(folder, camber=0.0, **tables):
     )
     changes = list(difflib.ndiff(before, after))
     summary = summary_in(folder / "out")
-    assert_same_answers(summary["crisp"], analysed_deck(folder / "out/model.bdf").figures["initial"], 1e-3)
+    assert_reads_back(folder / "out")
     assert (folder / "out/ribbed.stl").stat().st_size > 1000
     return summary, *([line[2:] for line in changes if line[0] == sign] for sign in "-+")
 
@@ -156,3 +167,47 @@ def test_a_rib_replaces_the_elements_that_it_cuts_and_they_keep_their_pressure(t
     assert len(lost) < 12
     assert {"GRID", "PLOAD2", "PSHELL"} <= names_of(gained)
     assert summary["crisp"]["max_displacement"] < 0.5 * TIP_DEFLECTION * (1 + 0.4 * 3 / 8)
+
+
+PLY = ("MAT8", 2, 1e7, 2e6, 0.3, 1e6, 5e5, 2e5, 2.0, 1e-5, 3e-5, None, 900.0, 600.0, 300.0, 500.0, 200.0)
+OTHER_WALLS = {
+    "a membrane": [("PSHELL", 2, 1, 0.1)],
+    "a sandwich": [("PSHELL", 2, 1, 0.1, 1, 30.0, 1, 0.01, 0.3, -0.2, 0.15)],
+    "no shear deformation": [("PSHELL", 2, 1, 0.4, 1)],
+    "an orthotropic one": [("PSHELL", 2, 2, 0.1, 2, 0.2, 2), PLY],
+    "a laminate": [("PCOMP", 2, 0.0, None, 1.0, "HOFF", *[None] * 3, 2, 0.04, 20.0, None, 2, 0.06, 80.0), PLY],
+}
+
+
+@pytest.mark.parametrize("wall", OTHER_WALLS)
+def test_a_deck_that_is_written_anew_has_the_same_walls(wall, tmp_path):
+    mesh = plate(property_of=lambda column: 1 if wall == "a membrane" and column == 0 else 2)
+    cards = [*mesh, WALL[0], (*WALL[1], 1e-5), *OTHER_WALLS[wall], *ROOT, *along_tip("FORCE", 9.0), ("TEMPD", 3, 0.5)]
+    load = {"case": "1", "at": {"point": [8, 0, 0]}, "force": [0, 1, 0 if wall == "a membrane" else 1]}
+    outcome = analysed_deck(write_deck_study(tmp_path, cards, STATIC + "TEMP(LOAD) = 3\n", loads=[load]))
+    write_deck(tmp_path / "model.inp", outcome, "study")
+    ours, again = outcome.figures["initial"], analysed_deck(tmp_path / "model.bdf").figures["initial"]
+    for key in ("max_stress", "max_displacement", "mass", "failure_index"):
+        assert again.get(key, 0) == pytest.approx(ours.get(key, 0), rel=2e-3), key
+
+
+def test_what_a_new_deck_could_not_say_is_refused(tmp_path):
+    cards, control = [*plate(), *WALL, *ROOT, *TIP_FORCE], STATIC + "SUBCASE 1\nSUBCASE 2\nSTATSUB = 1\n"
+    with pytest.raises(StudyError, match=r"line 6: STATSUB in a static subcase cannot be carried .* study's loads"):
+        analysed_deck(write_deck_study(tmp_path, cards, control, loads=[{"pressure": 1}]))
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_sizing_is_not_undone_by_the_design_model_and_keeps_a_face_on_the_grid_points(shared, tmp_path):
+    cards = [*plate(property_of=lambda column: 1 + column // 4), *WALL, *ROOT, *along_tip("FORCE", 50.0, 0.0, 1.0)]
+    cards += [("PCOMP", 2, 0.0, *[None] * 6, 1, 0.05, 0.0, None, 1), ("DESVAR", 1, "T", 0.05, 0.04, 0.06)]
+    cards += [("DVPREL1", 1, "PSHELL", 1, "T", 0.09, 0.11, None, None, 1, 2.0)]
+    cards += [("DVPREL1", 2, "PCOMP", 2, "T1", *[None] * 4, 1, 1.0)] * shared
+    tables = {"sizing": {"bounds": [0.02, 0.3]}, "limits": {"mass": 2.4}, "optimize": {"max_iterations": 4}}
+    study = write_deck_study(tmp_path, cards, STATIC.replace("101", "200") + "ANALYSIS = STATICS\n", **tables)
+    assert ribvault("run", study, "--direct", "--out", tmp_path / "out").status in (0, 3)
+    written = tmp_path / "out/model.bdf"
+    assert_reads_back(tmp_path / "out")
+    laminate = read_deck(written).shells.properties[2]
+    assert laminate.thickness > 0.11
+    assert laminate.card.real("Z0") == 0

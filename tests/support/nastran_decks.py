@@ -1,5 +1,7 @@
 """Small Nastran decks, built card by card."""
 
+import tomli_w
+
 from ribvault.nastran.deck import read_deck
 from ribvault.study.run.job import Job
 from ribvault.study.run.outcome import start_outcome
@@ -140,3 +142,15 @@ def analysed_deck(path):
     """The outcome of `ribvault analyse`, without its files."""
     with Job(path, path.parent / "analysis") as job:
         return start_outcome(job.problem)
+
+
+def write_deck_study(folder, cards, control=STATIC, **tables):
+    write_deck_file(folder, cards, control)
+    path = folder / "study.toml"
+    path.write_text(tomli_w.dumps({"geometry": {"file": "deck.bdf", "unit": "m"}} | tables))
+    return path
+
+
+def along_tip(name, *vector, number=2):
+    """A unit total, spread over the cantilever's free end."""
+    return [(name, number, grid, None, share, *vector) for _, _, grid, _, share, *_ in TIP_FORCE]

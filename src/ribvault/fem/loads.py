@@ -43,6 +43,21 @@ class Load:
     def add_arm_derivative(self, into: Sensitivity, modes: Array, weights: Array) -> None:
         """Adds the derivative of the weighted sum of `mode @ K @ mode`, where K is the stiffness of its arms."""
 
+    def follows(self, structure: Structure) -> bool:
+        """Whether its forces are those on the deformed structure, as a pressure's are."""
+        return self.pressures(structure) is not None
+
+    def stiffness(self, structure: Structure) -> sparse.csr_array | None:
+        """Returns what a load that follows adds to the stiffness, apart from its pressures and its arms."""
+        return None
+
+    def add_stiffness_derivative(self, into: Sensitivity, modes: Array, weights: Array) -> None:
+        """Adds the derivative of the weighted sum of `mode @ stiffness @ mode`."""
+
+    def link_growth(self, structure: Structure) -> Array | None:
+        """(nodes, 6), in global axes: how far dependent DOFs move beyond what their links give them."""
+        return None
+
     def thermal_strains(self, structure: Structure) -> Array | None:
         """The free expansion of each element: the shell's, then each part's in turn."""
         return None
@@ -67,6 +82,10 @@ def total_pressures(loads: Sequence[Load], structure: Structure) -> Array | None
 
 def thermal_strains(loads: Sequence[Load], structure: Structure) -> Array | None:
     return _sum_of_given(load.thermal_strains(structure) for load in loads)
+
+
+def link_growth(loads: Sequence[Load], structure: Structure) -> Array | None:
+    return _sum_of_given(load.link_growth(structure) for load in loads)
 
 
 def enforced_displacements(loads: Sequence[Load], structure: Structure) -> Array | None:
@@ -418,6 +437,19 @@ class Factored(Load):
 
     def add_arm_derivative(self, into: Sensitivity, modes: Array, weights: Array) -> None:
         self.load.add_arm_derivative(into, modes, self.factor * weights)
+
+    def follows(self, structure: Structure) -> bool:
+        return self.load.follows(structure)
+
+    def stiffness(self, structure: Structure) -> sparse.csr_array | None:
+        matrix = self.load.stiffness(structure)
+        return None if matrix is None else self.factor * matrix
+
+    def add_stiffness_derivative(self, into: Sensitivity, modes: Array, weights: Array) -> None:
+        self.load.add_stiffness_derivative(into, modes, self.factor * weights)
+
+    def link_growth(self, structure: Structure) -> Array | None:
+        return self._scaled(self.load.link_growth(structure))
 
     def thermal_strains(self, structure: Structure) -> Array | None:
         return self._scaled(self.load.thermal_strains(structure))

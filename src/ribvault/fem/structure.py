@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +15,14 @@ from ribvault.fem.elements.facet import tributaries
 from ribvault.fem.linalg.assembly import Pattern
 
 StressAt = Literal["edges", "centres"]
+
+
+class UnevenExpansion(NamedTuple):
+    """What a unit thermal strain does to walls whose plies expand unevenly, beyond expanding them evenly."""
+
+    strains: Array  # (elements, 6): the membrane strain and the curvature of the free wall
+    stresses: Array  # (elements, levels, 3) that stay locked in it
+    ply_terms: Array  # (elements, ply levels, 4): likewise, as the terms of a failure index
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +47,8 @@ class Structure:
     # (nodes, nodes): how each node moves with the shape's, where some only follow, as those inside a column do.
     following: sparse.csr_array | None = None
     arm_nodes: tuple[Indices, ...] = ()  # for each load on a spread arm, the nodes that it turns with
+    offset: Array | None = None  # (elements,) of the wall's core above the nodes; `section` is about the nodes
+    expansion: UnevenExpansion | None = None
 
     @cached_property
     def corners(self) -> Array:
@@ -89,6 +99,9 @@ class Sensitivity:
         self.recovery_matrices = np.zeros(structure.recovery_matrices.shape)
         self.ply_heights = np.zeros(structure.ply_heights.shape)
         self.ply_matrices = np.zeros(structure.ply_matrices.shape)
+        self.offset = np.zeros(count)
+        shapes = [array.shape for array in structure.expansion] if structure.expansion else [(0,)] * 3
+        self.expansion = UnevenExpansion(*map(np.zeros, shapes))
 
     def add_areas(self, derivative: Array | float) -> None:
         self.tributaries[..., 0] += np.asarray(derivative)[..., None]

@@ -13,6 +13,8 @@ from ribvault.nastran.bulk import Bulk
 from ribvault.nastran.cards import Card
 
 _STATIONS = ("YES", "YESA", "NO")
+# The largest ratio of two stations' values. It leaves about 10% in a cantilever of one element, and far less in more.
+_STEEPEST_TAPER = {"PBEAM": 1.6, "PBEAML": 1.2}
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +120,13 @@ def _zed(reach: float, web: float, inner: float, outer: float) -> Section:
 def _hat(height: float, wall: float, crown: float, foot: float) -> Section:
     sides = [(wall, z, height - 2 * wall, wall) for z in (0, crown - wall)]
     feet = [(0, z, wall, foot + wall) for z in (-foot, crown - wall)]
-    return _built_up((height - wall, 0, wall, crown), *sides, *feet)
+    a, b, c = crown - wall, height - wall, foot + wall / 2  # along the walls' middles
+    above = (
+        b * (3 * a**2 * b + c * (6 * a**2 - 8 * c**2)) / (a**3 + 6 * a**2 * b + c * (8 * c**2 + 12 * a * c + 6 * a**2))
+    )
+    return _built_up(
+        (height - wall, 0, wall, crown), *sides, *feet, shear_centre=(height - wall / 2 + above, crown / 2)
+    )
 
 
 def _turned(section: Section, matrix: Array) -> Section:
@@ -183,6 +191,9 @@ def _mean_along(card: Card, bulk: Bulk, start: Array, stations: list[tuple[float
     shares = np.array([0, *(share for share, _ in stations)])
     if shares[-1] != 1 or shares.min() < 0:
         raise card.error("its stations X/XB must lie between 0 and 1, and one must be 1.")
+    sizes = rows[:, : 3 if card.name == "PBEAM" else -1]  # A, I1 and I2, or the dimensions
+    if np.any(sizes.max(axis=0) > _STEEPEST_TAPER[card.name] * sizes.min(axis=0)):
+        raise card.error("it tapers too much for one element's mean section. Split the beam into more elements.")
     if np.any(np.ptp(rows, axis=0) > 0.1 * np.abs(rows).max(axis=0)):
         bulk.note(card, "this beam is tapered. Each element is given its mean section.")
     return np.diff(shares) @ (rows[1:] + rows[:-1]) / 2
@@ -198,9 +209,15 @@ def _pbeam(card: Card, bulk: Bulk) -> Section:
         position += 16 if output == "YES" else 8
     values = _mean_along(card, bulk, card.vector("A", 6), stations)
     factors = np.array([card.real(position, 1.0), card.real(position + 1, 1.0)])
-    if card.vector(position + 2, 10).any():
-        bulk.note(card, "shear relief, warping, and the inertia and offset of the non-structural mass are left out.")
-    centroid = card.vector(position + 12, 2)
+    card.refuse_filled(card.filled(position + 16))
+    for offset, names in ((2, "S1 and S2"), (4, "NSI(A) and NSI(B)"), (8, "M1 and M2"), (10, "M1 and M2")):
+        if card.vector(position + offset, 2).any() and (offset < 8 or values[-1]):
+            raise card.error(f"{names} are not supported, and leaving them out could change the answer.")
+    if card.vector(position + 6, 2).any():
+        bulk.note(card, "the section is free to warp, so CW adds no stiffness.")
+    centroid, at_far_end = card.vector(position + 12, 4).reshape(2, 2)
+    if any(card.fields[position + 14 : position + 16]) and not np.allclose(centroid, at_far_end, rtol=0.1, atol=0):
+        raise card.error("N1 and N2 must be the same at both ends, within 10%. Split the beam into more elements.")
     return replace(_given(values, factors, points - np.tile(centroid, 4)), centroid=centroid)
 
 
@@ -208,6 +225,7 @@ def _from_library(card: Card, bulk: Bulk) -> Section:
     if card.text("TYPE") not in _SHAPES or card.text("GROUP") not in ("", "MSCBML0", "MSCBMLO"):
         raise card.wrong("TYPE", f"one of {', '.join(_SHAPES)}, from the standard group")
     count, shape = _SHAPES[card.text("TYPE")]
+    card.refuse_filled(card.filled(9 + count) if card.name == "PBARL" else ())
     starts = range(9 + count, len(card.fields), count + 3) if card.name == "PBEAML" else ()
     stations = [(card.real(k + 1, 1.0), k + 2) for k in starts if any(card.fields[k : k + count + 3])]
     *sizes, added_mass = _mean_along(card, bulk, card.vector(8, count + 1), stations).tolist()
@@ -217,8 +235,8 @@ def _from_library(card: Card, bulk: Bulk) -> Section:
         raise card.error(f"its dimensions do not make a {card.text('TYPE')} section. Check their order.") from error
     if card.name == "PBARL":  # a bar's ends are at its centroid
         return replace(section, centroid=np.zeros(2))
-    if card.text("TYPE") in ("HAT", "BOX1"):
-        bulk.note(card, "the shear centre of this section is taken at its centroid.")
+    if card.text("TYPE") == "BOX1" and (sizes[2] != sizes[3] or sizes[4] != sizes[5]):
+        raise card.error("the shear centre of a BOX1 with unequal walls is not known. Use a PBEAM, or a CBAR.")
     return section
 
 
@@ -227,6 +245,4 @@ def section_of(card: Card, bulk: Bulk) -> Section:
     (first, product), (_, second) = section.second_moments
     if not (section.area > 0 and min(first, second, section.torsion_constant) >= 0 and product**2 <= first * second):
         raise card.error("its section is impossible. A must be above zero, and I1, I2, J and I1 I2 - I12^2 not below.")
-    if np.abs(section.centroid).max() > 1e-6 * np.sqrt(section.area):
-        bulk.note(card, "this section's shear centre is off its centroid. The beam twists about its centroid.")
     return section

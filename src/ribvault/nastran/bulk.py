@@ -73,10 +73,13 @@ def duplicate(card: Card, earlier: Card) -> ValueError:
 def _check_fields(cards: list[Card]) -> None:
     layout = LAYOUTS[cards[0].name]
     refused = [key[1:] for key in layout if key.startswith("!")]
+    unused = [position for position, key in enumerate(layout) if key == "-"]
     closed = layout[-1] != "..."
     for card in cards:
         if closed and any(card.fields[len(layout) :]):
             raise card.wrong(card.filled(len(layout))[0], "blank")
+        if unused and len(card.fields) > unused[0]:
+            card.refuse_filled(unused)
         for key in refused:
             if (text := card.text(key)) and as_real(text) != 0:
                 raise card.error(f"{key} is not supported, and leaving it out could change the answer.")

@@ -1,7 +1,7 @@
 """Bulk data as cards: small, large and free fields with their continuations, and typed access to the fields."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
 
 import numpy as np
@@ -14,7 +14,7 @@ from ribvault.nastran.numbers import as_integer, as_real
 
 _SMALL = itemgetter(*(slice(first, first + 8) for first in range(8, 72, 8)))
 _LARGE = itemgetter(*(slice(first, first + 16) for first in range(8, 72, 16)))
-_POSITIONS = {name: {key.lstrip("!"): k for k, key in enumerate(layout)} for name, layout in LAYOUTS.items()}
+_POSITIONS = {name: {key.lstrip("!~"): k for k, key in enumerate(layout)} for name, layout in LAYOUTS.items()}
 
 Field = str | int  # its name in the card's layout, or its position after the card's name
 
@@ -76,6 +76,12 @@ class Card:
         if not (re.fullmatch("[1-6]{1,6}", text) or (may_be_blank and text in ("", "0"))):
             raise self.wrong(field, "some of the digits 1 to 6")
         return np.array([digit in text for digit in "123456"])
+
+    def refuse_filled(self, positions: Iterable[int]) -> None:
+        """For the places in a list that have no meaning. What stands there has slipped from its own field."""
+        for position in positions:
+            if (text := self.text(position)) and as_real(text) != 0:
+                raise self.wrong(position, "blank")
 
     def filled(self, start: int) -> list[int]:
         """The positions from `start` on that are not blank."""

@@ -19,6 +19,9 @@ class Rigid:
     master: int
     slaves: Indices
     components: Mask  # (6,) of the slaves
+    card: Card
+    expansion: float = 0.0  # per degree
+    reference_temperature: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,8 @@ class Interpolation:
     components: Mask  # (6,) of the reference node
     nodes: Indices
     weights: Array  # (nodes, 6). Those of rotations are times the mean distance squared, as in Nastran
+    card: Card
+    expansion: float  # per degree
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,17 +73,22 @@ class Constraints:
         grids = self._grids
         if card.name == "RBE2":
             listed = card.filled(3)
-            while listed and "." in card.fields[listed[-1]]:  # ALPHA and TREF, for temperature loads
+            while listed and as_integer(card.fields[listed[-1]]) is None:  # ALPHA and TREF, for temperature loads
                 listed.pop()
             numbers = Card(card.source, card.name, card.fields[: max(listed, default=2) + 1], card.first)
-            rigid = Rigid(grids.node(card, "GN"), np.unique(grids.numbering.listed(numbers, 3)), card.components("CM"))
+            thermal = [card.real(position) for position in card.filled(len(numbers.fields))]
+            if len(thermal) > 2:
+                raise card.error("only ALPHA and TREF may follow its grid points, which must be whole numbers.")
+            slaves = np.unique(grids.numbering.listed(numbers, 3))
+            rigid = Rigid(grids.node(card, "GN"), slaves, card.components("CM"), card, *thermal)
         else:
             own = {key: card.components(key, may_be_blank=True) for key in ("CNA", "CNB", "CMA", "CMB")}
             master, slave = ("B", "A") if own["CNB"].all() else ("A", "B")
             if own[f"CN{slave}"].any():
                 raise card.error("all six independent components must be at one end. Or use an RBE2.")
             follows = own[f"CM{slave}"] if own[f"CM{slave}"].any() else np.ones(6, dtype=bool)
-            rigid = Rigid(grids.node(card, f"G{master}"), np.array([grids.node(card, f"G{slave}")]), follows)
+            slaves, thermal = np.array([grids.node(card, f"G{slave}")]), card.vector("ALPHA", 2).tolist()
+            rigid = Rigid(grids.node(card, f"G{master}"), slaves, follows, card, *thermal)
         if not len(rigid.slaves) or rigid.master in rigid.slaves:
             raise card.error("it needs dependent grid points, other than its independent one.")
         self._follow(card, rigid.slaves.tolist(), rigid.components)
@@ -97,6 +107,7 @@ class Constraints:
             else:
                 nodes.append(grids.node(card, position))
                 weights.append(group)
+        expansion = card.real(positions[-1] + 1, 0.0) if positions else 0.0
         reference, table = grids.node(card, "REFGRID"), np.array(weights).reshape(-1, 6)
         if not table.any() or reference in nodes:
             raise card.error("it needs weighted grid points, other than its reference grid point.")
@@ -105,7 +116,7 @@ class Constraints:
             raise card.error("a grid point with axes of its own (CD) must take part with 123 or 123456.")
         table[:, 3:] *= np.linalg.norm(grids.points[nodes] - grids.points[reference], axis=1).mean() ** 2 or 1.0
         self._follow(card, [reference], card.components("REFC"))
-        return Interpolation(reference, card.components("REFC"), np.array(nodes), table)
+        return Interpolation(reference, card.components("REFC"), np.array(nodes), table, card, expansion)
 
     def _selected(self, choice: Choice, union: str, *names: str) -> list[Card]:
         """The cards of one set, or of those that an SPCADD or MPCADD unites."""
@@ -123,6 +134,7 @@ class Constraints:
     def equations(self, choice: Choice | None) -> list[Equation]:
         equations = []
         for card in self._selected(choice, "MPCADD", "MPC") if choice else ():
+            card.refuse_filled(k for k in range(7, len(card.fields)) if k % 8 in (0, 7))
             starts = [start for line in range(0, len(card.fields), 8) for start in (line + 1, line + 4)]
             starts = [start for start in starts if start == 1 or card.text(start)]
             nodes = np.array([self._grids.node(card, start) for start in starts])
@@ -142,13 +154,29 @@ class Constraints:
             for card in self._selected(choice, "SPCADD", "SPC", "SPC1") if choice else ():
                 for nodes, components, value in held_by(card, self._grids):
                     supports.held[nodes] |= components
-                    supports.values[np.ix_(nodes, components)] += value
+                    if value:
+                        earlier = supports.values[np.ix_(nodes, components)]
+                        if np.any((earlier != 0) & (earlier != value)):
+                            raise card.error(
+                                "another SPC of this subcase gives that component another value. Keep one."
+                            )
+                        supports.values[np.ix_(nodes, components)] = value
             for (node, component), card in self._followers.items():
                 if supports.held[node, component]:
                     number = self._grids.numbering.numbers[node]
                     raise card.error(f"component {component + 1} of GRID {number} is dependent here, and also held.")
             self._supports[key] = supports
         return self._supports[key]
+
+    def datum(self, choice: Choice | None) -> tuple[Card, Mask] | None:
+        """Returns the DOFs of the SUPORT cards and of the chosen SUPORT1 set, with the first of those cards."""
+        cards = self._bulk.named("SUPORT") + (self._selected(choice, "", "SUPORT1") if choice else [])
+        marked = np.zeros(self._grids.held.shape, dtype=bool)
+        for card in cards:
+            for start in range(card.position("G1"), 7, 2):
+                if card.text(start):
+                    marked[self._grids.node(card, start)] |= card.components(start + 1)
+        return (cards[0], marked) if cards else None
 
 
 def held_by(card: Card, grids: Grids) -> list[tuple[Indices, Mask, float]]:

@@ -20,6 +20,7 @@ MAX_INCLUDES = 10_000
 
 _SUFFIXES = (".bdf", ".dat", ".nas", ".nastran", ".blk", ".bulk", ".fem")
 _INCLUDE = re.compile(r"^[ \t]*INCLUDE(?![A-Z0-9])", re.IGNORECASE | re.MULTILINE)
+_END = re.compile(r"^[ \t]*ENDDATA", re.IGNORECASE | re.MULTILINE)
 _INDEX = "includes.json"
 
 # Given the name of a file and the path that it includes: the included file's name and content.
@@ -41,13 +42,42 @@ class DeckText:
     lines: list[str] = field(default_factory=list)  # without "\n", but with any "\r"
     # Each run of lines from one file: its first index in `lines`, the file, and the number of that line in the file.
     runs: list[tuple[int, str, int]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # on how its files were put together
+
+    def _origin(self, index: int) -> tuple[str, int]:
+        first, file, number = self.runs[bisect_right(self.runs, index, key=lambda run: run[0]) - 1]
+        return file, number + index - first
 
     def place(self, index: int) -> str:
-        first, file, number = self.runs[bisect_right(self.runs, index, key=lambda run: run[0]) - 1]
-        return f"{file}, line {number + index - first}"
+        return "{}, line {}".format(*self._origin(index))
 
     def error(self, index: int, message: str) -> DeckError:
         return DeckError(f"{self.place(index)}: {message}")
+
+    def cut_off_line(self, end: int) -> int | None:
+        """Returns the first line of data that an ENDDATA in an included file cuts off from the files around it."""
+        if end >= len(self.lines) or (file := self._origin(end)[0]) == self.name:
+            return None
+        for index in range(end + 1, len(self.lines)):
+            if self._origin(index)[0] != file and (line := self.lines[index].partition("$")[0].strip()):
+                return None if _END.match(line) else index
+        return None
+
+    def restated(self, dropped: list[int], added: list[tuple[int, str]], at: int) -> "DeckText":
+        """Returns the text with the lines `dropped` as comments, and more cards above the line `at`.
+
+        Each of those comes after the index of the line that it stems from, which messages then name.
+        """
+        lines, runs = self.lines[:at], [run for run in self.runs if run[0] < at]
+        ending = "\r" if lines[0].endswith("\r") else ""
+        for index in dropped:
+            lines[index] = "$" + lines[index]
+        for source, card in added:
+            runs.append((len(lines), *self._origin(source)))
+            lines += [line + ending for line in card.split("\n")]
+        runs.append((len(lines), *self._origin(at)))
+        runs += [(first + len(lines) - at, file, number) for first, file, number in self.runs if first > at]
+        return DeckText(self.name, lines + self.lines[at:], runs, self.notes)
 
 
 def readable(text: str) -> str:
@@ -64,9 +94,14 @@ def _decoded(name: str, content: bytes) -> str:
     return re.sub(r"\r(?!\r*\n)", "\n", text).removesuffix("\n")
 
 
+class _DoubtfulFile(Exception):
+    """There is a file that an INCLUDE may mean, but nothing shows that it does."""
+
+
 class _Expansion:
     def __init__(self, name: str, content: bytes, opener: Opener) -> None:
         self.text, self._opener, self._bytes, self._includes = DeckText(name), opener, 0, 0
+        self._has_ended = False
         self._add(content, (name,))
 
     def _add(self, content: bytes, chain: tuple[str, ...]) -> None:
@@ -76,7 +111,10 @@ class _Expansion:
             raise DeckError(f"{chain[-1]}: the deck is over {MAX_BYTES // 10**6} MB, which is the limit.")
         text, whole = self.text, _decoded(chain[-1], content)
         lines, done = whole.split("\n"), 0
-        for start in _include_lines(whole):
+        end = _END.search(whole)
+        for start in _include_lines(whole[: end.start()] if end else whole):
+            if self._has_ended:  # what follows ENDDATA is no part of the deck, so no file is fetched for it
+                break
             text.runs.append((len(text.lines), chain[-1], done + 1))
             text.lines += lines[done:start]
             here = len(text.lines)
@@ -87,10 +125,13 @@ class _Expansion:
             self._include(readable(written), here, chain)
         text.runs.append((len(text.lines), chain[-1], done + 1))
         text.lines += lines[done:]
+        self._has_ended |= bool(end)
 
     def _include(self, written: str, line: int, chain: tuple[str, ...]) -> None:
         try:
             name, content = self._opener(chain[-1], written)
+        except _DoubtfulFile as doubt:
+            raise self.text.error(line, str(doubt)) from doubt
         except (OSError, KeyError, ValueError) as error:
             raise self.text.error(
                 line, f"cannot read the included file {written!r}. Give its path from this file or from the main deck."
@@ -134,16 +175,23 @@ def _in_any_case(folder: Path, parts: tuple[str, ...]) -> Path | None:
     return folder if folder.is_file() else None
 
 
-def _find(written: str, folders: list[Path]) -> Path:
-    """An absolute path is often from another machine. Then its last parts are looked for beside the deck."""
+def _find(written: str, folders: list[Path]) -> tuple[Path, str]:
+    """Returns the file, and the reason for doubt about it if there is one."""
     path = Path(written.replace("\\", "/"))
-    tails = [path.parts]
-    if path.is_absolute() or PureWindowsPath(written).drive:
-        tails += [path.parts[first:] for first in range(1, len(path.parts))]
-    for parts in tails:
+    if found := [each.resolve() for folder in folders if (each := _in_any_case(folder, path.parts))]:
+        return found[0], "is both beside the main deck and beside this file" if len(set(found)) > 1 else ""
+    is_foreign = bool(PureWindowsPath(written).drive) and not path.is_absolute()
+    for first in range(1, len(path.parts)) if is_foreign or path.is_absolute() else ():
         for folder in folders:
-            if found := _in_any_case(folder, parts):
-                return found.resolve()
+            if not (alike := _in_any_case(folder, path.parts[first:])):
+                continue
+            # A model that was moved as a whole keeps the names of its folders, and its old place is gone.
+            shares_folder = alike.resolve().parent.name.casefold() == path.parent.name.casefold()
+            if is_foreign or (shares_folder and not path.parent.exists()):
+                return alike.resolve(), "is not on this machine"
+            raise _DoubtfulFile(
+                f"the included file {written!r} is missing. If {alike.resolve()} is meant, give that path."
+            )
     raise FileNotFoundError(written)
 
 
@@ -152,25 +200,28 @@ def _read(path: Path) -> bytes:
         return file.read(MAX_BYTES + 1)
 
 
-def _collect(path: Path) -> tuple[dict[str, bytes], dict[str, dict[str, str]]]:
-    """Each file by its path from the deck's folder; and for each file, those that its INCLUDEs name."""
+def _collect(path: Path) -> tuple[dict[str, bytes], dict[str, dict[str, str]], list[str]]:
+    """Each file by its path from the deck's folder; for each file, those that its INCLUDEs name; and warnings."""
     try:
         files, folder = {path.name: _read(path)}, path.absolute().parent.resolve()
     except OSError as error:
         raise DeckError(f"{path}: cannot read this file ({error.strerror}). Check the path.") from error
     includes: dict[str, dict[str, str]] = {}
+    notes: list[str] = []
 
     def opener(including: str, written: str) -> tuple[str, bytes]:
         # Nastran looks from the main deck's folder, and other programs from the including file's.
-        found = _find(written, [folder, (folder / including).parent])
+        found, doubt = _find(written, [folder, (folder / including).parent])
         name = Path(relpath(found, folder)).as_posix()
+        if doubt:
+            notes.append(f"{including}: the included file {written!r} {doubt}. {name} is read. Check that it is meant.")
         includes.setdefault(including, {})[written] = name
         if name not in files:
             files[name] = _read(found)
         return name, files[name]
 
     _Expansion(path.name, files[path.name], opener)
-    return files, includes
+    return files, includes, notes
 
 
 def deck_paths(path: Path) -> list[Path]:
@@ -180,9 +231,10 @@ def deck_paths(path: Path) -> list[Path]:
 
 def pack_deck(path: Path) -> bytes:
     """The deck with every file that it includes. The same files always give the same bytes."""
-    (files, includes), packed = _collect(path), io.BytesIO()
+    (files, includes, notes), packed = _collect(path), io.BytesIO()
+    index = {"files": list(files), "includes": includes} | ({"notes": notes} if notes else {})
     with zipfile.ZipFile(packed, "w") as archive:
-        archive.writestr(zipfile.ZipInfo(_INDEX), json.dumps({"files": list(files), "includes": includes}))
+        archive.writestr(zipfile.ZipInfo(_INDEX), json.dumps(index))
         for number, content in enumerate(files.values()):
             archive.writestr(zipfile.ZipInfo(str(number)), content)
     return packed.getvalue()
@@ -197,4 +249,6 @@ def unpack_deck(packed: bytes) -> DeckText:
         name = index["includes"][including][written]
         return name, files[name]
 
-    return _Expansion(index["files"][0], files[index["files"][0]], opener).text
+    text = _Expansion(index["files"][0], files[index["files"][0]], opener).text
+    text.notes += index.get("notes", [])
+    return text

@@ -65,6 +65,9 @@ class Grids:
         self.cards = list(bulk.numbered("GRID").values())
         self.numbering = Numbering(self.cards, "ID", "GRID")
         defaults = next(iter(bulk.named("GRDSET")), None)
+        for other in bulk.named("GRDSET"):
+            if defaults and other.fields != defaults.fields:
+                raise other.error("a deck may have only one GRDSET. Remove one.")
         self.position_system, self.motion_system = (
             integers(self.cards, key, defaults.integer(key, 0) if defaults else 0) for key in ("CP", "CD")
         )

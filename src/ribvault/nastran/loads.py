@@ -1,6 +1,7 @@
 """Load sets, summed into arrays in the basic system."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -12,9 +13,31 @@ from ribvault.nastran.control import Choice
 from ribvault.nastran.files import DeckText
 from ribvault.nastran.grids import Grids
 from ribvault.nastran.layouts import OTHER_LOADS
+from ribvault.nastran.numbers import as_integer
 from ribvault.nastran.shells import Shells
 
-_LOADS = ("FORCE", "MOMENT", "FORCE1", "MOMENT1", "PLOAD", "PLOAD2", "PLOAD4", "GRAV", "SPCD")
+_AT_POINTS = ("FORCE", "MOMENT", "FORCE1", "MOMENT1", "FORCE2", "MOMENT2")
+_LOADS = (*_AT_POINTS, "PLOAD", "PLOAD2", "PLOAD4", "GRAV", "RFORCE", "SPCD")
+
+
+@dataclass(frozen=True, eq=False)
+class Follower:
+    """A load whose direction is set by grid points, and so turns with them. It is in `Loads.forces` too."""
+
+    card: Card
+    node: int
+    guides: tuple[int, ...]  # for a FORCE1, the tail and the head of its direction
+    size: float
+
+
+@dataclass(frozen=True, eq=False)
+class Rotation:
+    """A steady spin."""
+
+    card: Card
+    point: Array  # on the axis
+    axis: Array  # of unit length
+    speed_squared: float  # in radians per time, times the load set's factor
 
 
 @dataclass(eq=False)
@@ -24,12 +47,27 @@ class Loads:
     traction: Array  # (elements, 4, 3) at the corners, per area, in a fixed direction
     gravity: Array = field(default_factory=lambda: np.zeros(3))
     enforced: dict[tuple[int, int], float] = field(default_factory=dict)  # by node, and component in its own axes
+    followers: list[Follower] = field(default_factory=list)
+    rotations: list[Rotation] = field(default_factory=list)
+
+    def add(self, other: "Loads", factor: float) -> None:
+        """The enforced displacements are left out: a load case has them in its supports."""
+        self.forces += factor * other.forces
+        self.pressure += factor * other.pressure
+        self.traction += factor * other.traction
+        self.gravity += factor * other.gravity
+        self.followers += [replace(each, size=factor * each.size) for each in other.followers]
+        self.rotations += [replace(each, speed_squared=factor * each.speed_squared) for each in other.rotations]
 
 
 class LoadSets:
     def __init__(self, bulk: Bulk, grids: Grids, shells: Shells, text: DeckText) -> None:
         self._grids, self._shells, self._text = grids, shells, text
         self._sets, self._sums = bulk.sets(*_LOADS, *OTHER_LOADS), bulk.numbered("LOAD")
+
+    @cached_property
+    def _element_on(self) -> dict[frozenset[int], int]:
+        return {frozenset(nodes): element for element, nodes in enumerate(self._shells.nodes.tolist())}
 
     def summed(self, choice: Choice | None) -> Loads:
         count = len(self._shells.cards)
@@ -69,9 +107,15 @@ class LoadSets:
                 node = grids.node(card, "G")
                 direction = card.vector("N1") @ grids.axes_of(card, "CID", grids.points[node])
                 loads.forces[node, first : first + 3] += factor * card.real("F", 0.0) * direction
-            case "FORCE1" | "MOMENT1":
-                direction = _unit(card, grids.points[grids.node(card, "G2")] - grids.points[grids.node(card, "G1")])
-                loads.forces[grids.node(card, "G"), first : first + 3] += factor * card.real("F") * direction
+            case "FORCE1" | "MOMENT1" | "FORCE2" | "MOMENT2":
+                guides = tuple(grids.node(card, f"G{k + 1}") for k in range(2 * int(card.name[-1])))
+                spans = grids.points[list(guides[1::2])] - grids.points[list(guides[::2])]
+                follower = Follower(card, grids.node(card, "G"), guides, factor * card.real("F"))
+                direction = _unit(card, spans[0] if len(spans) == 1 else np.cross(*spans))
+                loads.forces[follower.node, first : first + 3] += follower.size * direction
+                loads.followers.append(follower)
+            case "RFORCE":
+                self._add_rotation(card, factor, loads)
             case "GRAV":
                 system = grids.system(card, card.integer("CID", 0))
                 if system.kind != "R":
@@ -91,9 +135,24 @@ class LoadSets:
             case _:
                 raise refusal(card)
 
+    def _add_rotation(self, card: Card, factor: float, loads: Loads) -> None:
+        """A is in turns per time. Without a grid point, the axis goes through the origin."""
+        grids, system = self._grids, self._grids.system(card, card.integer("CID", 0))
+        if system.kind != "R":
+            raise card.wrong("CID", "a rectangular system")
+        point = grids.points[grids.node(card, "G")] if card.integer("G", 0) else np.zeros(3)
+        spin = 2 * np.pi * card.real("A") * card.vector("R1") @ system.axes
+        if spin.any():
+            loads.rotations.append(Rotation(card, point, _unit(card, spin), factor * float(spin @ spin)))
+
     def _add_face_pressure(self, card: Card, pressure: float, loads: Loads) -> None:
-        """A quadrilateral is the mean of its two ways to be two triangles."""
+        """On an element it is that element's pressure. Else a quadrilateral is the mean of its two triangulations."""
         nodes = np.array([self._grids.node(card, k) for k in range(2, 6) if k < 5 or card.integer(k, 0)])
+        if (element := self._element_on.get(frozenset(nodes.tolist()))) is not None:
+            a, b, c = self._grids.points[nodes[:3]]
+            loads.pressure[element] += pressure * np.sign(np.cross(b - a, c - a) @ self._shells.normals[element])
+            return
+        loads.followers.append(Follower(card, int(nodes[0]), tuple(nodes.tolist()), pressure))
         triangles: Indices = nodes[None] if len(nodes) == 3 else nodes[(np.arange(4)[:, None] + np.arange(3)) % 4]
         for triangle in triangles:
             a, b, c = self._grids.points[triangle]
@@ -117,6 +176,8 @@ def pressed_by(card: Card, shells: Shells) -> Indices:
     if card.name == "PLOAD2":
         return shells.numbering.listed(card, 2)
     first = card.integer("EID")
+    if card.text("THRU") not in ("", "THRU") and as_integer(card.text("THRU")) is None:  # a number is for a solid
+        raise card.wrong("THRU", "blank or THRU")
     last = card.integer("EID2") if card.text("THRU") == "THRU" else first
     return shells.numbering.within(card, min(first, last), max(first, last))
 

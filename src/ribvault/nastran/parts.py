@@ -23,6 +23,7 @@ class Beam:
     orientation: Array  # a vector in its plane 1
     offsets: Array  # (2, 3) from each node to the section's centroid
     releases: Mask  # (12,)
+    card: Card
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +110,7 @@ class Parts:
             raise definition.error(
                 f"material {material.number} has no stiffness in tension or in shear. Give E and NU."
             )
-        return Beam(nodes, material, section, orientation, offsets, releases)
+        return Beam(nodes, material, section, orientation, offsets, releases, card)
 
     def _rod(self, card: Card) -> Rod:
         nodes = self._grids.node(card, "G1"), self._grids.node(card, "G2")

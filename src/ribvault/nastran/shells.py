@@ -1,7 +1,7 @@
 """CQUAD4 and CTRIA3, with PSHELL and PCOMP."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ribvault.nastran.materials import Material, Materials
 from ribvault.nastran.numbers import as_integer
 
 _SHEAR_RATIO = 5 / 6  # the default of TS/T
+_SAME_MATERIAL = 0.03
 # The comments in which Femap, Patran and HyperMesh name a property. The first two stand above its card.
 _NAME_ABOVE = re.compile(r"\$\s*(?:Femap.* Property \d+|Elements and Element Properties for region)\s*:(.*)")
 _NAME_BY_NUMBER = re.compile(r'\$(?:HMNAME PROP|SXNAME PROP\w*)\s+(\d{1,9})[^"]*"([^"]*)"')
@@ -34,10 +35,22 @@ class ShellProperty:
     centre: float = 0.0  # the height of the wall's middle above the element's plane
     bending_ratio: float = 1.0  # the bending stiffness over that of the solid wall; 0 for a membrane
     shear_ratio: float = 1.0  # likewise in transverse shear; inf for none of that deformation
+    shear_moduli: tuple[float, float] | None = None  # of a PSHELL whose MID3 is not alike in both directions
+    # A PSHELL's two stresses are its membrane's at these heights, as shares of its thickness.
+    fibres: tuple[float, float] = (-0.5, 0.5)
 
     @property
     def thickness(self) -> float:
         return sum(ply.thickness for ply in self.plies)
+
+    @property
+    def expansion(self) -> float:
+        """The largest of its plies' expansions per degree."""
+        return max((value for ply in self.plies for value in ply.material.expansion), key=abs)
+
+    @property
+    def expands_evenly(self) -> bool:
+        return all(ply.material.expansion == (self.expansion, self.expansion, 0) for ply in self.plies)
 
 
 class Shells:
@@ -51,7 +64,8 @@ class Shells:
             [np.column_stack([grids.numbering.column(cards, f"G{k}") for k in corners]) for cards, corners in kinds]
         )
         self.offset = np.concatenate([reals(cards, "ZOFFS", 0.0) for cards, _ in kinds])
-        self.property_number = np.where((given := integers(self.cards, "PID", 0)) != 0, given, self.numbering.numbers)
+        given = np.concatenate([integers(cards, "PID", 0) for cards, _ in kinds])
+        self.property_number = np.where(given != 0, given, self.numbering.numbers)
         self.properties = self._properties(bulk, materials)
 
         corners = grids.points[self.nodes]
@@ -111,11 +125,17 @@ class Shells:
         of_property = {number: wall.thickness for number, wall in self.properties.items()}
         thickness = np.array([of_property[number] for number in self.property_number.tolist()])
         for element, card in enumerate(self.cards):
-            if any(card.fields[10:]) and self.properties[self.property_number[element]].card.name == "PSHELL":
+            if any(card.fields[10:]):
+                wall = self.properties[self.property_number[element]]
                 scale = thickness[element] if card.integer("TFLAG", 0) else 1.0
                 keys = ("T1", "T2", "T3", "T4")[: 4 if card.name.startswith("CQUAD") else 3]
                 at_corners = [scale * card.amount(key) if card.text(key) else thickness[element] for key in keys]
                 thickness[element] = np.mean(at_corners)
+                is_its_own = wall.card.name != "PSHELL" or wall.card.text("Z1") or wall.card.text("Z2")
+                if is_its_own and not np.allclose(at_corners, wall.thickness, rtol=1e-4, atol=0):
+                    if wall.card.name != "PSHELL":
+                        raise card.error("thicknesses at its corners are not supported with a PCOMP. Remove them.")
+                    raise card.error("thicknesses at its corners are not supported with Z1 and Z2. Blank those.")
                 if np.ptp(at_corners) > 0.1 * thickness[element]:
                     bulk.note(card, "the thickness varies over this element. Each element is given its mean thickness.")
         for element in np.flatnonzero(thickness <= 0).tolist():
@@ -126,20 +146,33 @@ class Shells:
 def _plain(card: Card, materials: Materials, bulk: Bulk) -> ShellProperty:
     """The materials for bending and shear count through their ratios to the membrane's."""
     membrane, thickness = materials.of(card, "MID1"), card.amount("T")
-    bending_ratio, shear_ratio = 0.0, np.inf
     _check_stiff(card, membrane)
-    if card.integer("MID2", 0):
-        bending = materials.of(card, "MID2")
-        ratios = np.divide([bending.E1, bending.E2, bending.G12], [membrane.E1, membrane.E2, membrane.G12])
-        if np.ptp(ratios) > 0.1 * ratios[0]:
-            raise card.error("MID2 must be MID1, or a multiple of it, within 10%. Use a PCOMP for this wall.")
-        bending_ratio = card.positive("12I/T3", 1.0) * ratios[0]
-    if card.integer("MID3", 0) and (moduli := materials.of(card, "MID3").transverse_shear):
-        of_membrane = membrane.transverse_shear or (membrane.G12, membrane.G12)
-        shear_ratio = card.positive("TS/T", _SHEAR_RATIO) / _SHEAR_RATIO * sum(moduli) / sum(of_membrane) or np.inf
-    if any(card.text(key) and abs(2 * abs(card.real(key)) - thickness) > 0.01 * thickness for key in ("Z1", "Z2")):
-        bulk.note(card, "Z1 and Z2 are not used. Stresses are those at the wall's two faces.")
-    return ShellProperty(card, (Ply(membrane, thickness),), card.real("NSM", 0.0), 0.0, bending_ratio, shear_ratio)
+    wall = ShellProperty(card, (Ply(membrane, thickness),), card.real("NSM", 0.0), 0.0, 0.0, np.inf, None, (0.0, 0.0))
+    if not card.integer("MID2", 0):
+        return wall
+    stiffer = _multiple(card, materials.of(card, "MID2"), membrane)
+    if not thickness and (card.text("Z1") or card.text("Z2")):
+        raise card.error("Z1 and Z2 are not supported without T. Blank them.")
+    low, high = (card.real(key) / thickness if card.text(key) else face for key, face in (("Z1", -0.5), ("Z2", 0.5)))
+    wall = replace(wall, bending_ratio=stiffer * card.positive("12I/T3", 1.0), fibres=(stiffer * low, stiffer * high))
+    if min(low, high) > -0.49 or max(low, high) < 0.49:
+        bulk.note(card, "as in Nastran, its stresses are those at Z1 and Z2. Blank these for those at its faces.")
+    if not (card.integer("MID3", 0) and (moduli := materials.transverse_shear(card, "MID3")) and min(moduli)):
+        return wall
+    of_membrane = membrane.transverse_shear or (membrane.G12, membrane.G12)
+    share, (first, second) = card.positive("TS/T", _SHEAR_RATIO) / _SHEAR_RATIO, np.divide(moduli, of_membrane).tolist()
+    if np.isclose(first, second, rtol=1e-3):
+        return replace(wall, shear_ratio=share * first)
+    return replace(wall, shear_ratio=share, shear_moduli=moduli)
+
+
+def _multiple(card: Card, bending: Material, membrane: Material) -> float:
+    """Returns how many times as stiff as the membrane's material that for bending is."""
+    _check_stiff(card, bending)
+    ratios = np.linalg.eigvals(np.linalg.solve(membrane.stiffness, bending.stiffness)).real
+    if np.ptp(ratios) > _SAME_MATERIAL * ratios.mean():
+        raise card.error(f"MID2 must be MID1, or a multiple of it, within {_SAME_MATERIAL:.0%}. Use a PCOMP instead.")
+    return 1.0 if bending is membrane else float(ratios.mean())
 
 
 def _check_stiff(card: Card, material: Material) -> None:
@@ -157,6 +190,7 @@ def _laminate(card: Card, materials: Materials, bulk: Bulk) -> ShellProperty:
     """A ply with a blank material or thickness has that of the ply below."""
     plies: list[Ply] = []
     for start in ply_starts(card):
+        card.refuse_filled(range(start + 4, start + 7) if card.name == "PCOMPG" else ())
         material = plies[-1].material if plies and not card.text(start) else materials.of(card, start)
         _check_stiff(card, material)
         thickness = card.positive(start + 1, plies[-1].thickness if plies else None)
@@ -166,10 +200,29 @@ def _laminate(card: Card, materials: Materials, bulk: Bulk) -> ShellProperty:
     if card.text("LAM") not in ("", "SYM"):
         raise card.wrong("LAM", "blank or SYM, since smeared laminates are not supported")
     plies += plies[::-1] if card.text("LAM") else []
-    if card.text("FT") not in ("", "TSAI"):
-        bulk.note(card, "failure indices are Tsai-Wu's, whatever FT says.")
+    plies = _with_criterion(card, plies, bulk)
     half = sum(ply.thickness for ply in plies) / 2
     return ShellProperty(card, tuple(plies), card.real("NSM", 0.0), card.real("Z0", -half) + half)
+
+
+def _with_criterion(card: Card, plies: list[Ply], bulk: Bulk) -> list[Ply]:
+    """Hoffman's criterion is Tsai and Wu's with another F12. So is Hill's, if XT = XC and YT = YC."""
+    criterion, strengths = card.text("FT"), [ply.material.strength for ply in plies if ply.material.strength]
+    if criterion in ("", "TSAI"):
+        return plies
+    is_even = all(xt == xc and yt == yc for xt, xc, yt, yc, _ in strengths)
+    is_quadratic = criterion == "HOFF" or (criterion == "HILL" and is_even)
+    if is_quadratic and all(yt * yc < 4 * xt * xc for xt, xc, yt, yc, _ in strengths):
+        return [replace(ply, material=_as_hoffman(ply.material)) for ply in plies]
+    if strengths:
+        bulk.note(card, f"FT = {readable(criterion)} is not supported, so no failure index is given. Use TSAI or HOFF.")
+    return [replace(ply, material=replace(ply.material, strength=None)) for ply in plies]
+
+
+def _as_hoffman(material: Material) -> Material:
+    if not material.strength:
+        return material
+    return replace(material, interaction=-0.5 / (material.strength[0] * material.strength[1]))
 
 
 def property_names(text: DeckText, properties: dict[int, ShellProperty]) -> dict[int, str]:

@@ -2,11 +2,16 @@
 
 from collections.abc import Sequence
 
+from ribvault.arrays import Mask
 from ribvault.nastran.cards import Card
 from ribvault.nastran.files import DeckText
 from ribvault.nastran.numbers import as_real, real_text
 
 Value = int | float | str | None  # None is a blank field
+
+
+def digits(components: Mask) -> str:
+    return "".join(str(k + 1) for k, is_set in enumerate(components) if is_set)
 
 
 def _fields(values: Sequence[Value], width: int) -> list[str]:
@@ -60,11 +65,13 @@ class Revision:
         self._text = text
         self._replacements: dict[int, tuple[int, list[str]]] = {}  # by the first line: the last, and the new cards
         self._insertions: dict[int, list[str]] = {}
+        self.changes: dict[Card, dict[str | int, Value]] = {}
 
     def replace(self, card: Card, *new: str) -> None:
         self._replacements[card.first] = card.last, list(new)
 
     def change(self, card: Card, changes: dict[str | int, Value]) -> None:
+        self.changes[card] = changes
         self.replace(card, card_text(card.name, *changed(card, changes)))
 
     def insert(self, line: int, new: list[str]) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ribvault.arrays import Array
 from ribvault.fem.blocks.shell import blocks_of
+from ribvault.fem.elements.shell import uniformly_strained
 from ribvault.fem.structure import Block, Sensitivity, Structure
 
 
@@ -38,12 +39,20 @@ class Deformation:
         if (strains := self._strains(index)) is not None:
             positions = block.gather(self.structure.nodes)
             deformation[..., :3] -= strains * (positions - positions.mean(axis=1, keepdims=True))
+            if index == 0 and (uneven := self.structure.expansion):
+                deformation -= strains * uniformly_strained(self.structure.grid, self.structure.corners, uneven.strains)
         return deformation
 
     def add_expansion_derivative(self, into: Sensitivity, index: int, for_deformation: Array) -> None:
         """Adds the part of a derivative that comes from the thermal expansion's change with the shape."""
         if (strains := self._strains(index)) is not None:
             into.nodes -= blocks_of(self.structure)[index].scatter(self.structure, strains * for_deformation[..., :3])
+            if index == 0 and (uneven := self.structure.expansion):
+                for_corners, for_strains = uniformly_strained.pullback(
+                    self.structure.grid, self.structure.corners, uneven.strains, weights=-strains * for_deformation
+                )
+                into.corners += for_corners
+                into.expansion.strains[:] += for_strains
 
     def pullback(self, into: Sensitivity, index: int, for_deformation: Array) -> Array:
         """Turns a derivative for a block's deformation into one for the displacements, and adds the rest."""

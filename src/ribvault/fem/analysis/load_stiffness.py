@@ -34,7 +34,12 @@ def _axes(structure: Structure) -> Array:
 
 
 def load_stiffness(loads: Sequence[Load], structure: Structure) -> list[sparse.csr_array]:
-    """One matrix between all DOFs, or none if there is no pressure."""
+    """Returns matrices between all DOFs: one for the pressures, and one for each other load that has a stiffness."""
+    others = (load.stiffness(structure) for load in loads)
+    return _of_pressures(loads, structure) + [matrix for matrix in others if matrix is not None]
+
+
+def _of_pressures(loads: Sequence[Load], structure: Structure) -> list[sparse.csr_array]:
     if (pressures := total_pressures(loads, structure)) is None:
         return []
     grid, axes = structure.grid, pressures[:, :, None, None] * _axes(structure)
@@ -51,6 +56,8 @@ def load_stiffness(loads: Sequence[Load], structure: Structure) -> list[sparse.c
 def add_load_stiffness_derivative(into: Sensitivity, loads: Sequence[Load], modes: Array, weights: Array) -> None:
     """For the weighted sum of `mode @ K @ mode`, modes being (modes, nodes, 6)."""
     structure = into.structure
+    for load in loads:
+        load.add_stiffness_derivative(into, modes, weights)
     if (pressures := total_pressures(loads, structure)) is None:
         return
     # The weighted sum of u_b x u_a, since u_a . (c x u_b) = c . (u_b x u_a).

@@ -227,6 +227,8 @@ class Buckling(Modes):
         """As for vibration. Returns the derivative for this case's displacements, whose adjoint the caller solves."""
         weights = weights[: len(self.values)]
         self._add_stiffness_part(into, weights, self._constant, self._struts)
+        if (preload := self.solved.preload_of(self.case)) and len(self.values):
+            preload.add_derivative(into, self.shapes, -weights * self.values, struts=[])
         if len(weights) and self._scaled.solved is self.solved:
             return self._scaled.add_partial_derivative(into, self._modes, -weights, self._struts)
         if len(weights):

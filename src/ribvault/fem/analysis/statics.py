@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,8 +12,11 @@ from ribvault.fem.analysis.deformation import Deformation
 from ribvault.fem.analysis.system import System, factorise
 from ribvault.fem.blocks.shell import blocks_of
 from ribvault.fem.linalg.solver import Solver
-from ribvault.fem.loads import Load, enforced_displacements, thermal_strains, total_forces
+from ribvault.fem.loads import Load, enforced_displacements, link_growth, thermal_strains, total_forces
 from ribvault.fem.structure import Sensitivity, Structure
+
+if TYPE_CHECKING:
+    from ribvault.fem.analysis.prestress import Prestress
 
 Cases = Sequence[Sequence[Load]]
 
@@ -42,9 +46,11 @@ class Statics:
 
     @cached_property
     def _by_forces_alone(self) -> list[bool]:
-        """For each case, whether it has neither a temperature nor an enforced displacement."""
+        """For each case, whether it has no temperature, no enforced displacement and no link that grows."""
         return [
-            state.thermal_strains is None and enforced_displacements(loads, self.structure) is None
+            state.thermal_strains is None
+            and enforced_displacements(loads, self.structure) is None
+            and link_growth(loads, self.structure) is None
             for loads, state in zip(self.cases, self.deformations)
         ]
 
@@ -55,6 +61,10 @@ class Statics:
         for case in np.flatnonzero(np.logical_not(self._by_forces_alone)):
             energies[case] = self.deformations[case].strain_energy()
         return energies
+
+    def preload_of(self, case: int) -> "Prestress | None":
+        """Returns the stresses that are part of a case's stiffness."""
+        return None
 
     def with_cases(self, cases: Cases, like: int = 0) -> "Statics":
         """Other loads, on the factorisation of the case `like`."""
@@ -126,15 +136,21 @@ def solve_cases(systems: Sequence[System], cases: Cases) -> Statics:
     forces = np.array([total_forces(loads, structure) for loads in cases])
     at_rest = np.zeros(forces.shape[1:])
     driving, enforced = forces.copy(), np.zeros(forces.shape)
+    grown: dict[int, Array] = {}
     for case, loads in enumerate(cases):
         if (strains := thermal_strains(loads, structure)) is not None:
             driving[case] -= Deformation(structure, at_rest, strains).elastic_forces()
         if (moves := enforced_displacements(loads, structure)) is not None:
             enforced[case] = moves
+        if (growth := link_growth(loads, structure)) is not None:
+            grown[case] = structure.transformation.grown(growth)
+            driving[case] -= Deformation(structure, grown[case]).elastic_forces()
 
     displacements, reactions = np.empty((2, *forces.shape))
     for system, own in _grouped(systems):
         displacements[own], reactions[own] = system.solve(driving[own], enforced[own] if enforced[own].any() else None)
+    for case, moves in grown.items():
+        displacements[case] += moves
     for springs in (part for part in structure.parts if part.is_grounded):
         for case, moves in enumerate(displacements):
             reactions[case] -= springs.scatter(structure, springs.elastic_forces(structure, springs.gather(moves)))

@@ -53,6 +53,7 @@ class Beams(Part):
     releases: Mask | None = None  # (elements, 12): the end DOFs, in the beam's axes, that carry nothing
     stress_points: Array | None = None  # (elements, points, 2): y and z
     torsion_radius: Array | float = 0.0  # the largest shear stress is the torque times this, over the torsion constant
+    shear_centre: Array | None = None  # (elements, 2): y and z from the centroid. Its v, w and torque are those there
 
     @property
     def joins_rigidly(self) -> bool:
@@ -113,7 +114,17 @@ class Beams(Part):
         """The length, the stiffness in the beam's own DOFs, and the matrix that gives those from the nodes'."""
         length, axes = self.frame(positions)
         stiffness = self._local_stiffness(length)
-        return length, stiffness, self._condensation(stiffness) @ self._to_ends(axes)
+        to_ends = self._to_ends(axes)
+        if self.shear_centre is not None:
+            to_ends[:, [1, 2]] += self._sway_per_twist * to_ends[:, None, 3]
+            to_ends[:, [7, 8]] += self._sway_per_twist * to_ends[:, None, 9]
+        return length, stiffness, self._condensation(stiffness) @ to_ends
+
+    @property
+    def _sway_per_twist(self) -> Array:
+        """(elements, 2, 1): how far a twist moves the shear centre past the centroid, along y and z."""
+        centres = np.zeros((len(self.elements), 2)) if self.shear_centre is None else self.shear_centre
+        return (centres[:, ::-1] * [-1, 1])[..., None]
 
     def element_stiffness(self, positions: Array) -> Array:
         _, stiffness, to_local = self._local(positions)
@@ -152,7 +163,8 @@ class Beams(Part):
             slopes = _cubic_slopes(length, s)
             moments, twist = first + s * (second - first), _DOF[3] + s * _TWIST
             coupling = slopes.swapaxes(1, 2) @ (moments[..., None] * _TWIST + (second - first)[..., None] * twist)
-            matrix = matrix + _times(weight * tension * length, slopes.swapaxes(1, 2) @ slopes)
+            of_centroid = slopes - _times(1 / length, self._sway_per_twist * _TWIST)
+            matrix = matrix + _times(weight * tension * length, of_centroid.swapaxes(1, 2) @ of_centroid)
             matrix = matrix - weight * (coupling + coupling.swapaxes(1, 2))
         matrix = to_local.swapaxes(1, 2) @ matrix @ to_local
         if np.any(self.offsets):  # each is an arm, on which the beam pulls

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ribvault.arrays import Array, Indices
+from ribvault.fem.blocks.shell_offset import Offsets
 from ribvault.fem.blocks.shell_stress import ShellStresses
 from ribvault.fem.elements import shell
 from ribvault.fem.linalg.assembly import Pattern
@@ -72,12 +73,19 @@ class Shell(Block):
         between_corners = shell.geometric_stiffness(
             structure.grid, structure.corners, structure.section, deformation, structure.void_interpolation
         )
-        return _on_translations(structure.grid.matrix(between_corners))
+        matrix = _on_translations(structure.grid.matrix(between_corners))
+        if structure.offset is None:
+            return matrix
+        forces = self.elastic_forces(structure, deformation)
+        return matrix + Offsets(structure, structure.offset).further_stiffness(between_corners, forces)
 
     def add_geometric_derivative(self, into: Sensitivity, deformation: Array, modes: Array, weights: Array) -> Array:
         structure, products = into.structure, np.zeros((len(self.elements), 4, 4))
+        offsets = None if structure.offset is None else Offsets(structure, structure.offset)
         for mode, weight in zip(modes, weights):
             translations = self.gather(mode[:, :3])
+            if offsets:
+                translations[offsets.rows] += offsets.swings(mode)
             products += weight * translations @ translations.swapaxes(1, 2)
         arguments = structure.grid, structure.corners, structure.section, deformation, structure.void_interpolation
         for_corners, for_section, for_deformation, for_void_interpolation = shell.geometric_stiffness.pullback(
@@ -86,6 +94,10 @@ class Shell(Block):
         into.corners += for_corners
         into.section += for_section
         into.void_interpolation += for_void_interpolation
+        if offsets:
+            between_corners, forces = shell.geometric_stiffness(*arguments), self.elastic_forces(structure, deformation)
+            for_forces = offsets.add_derivative(into, between_corners, forces, modes, weights)
+            for_deformation = for_deformation + self.add_stiffness_derivative(into, for_forces, deformation, 1.0)
         return for_deformation
 
     def may_buckle(self, structure: Structure, deformation: Array) -> bool:

@@ -182,6 +182,18 @@ def mean_strains(cell: Cell, corners: SX, displacements: SX) -> SX:
     return _mean_strains(facet, local_displacements(facet, displacements))
 
 
+@kernel(CORNERS, (6,), output=ELEMENT_DOFS)
+def uniformly_strained(cell: Cell, corners: SX, strain: SX) -> SX:
+    """Displacements that give the element this membrane strain and this curvature, in its own axes, and no shear."""
+    facet = Facet(cell, corners)
+    stretch, beta = (
+        facet.xy @ casadi.blockcat([[strain[k], strain[k + 2] / 2], [strain[k + 2] / 2, strain[k + 1]]]) for k in (0, 3)
+    )
+    translations = horzcat(stretch + casadi.diag(facet.warp) @ beta, -casadi.sum2(beta * facet.xy) / 2)
+    rotations = horzcat(-beta[:, 1], beta[:, 0], SX(cell.corners, 1))
+    return padded(horzcat(translations @ facet.axes.T, rotations @ facet.axes.T))
+
+
 def _side_shears(facet: Facet, material: SX, local: SX) -> SX:
     """Each side's shear, as a Timoshenko beam along that side would have it. This spares the condensation."""
     shears = []

@@ -30,14 +30,27 @@ def orthotropic(
     return Elasticity(np.linalg.inv(compliance).astype(float), np.array([transverse[0], 0, transverse[1]]))
 
 
-def tsai_wu(along: tuple[float, float], across: tuple[float, float], shear: float) -> Array:
-    """(4, 3), from strengths in tension and compression. It maps a stress to terms whose failure index is below."""
+def tsai_wu(
+    along: tuple[float, float], across: tuple[float, float], shear: float, interaction: float | None = None
+) -> Array:
+    """(4, 3), from strengths in tension and compression. It maps a stress to terms whose failure index is below.
+
+    The `interaction` F12 is by default that of Tsai and Hahn.
+    """
     first, second = 1 / np.prod(along), 1 / np.prod(across)
-    coupling = -np.sqrt(first * second) / 2
+    coupling = -np.sqrt(first * second) / 2 if interaction is None else interaction
     quadratic = [[first, coupling, 0], [coupling, second, 0], [0, 0, shear**-2]]
     return np.vstack(
         [np.linalg.cholesky(quadratic).T, np.array([1 / along[0] - 1 / along[1], 1 / across[0] - 1 / across[1], 0]) / 2]
     )
+
+
+def strengths_of(criterion: Array) -> list[float]:
+    """Returns Xt, Xc, Yt, Yc, S and F12, from what `tsai_wu` gives."""
+    quadratic, half_linear = criterion[:3].T @ criterion[:3], criterion[3]
+    roots = np.sqrt(np.diag(quadratic) + half_linear**2)
+    tension, compression = 1 / (roots + half_linear), 1 / (roots - half_linear)
+    return [tension[0], compression[0], tension[1], compression[1], tension[2], quadratic[0, 1]]
 
 
 def failure_index(terms: Array) -> tuple[Array, Array]:

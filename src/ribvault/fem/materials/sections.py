@@ -64,6 +64,12 @@ def raised(section: Array, height: Array) -> Array:
     return moved
 
 
+def stiffness_in_plane(section: Array) -> Array:
+    """Returns (..., 6, 6): from the membrane strain and the curvature to the forces and the moments."""
+    a, b, d = (section[..., part][..., _SYMMETRIC] for part in (MEMBRANE, COUPLING, FLEXURE))
+    return np.block([[a, b], [b, d]])
+
+
 def gyration_radius(section: Array) -> Array:
     """The lever arm that makes a moment comparable with a membrane force."""
     return np.sqrt(section[..., FLEXURE.start] / section[..., MEMBRANE.start])

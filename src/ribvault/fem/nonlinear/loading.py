@@ -11,14 +11,14 @@ from ribvault.fem.structure import Structure
 
 
 class LoadSet:
-    """Pressures follow the wall, with its present area and depth. All other loads keep their size and direction.
+    """Pressures follow the wall, with its present area and depth. Most other loads keep their size and direction.
 
     A force on an arm moves with the arm's end.
     """
 
     def __init__(self, loads: Sequence[Load], structure: Structure) -> None:
-        self.followers = [load for load in loads if load.pressures(structure) is not None]
-        self.dead = total_forces([load for load in loads if load.pressures(structure) is None], structure)
+        self.followers = [load for load in loads if load.follows(structure)]
+        self.dead = total_forces([load for load in loads if not load.follows(structure)], structure)
         self.arms = [arm for load in loads for arm in load.arms(structure)]
         self.strains = thermal_strains(loads, structure)
         self.enforced = enforced_displacements(loads, structure)

@@ -67,7 +67,9 @@ class AbaqusDeck:
                 yield row(material.E1, material.E2, material.nu12, material.G12, material.G13, material.G23)
             if material.density:
                 yield from ("*DENSITY", row(material.density))
-            if material.expansion:
+            if material.expansion != material.expansion_across:
+                yield from ("*EXPANSION, TYPE=ORTHO", row(material.expansion, *[material.expansion_across] * 2))
+            elif material.expansion:
                 yield from ("*EXPANSION", row(material.expansion))
 
     def _sections(self) -> Iterator[str]:

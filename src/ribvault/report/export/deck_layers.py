@@ -1,15 +1,18 @@
 """The wall as other solvers take it: layers of plain materials, each between two heights."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ribvault.arrays import Array, Indices, Mask
+from ribvault.fem.materials.plies import strengths_of
 from ribvault.fem.materials.sections import Elasticity
 from ribvault.study.post.evaluation import AnalysedDesign
 
 _BENDING, _SHEAR = 12, 18  # places in a section
+_DENSITY, _EXPANSIONS, _STRENGTH = 6, slice(7, 9), slice(9, 15)  # columns of the layers' constants
+_NO_STRENGTH = [0.0] * 6
 _STIFFEST_SHEAR = 3.0  # a solid with more would lock, and shear deformation is then slight
 
 
@@ -25,11 +28,38 @@ class DeckMaterial:
     G23: float
     density: float
     expansion: float
+    expansion_across: float
+    strength: tuple[float, ...] = ()  # Xt, Xc, Yt, Yc, S and F12
 
     @property
     def is_isotropic(self) -> bool:
         shear = self.E1 / (2 + 2 * self.nu12)
         return bool(np.allclose([self.E2, self.G12, self.G13, self.G23], [self.E1, shear, shear, shear], rtol=1e-9))
+
+
+class Plate(NamedTuple):
+    """How a wall of one material differs from a solid one. It is given to other solvers as a layer of another depth."""
+
+    bending: float = 1.0  # factors on its stiffness
+    shear: float = 1.0
+    low: float = -0.5  # where its stresses are taken, as shares of its thickness
+    high: float = 0.5
+
+    @property
+    def depth(self) -> float:
+        """Of that layer, over the true thickness."""
+        return self.bending**0.5
+
+    def true_material(self, of_layer: DeckMaterial) -> DeckMaterial:
+        depth, in_shear = self.depth, self.depth / min(self.shear, _STIFFEST_SHEAR)
+        e1, e2, g12, density = (
+            _rounded(each * depth) for each in (of_layer.E1, of_layer.E2, of_layer.G12, of_layer.density)
+        )
+        g13, g23 = _rounded(of_layer.G13 * in_shear), _rounded(of_layer.G23 * in_shear)
+        return replace(of_layer, E1=e1, E2=e2, G12=g12, G13=g13, G23=g23, density=density)
+
+
+_SOLID = Plate()
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +73,7 @@ class Layers:
     material: Indices  # into `materials`
     materials: list[DeckMaterial]
     reference: Array  # (elements,) the angle of each element's reference direction from its x axis
+    plates: Array  # (elements, 4): the fields of each one's `Plate`
 
     @property
     def thickness(self) -> Array:
@@ -65,10 +96,10 @@ class Layers:
         heights = self.top[self.last] - self.bottom[self.first]
         centres = ((self.top[self.last] + self.bottom[self.first]) / heights / 2).round(9) + 0.0
         known: dict[tuple, int] = {}
-        index = [
-            known.setdefault((tuple(plies[first : last + 1]), centre), len(known))
-            for first, last, centre in zip(self.first.tolist(), self.last.tolist(), centres.tolist())
-        ]
+        plates, index = map(Plate._make, self.plates[self.element[self.first]].tolist()), []
+        for first, last, centre, plate in zip(self.first.tolist(), self.last.tolist(), centres.tolist(), plates):
+            key = tuple(plies[first : last + 1]), centre, plate if first == last and plate != _SOLID else None
+            index.append(known.setdefault(key, len(known)))
         return [Section(*key) for key in known], np.array(index, dtype=int)
 
 
@@ -76,6 +107,7 @@ class Layers:
 class Section:
     plies: tuple[tuple[float, int, float], ...]  # from the bottom up: thickness, index of the material, degrees
     centre: float  # the height of the wall's middle above the nodes, in thicknesses
+    plate: Plate | None = None  # if its one layer stands for a wall that is not solid
 
     @property
     def thickness(self) -> float:
@@ -91,6 +123,7 @@ def layers_of(state: AnalysedDesign, expansion: Array) -> Layers:
     wall, count = state.wall, len(state.thickness)
     shear = wall.modulus / (2 + 2 * wall.poisson)
     isotropic = np.column_stack([wall.modulus, wall.modulus, wall.poisson, shear, shear, shear, wall.mass_density])
+    isotropic = np.hstack([isotropic, np.tile([1.0, 1.0, *_NO_STRENGTH], (count, 1))])
     bottom, top = wall.centre - wall.thickness / 2, wall.centre + wall.thickness / 2
     factors = np.broadcast_to(wall.details.section_factors, (count, 22))[:, [_BENDING, _SHEAR]]
 
@@ -98,7 +131,9 @@ def layers_of(state: AnalysedDesign, expansion: Array) -> Layers:
     for stack in wall.stacks:
         laminated[stack.elements], reference[stack.elements] = True, stack.reference
         for ply, (low, high, angle) in zip(stack.layers, wall.plies(stack)):
-            constants = np.tile([*_engineering_constants(ply.material), stack.settings.density or 0.0], (len(low), 1))
+            strength = strengths_of(ply.criterion) if stack.settings.strength and ply.criterion.any() else _NO_STRENGTH
+            own = [*_engineering_constants(ply.material), stack.settings.density or 0.0, *ply.expansion[:2]]
+            constants = np.tile([*own, *map(_rounded, strength)], (len(low), 1))
             cores.append(_Rows(stack.elements, low, high, angle - stack.reference, constants))
 
     def plain(among: Mask, low: Array, high: Array) -> _Rows:
@@ -111,13 +146,22 @@ def layers_of(state: AnalysedDesign, expansion: Array) -> Layers:
     parts = [plain(whole, bottom, top), *(_with_factors(core, *factors[core.element].T) for core in cores), *pads]
     element, bottoms, tops, angles, table = (np.concatenate(column) for column in zip(*parts))
 
-    table[:, -1] = _densities(state.structure.mass, element, tops - bottoms, table[:, -1])
-    distinct, index = np.unique(np.column_stack([table, expansion[element]]), axis=0, return_inverse=True)
-    materials = [DeckMaterial(*constants) for constants in distinct.tolist()]
+    table[:, _DENSITY] = _densities(state.structure.mass, element, tops - bottoms, table[:, _DENSITY])
+    table[:, _EXPANSIONS] *= expansion[element, None]
+    distinct, index = np.unique(table, axis=0, return_inverse=True)
+    materials = [_material(constants) for constants in distinct.tolist()]
     order = np.lexsort([bottoms, element])
-    offsets = 0.0 if wall.details.offset is None else wall.details.offset[element[order]]
+    offsets = 0.0 if wall.offset is None else wall.offset[element[order]]
     heights = bottoms[order] + offsets, tops[order] + offsets
-    return Layers(element[order], *heights, angles[order], index.ravel()[order], materials, reference)
+    fibres = np.broadcast_to((-0.5, 0.5) if wall.details.fibres is None else wall.details.fibres, (count, 2))
+    plates = np.column_stack([factors, fibres])
+    return Layers(element[order], *heights, angles[order], index.ravel()[order], materials, reference, plates)
+
+
+def _material(constants: list[float]) -> DeckMaterial:
+    e1, e2, nu12, g12, g13, g23, density, along, across = constants[: _STRENGTH.start]
+    strength = tuple(constants[_STRENGTH]) if any(constants[_STRENGTH]) else ()
+    return DeckMaterial(e1, e2, nu12, g12, g13, g23, density, along, across, strength)
 
 
 class _Rows(NamedTuple):
@@ -127,7 +171,7 @@ class _Rows(NamedTuple):
     bottom: Array
     top: Array
     angle: Array
-    constants: Array  # (layers, 7): those of a DeckMaterial, up to its density
+    constants: Array  # (layers, 15): those of a DeckMaterial, with its expansions as shares of the element's
 
 
 def _engineering_constants(material: Elasticity) -> list[float]:
@@ -143,6 +187,7 @@ def _with_factors(core: _Rows, bending: Array, shear: Array) -> _Rows:
     scales = np.column_stack(
         [1 / depth, 1 / depth, np.ones(len(depth)), 1 / depth, shear / depth, shear / depth, 1 / depth]
     )
+    scales = np.pad(scales, ((0, 0), (0, _STRENGTH.stop - scales.shape[1])), constant_values=1.0)
     return core._replace(bottom=core.bottom * depth, top=core.top * depth, constants=core.constants * scales)
 
 

@@ -1,7 +1,7 @@
 """Beams and rods, one at a time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class Member:
     releases: Mask  # (2, 6)
     expansion: float
     stress_points: Array  # (4, 2): y and z
+    shear_centre: Array = field(default_factory=lambda: np.zeros(2))  # y and z, from the centroid
 
     @property
     def is_rod(self) -> bool:
@@ -72,6 +73,7 @@ def _beams(model: DeckModel) -> Iterator[Member]:
                 releases[k].reshape(2, 6),
                 float(model.expansion[place]),
                 np.zeros((4, 2)) if beams.stress_points is None else _outermost(beams.stress_points[k]),
+                np.zeros(2) if beams.shear_centre is None else beams.shear_centre[k],
             )
 
 

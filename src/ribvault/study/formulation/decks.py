@@ -13,9 +13,9 @@ def deck_geometry_of(study: Study, source: bytes) -> Geometry | None:
     """For a study on a deck. Its walls, supports and loads are not stored, but read from the deck again."""
     if not study.is_on_deck:
         return None
-    from ribvault.study.nastran.source import deck_geometry
+    from ribvault.study.nastran.source import geometry_for
 
-    return deck_geometry(source, study.geometry.unit if study.units.show else "")
+    return geometry_for(study, source)
 
 
 def passed_over(geometry: Geometry) -> dict[str, int]:

@@ -8,6 +8,7 @@ from ribvault.fem.analysis.rigid_body import FreeMotions, idle_dofs, mechanisms,
 from ribvault.fem.loads import (
     PartsWeight,
     enforced_displacements,
+    link_growth,
     thermal_strains,
     total_forces,
     unfactored,
@@ -85,7 +86,7 @@ def check_loaded(conditions: Conditions, start: Structure) -> None:
                 f"nothing carries the load of case {case!r} at {place_of(start.nodes[lost[0, 0]])} in its direction. "
                 "A rod carries only a force along itself; add a support or a beam there.",
             )
-        others = thermal_strains(loads, start), enforced_displacements(loads, start)
+        others = thermal_strains(loads, start), enforced_displacements(loads, start), link_growth(loads, start)
         if loads and not felt.any() and not any(other is not None and other.any() for other in others):
             cause = "acts only on held degrees of freedom" if applied.any() else "is zero"
             raise SettingError("loads", f"the load of case {case!r} {cause}. Check its value and where it acts.")

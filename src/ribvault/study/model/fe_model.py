@@ -9,6 +9,7 @@ from ribvault.arrays import Array, Indices
 from ribvault.cad.geometry.model import Model
 from ribvault.cad.mesh.data import Mesh
 from ribvault.fem.analysis.modes import TIGHT, EigenOptions, Prestress
+from ribvault.fem.analysis.relative_statics import from_datum, under_preloads
 from ribvault.fem.analysis.rigid_body import FreeMotions
 from ribvault.fem.analysis.statics import Statics, solve_cases, solve_statics
 from ribvault.fem.analysis.system import Antisymmetry, factorise, solver_for
@@ -24,6 +25,7 @@ from ribvault.study.model.antisymmetry import antisymmetries, are_square, mirror
 from ribvault.study.model.checks import check_loaded, check_member_ends, free_motions_of
 from ribvault.study.model.conditions import place_conditions
 from ribvault.study.model.geometry import Geometry, NurbsGeometry
+from ribvault.study.model.given_checks import check_given
 from ribvault.study.model.mirrors import mirror_images
 from ribvault.study.model.pressure.balance import Balancer, loads_to_balance
 from ribvault.study.model.regions import place_regions
@@ -55,6 +57,8 @@ class FEModel:
 
         check_member_ends(conditions, self.start_structure)
         self._free_motions = self._find_free_motions()
+        if given:
+            check_given(given, conditions, self.start_structure, self.wall, self.element_faces)
         check_loaded(conditions, self.start_structure)
         self._balance_facets()
         has_modes = study.analysis.frequencies or study.analysis.buckling_modes
@@ -66,13 +70,17 @@ class FEModel:
                 "node on each plane, and the whole structure may have lower ones. Model a half or a quarter."
             )
 
+    @property
+    def element_faces(self) -> Indices:
+        """The number of each element's face."""
+        return np.array(self.geometry.face_numbers)[self.mesh.face]
+
     def _find_free_motions(self) -> dict[bytes, FreeMotions]:
         """For each distinct set of supports. Any are an error, unless inertia may balance them."""
         study, conditions, start = self.study, self.conditions, self.start_structure
         may_float = study.analysis.inertia_relief or not conditions.loads
-        faces = np.array(self.geometry.face_numbers)[self.mesh.face]
         supports = {conditions.fixed_in(case).tobytes(): conditions.fixed_in(case) for case in conditions.cases}
-        free = {key: free_motions_of(start, fixed, may_float, faces) for key, fixed in supports.items()}
+        free = {key: free_motions_of(start, fixed, may_float, self.element_faces) for key, fixed in supports.items()}
         if study.analysis.inertia_relief and not any(free.values()):
             self.notes.append("analysis.inertia_relief has no effect: the supports hold every rigid-body motion.")
         if study.supports and not study.analysis.inertia_relief and any(free.values()):
@@ -126,7 +134,7 @@ class FEModel:
         self, structure: Structure, earlier_modes: Memory | None = None, eigen_options: EigenOptions = TIGHT
     ) -> Solution:
         """Solves the statics of every case. Stresses and modes follow when they are first asked for."""
-        study, solved = self.study, solve_statics(structure, self._case_solvers, list(self.conditions.cases.values()))
+        study, solved = self.study, self._statics(structure)
         frequency_count = max(study.analysis.frequencies, _FREQUENCIES_WATCHED * study.is_about("frequency"))
         return Solution(
             solved,
@@ -137,6 +145,15 @@ class FEModel:
             self._preload(solved) if frequency_count else None,
             antisymmetries=self.antisymmetries,
         )
+
+    def _statics(self, structure: Structure) -> Statics:
+        given, names = self.geometry.given, list(self.conditions.cases)
+        solved = solve_statics(structure, self._case_solvers, list(self.conditions.cases.values()))
+        if given and given.preloads:
+            return under_preloads(solved, {names.index(case): names.index(of) for case, of in given.preloads.items()})
+        if given and given.datum is not None and self.study.analysis.inertia_relief:
+            return from_datum(solved, given.datum)
+        return solved
 
     def _preload(self, solved: Statics) -> Prestress | None:
         if (name := self.study.analysis.preload) is None:

@@ -19,6 +19,9 @@ class WallDetails:
     added_mass: Array | float = 0.0  # per area; it is not structural
     section_factors: Array | float = 1.0  # (elements, 22), on the core's section
     elasticity: Elasticity | None = None  # in place of the isotropic one
+    fibres: Array | None = None  # (elements, 2) where the core's stresses are taken, as shares of it; else its faces
+    offset_growth: Array | float = 0.0  # the offset's change for each unit that the core gains over `thickness`
+    thickness: Array | float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,3 +39,6 @@ class GivenModel:
     parts: tuple[Block, ...] = ()
     dofs: DofMap = field(default_factory=DofMap)
     mass_unit: float = 1.0  # the consistent mass of one unit of the mass that users read and limit
+    preloads: dict[str, str] = field(default_factory=dict)  # for some cases, the case whose stresses they are under
+    datum: Mask | None = None  # (nodes, 6): the DOFs from which a free structure's displacements are measured
+    loose: Mask | None = None  # (nodes,) of pieces that nothing joins, and that are held only to stay in place

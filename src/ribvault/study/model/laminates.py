@@ -19,6 +19,7 @@ class Ply:
     material: Elasticity  # along and across its fibres
     share: float  # of the laminate's thickness
     criterion: Array  # (4, 3): from its stress to the terms of the failure index
+    expansion: tuple[float, float, float] = (1, 1, 0)  # along, across and in shear, per unit of thermal strain
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class Stack:
     elements: Indices
     reference: Array  # the angle of the 0 degree direction in each of those elements' axes
     layers: tuple[Ply, ...]  # from the bottom up
+    shear_moduli: tuple[float, float] | None = None  # of the whole in transverse shear, in place of the plies' mean
 
     @property
     def material(self) -> Elasticity:

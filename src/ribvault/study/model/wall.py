@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +11,13 @@ from ribvault.arrays import Array, Mask
 from ribvault.fem.connectivity import Connectivity
 from ribvault.fem.materials.homogenisation import voided
 from ribvault.fem.materials.plies import strain_rotation, turned
-from ribvault.fem.materials.sections import BENDING, Elasticity, layer, raised
-from ribvault.fem.structure import Sensitivity, Structure
+from ribvault.fem.materials.sections import BENDING, SHEAR, Elasticity, layer, raised
+from ribvault.fem.structure import Sensitivity, Structure, UnevenExpansion
 from ribvault.study.config.schema import Study
 from ribvault.study.model.given import GivenModel, WallDetails
 from ribvault.study.model.laminates import Stack, stacks_of
 from ribvault.study.model.regions import Regions
+from ribvault.study.model.wall_expansion import uneven_expansion
 
 _SIDES = {"both": (1, -1), "top": (1,), "bottom": (-1,)}
 # Keeps the nodes within a hole in place. A thin wall bends so easily that less would be lost in rounding.
@@ -113,9 +115,17 @@ class Wall:
         """The height of the wall's middle above the mid-surface of its core."""
         return sum(self.sides) * self.pad * self.density / 2
 
+    @property
+    def offset(self) -> Array | None:
+        """The height of the core's middle above the nodes."""
+        details = self.details
+        return (
+            None if details.offset is None else details.offset + details.offset_growth * (self.core - details.thickness)
+        )
+
     def _from_nodes(self, heights: Array) -> Array:
         """Turns heights above the core's middle, (elements, levels), into heights above the nodes."""
-        return heights if self.details.offset is None else heights + self.details.offset[:, None]
+        return heights if self.offset is None else heights + self.offset[:, None]
 
     def plies(self, stack: Stack) -> list[tuple[Array, Array, Array]]:
         return list(
@@ -138,6 +148,10 @@ class Wall:
             )
             section = section.astype(np.result_type(section, plies))
             section[stack.elements] = plies
+            if stack.shear_moduli:
+                whole = Elasticity(stack.material.plane, np.array([stack.shear_moduli[0], 0, stack.shear_moduli[1]]))
+                solid = layer(turned(whole, stack.reference), 0 * stack.reference, self.core[stack.elements])
+                section[stack.elements, SHEAR] = solid[:, SHEAR]
         return section * self.details.section_factors
 
     def _pad_section(self) -> Array:
@@ -157,7 +171,7 @@ class Wall:
         if self.perforated:
             share = share + (~self.cored * (1 - self.eroded_density))[:, None] * _HOLE_STIFFNESS
         section = self._sections["core"] + share * self._sections["pads"]
-        return section if self.details.offset is None else raised(section, self.details.offset)
+        return section if self.offset is None else raised(section, self.offset)
 
     @property
     def volume(self) -> Array:
@@ -182,8 +196,9 @@ class Wall:
     @property
     def heights(self) -> Array:
         """The core's bottom and top, then the outer face of each pad."""
+        fibres = (-0.5, 0.5) if self.details.fibres is None else self.details.fibres
         of_pads = [side * (self.core / 2 + self.pad) for side in self.sides]
-        return self._from_nodes(np.column_stack([-self.core / 2, self.core / 2, *of_pads]))
+        return self._from_nodes(np.column_stack([self.core[:, None] * fibres, *of_pads]))
 
     @property
     def recovery_matrices(self) -> Array:
@@ -220,6 +235,10 @@ class Wall:
                 matrices[stack.elements, 2 * index : 2 * index + 2] = terms[:, None]
         return matrices
 
+    @cached_property
+    def expansion(self) -> UnevenExpansion | None:
+        return uneven_expansion(self)
+
     def structure(self, grid: Connectivity, nodes: Array) -> Structure:
         """The shell alone. `FEModel.structure` adds the parts and the links."""
         return Structure(
@@ -234,11 +253,13 @@ class Wall:
             ply_heights=self.ply_heights,
             ply_matrices=self.ply_matrices,
             volume=self.volume,
+            offset=self.offset,
+            expansion=self.expansion,
         )
 
 
 # Each of the structure's arrays that the wall gives, and where a response's derivative for it is collected.
-_PROPERTIES: list[tuple[Callable[[Wall], Array], Callable[[Sensitivity], Array]]] = [
+_PROPERTIES: list[tuple[Callable[[Wall], Any], Callable[[Sensitivity], Array]]] = [
     (lambda wall: wall.section, lambda into: into.section),
     (lambda wall: wall.mass, lambda into: into.mass),
     (lambda wall: wall.volume, lambda into: into.volume),
@@ -248,6 +269,10 @@ _PROPERTIES: list[tuple[Callable[[Wall], Array], Callable[[Sensitivity], Array]]
     (lambda wall: wall.recovery_matrices, lambda into: into.recovery_matrices),
     (lambda wall: wall.ply_heights, lambda into: into.ply_heights),
     (lambda wall: wall.ply_matrices, lambda into: into.ply_matrices),
+    (lambda wall: wall.offset, lambda into: into.offset),
+    (lambda wall: wall.expansion and wall.expansion.strains, lambda into: into.expansion.strains),
+    (lambda wall: wall.expansion and wall.expansion.stresses, lambda into: into.expansion.stresses),
+    (lambda wall: wall.expansion and wall.expansion.ply_terms, lambda into: into.expansion.ply_terms),
 ]
 
 

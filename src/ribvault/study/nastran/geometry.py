@@ -16,6 +16,7 @@ from ribvault.study.model.faces import face_list
 from ribvault.study.model.faceted import FacetedGeometry, faceted_mesh
 from ribvault.study.model.given import GivenModel
 from ribvault.study.nastran.loads import loads_of
+from ribvault.study.nastran.membranes import singular_dofs
 from ribvault.study.nastran.parts import blocks_of, dofs_of, used_grids
 from ribvault.study.nastran.walls import walls_of
 
@@ -32,7 +33,8 @@ class DeckGeometry(FacetedGeometry):
 
     given: GivenByDeck
 
-    def __init__(self, deck: Deck, unit: str) -> None:
+    def __init__(self, deck: Deck, unit: str, holds_membranes: bool = True, holds_loose_pieces: bool = True) -> None:
+        """A study that may itself stiffen a flat membrane, or join a loose piece, does not want that held."""
         self.deck = deck
         self.warnings: list[str] = []
         self.grid_of = np.flatnonzero(used_grids(deck))  # of each node, its position among the deck's grid points
@@ -44,8 +46,11 @@ class DeckGeometry(FacetedGeometry):
 
         walls, parts = walls_of(deck, face, self.grid, self.mesh.nodes), blocks_of(deck, node_of)
         cases, held = self._cases(sum(len(part.elements) for part in parts))
-        dofs = dofs_of(deck, node_of)
-        always = self._always_held(held) | self._loose_nodes(parts, dofs, held)[:, None]
+        singular = singular_dofs(deck) if holds_membranes else np.zeros(deck.grids.held.shape, dtype=bool)
+        dofs = dofs_of(deck, node_of, [singular, *(deck.datum[1:] if deck.datum else ())])
+        loose = self._loose_nodes(parts, dofs, held) if holds_loose_pieces else np.zeros(len(self.grid_of), dtype=bool)
+        always = self._always_held(held) | singular[self.grid_of] | loose[:, None]
+        preloads = {str(case.number): str(case.preload) for case in deck.cases}
         self.given = GivenByDeck(
             walls.materials,
             walls.material,
@@ -58,13 +63,17 @@ class DeckGeometry(FacetedGeometry):
             parts,
             dofs,
             deck.mass_factor,
+            preloads={case: preload for case, preload in preloads.items() if {case, preload} <= set(cases)},
+            datum=deck.datum[1][self.grid_of] if deck.datum else None,
+            loose=loose,
             origin=self,
         )
         self.warnings += deck.notes
         if membranes := [number for number, wall in deck.shells.properties.items() if not wall.bending_ratio]:
+            held_so = " Where it is flat, it is held in its plane, as by AUTOSPC." if singular.any() else ""
             self.warnings.append(
-                f"PSHELL {membranes[0]} has no MID2, so it is a membrane. Where nothing else holds such a wall, its "
-                "motion out of its plane and its modes mean nothing."
+                f"PSHELL {membranes[0]} has no MID2, so it is a membrane, whose own bending and buckling are not "
+                f"analysed.{held_so}"
             )
 
     def _cases(self, part_elements: int) -> tuple[dict[str, list[Load]], dict[str, Mask]]:
@@ -72,7 +81,10 @@ class DeckGeometry(FacetedGeometry):
         deck, buckling = self.deck, self.deck.buckling
         cases = {str(case.number): loads_of(deck, case, self._node_of, part_elements) for case in deck.cases}
         if buckling and buckling.preload is not None and buckling.preload not in buckling.cases:
-            preload = [Factored(load, 1.0, made_constant=True) for load in cases.pop(str(buckling.preload))]
+            name, stiffens_statics = str(buckling.preload), buckling.preload in (case.preload for case in deck.cases)
+            preload = [Factored(load, 1.0, made_constant=True) for load in cases[name]]
+            if not stiffens_statics:
+                del cases[name]
             cases = {name: loads + preload * (int(name) in buckling.cases) for name, loads in cases.items()}
             self.warnings.append(f"Subcase {buckling.preload} is a preload. It is added to the subcases that buckle.")
         if idle := [name for name, loads in cases.items() if not loads]:
@@ -106,7 +118,7 @@ class DeckGeometry(FacetedGeometry):
             faces = np.unique(self.deck.shells.property_number[loose[self.mesh.elements[:, 0]]]).tolist()
             self.warnings.append(
                 f"Elements of {face_list(faces)} are not joined to the rest, and have no support. They are held in "
-                "place: their mass counts, but their loads do not reach the structure. Merge their grid points with "
+                "place: their mass counts, but their weight does not reach the structure. Merge their grid points with "
                 "their neighbours' if they should be joined."
             )
         return loose

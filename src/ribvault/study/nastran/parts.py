@@ -18,11 +18,10 @@ from ribvault.fem.structure import Block
 from ribvault.nastran.deck import Deck
 
 
-def used_grids(deck: Deck) -> Mask:
-    """Those that an element or a constraint joins, or whose load goes to a support. Others only give directions."""
+def joined_grids(deck: Deck) -> Mask:
+    """Those that a constraint, or an element other than a shell or a mass, joins."""
     parts, constraints = deck.parts, deck.constraints
     used = np.zeros(len(deck.grids.cards), dtype=bool)
-    used[deck.shells.nodes] = used[[mass.node for mass in parts.masses]] = True
     for elements in (parts.beams, parts.rods, parts.bushes, parts.springs, deck.equations):
         for element in elements:
             used[list(element.nodes)] = True
@@ -30,6 +29,13 @@ def used_grids(deck: Deck) -> Mask:
         used[rigid.master] = used[rigid.slaves] = True
     for interpolation in constraints.interpolations:
         used[interpolation.reference] = used[interpolation.nodes] = True
+    return used
+
+
+def used_grids(deck: Deck) -> Mask:
+    """Those that an element or a constraint joins, or whose load goes to a support. Others only give directions."""
+    used = joined_grids(deck)
+    used[deck.shells.nodes] = used[[mass.node for mass in deck.parts.masses]] = True
     for case in deck.cases:
         used |= case.loads.forces.any(axis=1) & case.supports.held.all(axis=1)
     return used
@@ -56,6 +62,7 @@ def _members(deck: Deck, node_of: Indices) -> Iterator[Block]:
             offsets=np.array([beam.offsets for beam in beams]),
             releases=np.array([beam.releases for beam in beams]),
             stress_points=np.array([beam.section.stress_points for beam in beams]),
+            shear_centre=-np.array([beam.section.centroid for beam in beams]),
             torsion_radius=np.array([beam.section.torsion_radius for beam in beams]),
         )
     if rods := deck.parts.rods:
@@ -97,7 +104,8 @@ def _masses(deck: Deck, node_of: Indices) -> Iterator[Block]:
         )
 
 
-def dofs_of(deck: Deck, node_of: Indices) -> DofMap:
+def dofs_of(deck: Deck, node_of: Indices, also_marked: list[Mask]) -> DofMap:
+    """`also_marked` has further masks of DOFs in the grid points' own axes."""
     links: list[Link] = [
         DistributingLink(int(node_of[each.reference]), node_of[each.nodes], each.weights, each.components)
         for each in deck.constraints.interpolations
@@ -107,13 +115,12 @@ def dofs_of(deck: Deck, node_of: Indices) -> DofMap:
         masters = np.repeat([each.master for each in rigid], counts)
         components = np.repeat([each.components for each in rigid], counts, axis=0)
         links.append(RigidLinks(node_of[masters], node_of[np.concatenate([each.slaves for each in rigid])], components))
-    return DofMap(_own_axes(deck, node_of), tuple(links), _equations(deck, node_of))
+    return DofMap(_own_axes(deck, node_of, also_marked), tuple(links), _equations(deck, node_of))
 
 
-def _own_axes(deck: Deck, node_of: Indices) -> NodeAxes:
+def _own_axes(deck: Deck, node_of: Indices, also_marked: list[Mask]) -> NodeAxes:
     """Only where they matter: at an equation, or where some but not all of three DOFs are held or dependent."""
-    masks = [deck.grids.held, *(case.supports.held for case in deck.cases)]
-    masks += [modes.supports.held for modes in (deck.vibration, deck.buckling) if modes]
+    masks = [deck.grids.held, *(supports.held for supports in deck.supports), *also_marked]
     dependent = np.zeros(deck.grids.held.shape, dtype=bool)
     for rigid in deck.constraints.rigid:
         dependent[rigid.slaves] |= rigid.components

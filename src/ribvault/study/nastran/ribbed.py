@@ -8,6 +8,7 @@ from scipy import sparse
 
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.fem.dofs import DofMap, NodeAxes
+from ribvault.fem.following_loads import FixedDirection, GuidedForces, Spin
 from ribvault.fem.links import RigidLinks, rigid_transfer
 from ribvault.fem.loads import (
     EnforcedDisplacement,
@@ -65,7 +66,7 @@ class Cut:
         children = np.flatnonzero(np.isin(self.parents, elements) & ~self.is_rib)
         return children, order[np.searchsorted(elements[order], self.parents[children])]
 
-    def on_skin(self, values: Array | float, on_ribs: float) -> Array | float:
+    def on_skin(self, values: Array | float, on_ribs: float | tuple[float, ...]) -> Array | float:
         if np.ndim(values) == 0:
             return values
         values = np.asarray(values)[self.parents]
@@ -107,10 +108,20 @@ def given_on(given: GivenModel, cut: Cut, turns: Array) -> CutModel:
         },
         also_fixed={name: held[name] & ~always for name in given.also_fixed},
         stacks=stacks,
-        details=WallDetails(offset, cut.on_skin(details.added_mass, 0.0), cut.on_skin(details.section_factors, 1.0)),
+        details=WallDetails(
+            offset,
+            cut.on_skin(details.added_mass, 0.0),
+            cut.on_skin(details.section_factors, 1.0),
+            fibres=None if details.fibres is None else np.asarray(cut.on_skin(details.fibres, (-0.5, 0.5))),
+            offset_growth=cut.on_skin(details.offset_growth, 0.0),
+            thickness=cut.on_skin(details.thickness, 0.0),
+        ),
         parts=given.parts,
         dofs=_dofs_on(given.dofs, cut),
         mass_unit=given.mass_unit,
+        preloads=given.preloads,
+        datum=None if given.datum is None else np.pad(given.datum, ((0, cut.node_count - len(given.datum)), (0, 0))),
+        loose=given.loose,
         uncut=given,
         cut=cut,
     )
@@ -150,9 +161,9 @@ def _further_rigid_links(dofs: DofMap, cut: Cut) -> Iterator[RigidLinks]:
 
 def _load_on(load: Load, cut: Cut, shell_count: int, held: Mask) -> Load:
     match load:
-        case NodalLoad():
+        case NodalLoad() | GuidedForces() | Spin():
             return load
-        case Factored():
+        case Factored() | FixedDirection():
             return replace(load, load=_load_on(load.load, cut, shell_count, held))
         case Pressure():
             elements, positions = cut.skin_of(load.where)

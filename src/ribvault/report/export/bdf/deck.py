@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ribvault.arrays import Indices, Mask
-from ribvault.nastran.writing import card_text
-from ribvault.report.export.bdf.parts import MPC_SET, PartCards, digits
-from ribvault.report.export.bdf.walls import is_layered, material_angles, material_card, property_card
+from ribvault.nastran.writing import card_text, digits
+from ribvault.report.export.bdf.parts import MPC_SET, PartCards
+from ribvault.report.export.bdf.walls import Walls, material_angles
 from ribvault.report.export.deck_loads import Case, Loading, without_noise
 from ribvault.report.export.deck_members import corner_temperatures, members_of
 from ribvault.report.export.deck_model import DeckModel
@@ -111,8 +111,8 @@ class NastranDeck:
             yield card_text("EIGRL", _VIBRATION_METHOD, None, None, vibration.count + vibration.rigid_modes)
 
     def _mesh(self) -> Iterator[str]:
-        model, materials = self.model, self.model.layers.materials
-        first_free = max(len(model.grid.elements), len(materials)) + int(model.face.max()) + 1
+        model, walls = self.model, Walls(self.model)
+        first_free = max(len(model.grid.elements), len(walls.materials)) + int(model.face.max()) + 1
         parts = PartCards(model, self.grids, self.axes, 10 ** len(str(first_free)) + 1)
         systems, nodes = np.zeros(len(model.nodes)), np.flatnonzero(model.used)
         systems[model.structure.dofs.axes.nodes] = [parts.system(axes) for axes in model.structure.dofs.axes.axes[:, 0]]
@@ -121,19 +121,18 @@ class NastranDeck:
             twin = int(self.rotation_grids[node])
             yield card_text("GRID", twin, None, *model.nodes[node].tolist(), parts.system(axes), "123")
             yield parts.element("RBE2", twin, "456", int(self.grids[node]))
-        yield from self._shells()
-        yield from (material_card(number, each, model.mass_unit) for number, each in enumerate(materials, 1))
+        yield from self._shells(walls)
+        yield from walls.material_cards(np.unique(walls.index).tolist(), first_material=1)
         yield from parts.cards()
         yield from parts.shared_cards
 
-    def _shells(self) -> Iterator[str]:
+    def _shells(self, walls: Walls) -> Iterator[str]:
         """Each face's first wall has the face's number, and its others follow the last face."""
-        model, materials, (sections, index) = self.model, self.model.layers.materials, self.model.layers.sections()
+        model, index = self.model, walls.index
         pairs, of_element = np.unique(np.column_stack([model.face[model.present], index]), axis=0, return_inverse=True)
         again = np.r_[False, pairs[1:, 0] == pairs[:-1, 0]]
         numbers = np.where(again, model.face.max() + np.cumsum(again), pairs[:, 0])
-        layered = np.array([is_layered(section, materials) for section in sections])[index]
-        offsets = np.array([section.centre * section.thickness for section in sections])[index] * ~layered
+        layered, offsets = walls.is_directed[index], walls.offsets[index]
         rows = np.column_stack(
             [model.present + 1, numbers[of_element.ravel()], self.grids[model.grid.elements[model.present]]]
         )
@@ -148,7 +147,7 @@ class NastranDeck:
                 angle = float(angles[model.present[k]]) if layered[k] else None
                 yield card_text(name, *rows[k, :width].tolist(), angle, float(offsets[k]) or None)
         for number, section in zip(numbers.tolist(), pairs[:, 1]):
-            yield property_card(number, sections[section], materials, first_material=1)
+            yield walls.property_card(number, section, first_material=1)
 
     def _by_grid(self, marked: Mask) -> tuple[Indices, Indices, Indices]:
         """The grid point's number, the node and the component of each marked DOF."""

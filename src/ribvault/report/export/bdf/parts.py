@@ -6,20 +6,16 @@ from itertools import count
 import numpy as np
 from scipy import sparse
 
-from ribvault.arrays import Array, Indices, Mask
+from ribvault.arrays import Array, Indices
 from ribvault.fem.blocks.beams import Beams, Rods
 from ribvault.fem.blocks.masses import PointMasses
 from ribvault.fem.blocks.springs import Bushes, Springs
 from ribvault.fem.links import DistributingLink, RigidLinks
-from ribvault.nastran.writing import Value, card_text
+from ribvault.nastran.writing import Value, card_text, digits
 from ribvault.report.export.deck_members import Member, members_of
 from ribvault.report.export.deck_model import DeckModel
 
 MPC_SET = 1
-
-
-def digits(components: Mask) -> str:
-    return "".join(str(k + 1) for k in np.flatnonzero(components))
 
 
 class PartCards:
@@ -76,17 +72,28 @@ class PartCards:
         ends = self._grids[member.nodes].tolist()
         if member.is_rod:
             return self.element("CROD", self.shared("PROD", material, member.area, member.torsion_constant), *ends)
-        (first, product), (_, second) = member.second_moments.tolist()
-        shear = [
-            share if np.isfinite(share) and not product else None
-            for share in (member.shear_areas / member.area).tolist()
-        ]
-        sizes = member.area, first, second, member.torsion_constant, None, None
-        section = self.shared("PBAR", material, *sizes, *member.stress_points.ravel().tolist(), *shear, product or None)
-        axes = self._axes[member.nodes]
-        offsets = np.einsum("eij,ej->ei", axes, member.offsets).ravel().tolist() if member.offsets.any() else []
+        name, section = self._beam_section(member, material)
+        axes, arms = self._axes[member.nodes], member.offsets + member.shear_centre @ member.axes[1:]
+        offsets = np.einsum("eij,ej->ei", axes, arms).ravel().tolist() if arms.any() else []
         orientation = ((axes[0] @ member.axes[1]).round(12) + 0.0).tolist()
-        return self.element("CBAR", section, *ends, *orientation, None, *map(digits, member.releases), *offsets)
+        return self.element(name, section, *ends, *orientation, None, *map(digits, member.releases), *offsets)
+
+    def _beam_section(self, member: Member, material: int) -> tuple[str, int]:
+        """Returns the element's name and its property. Only a CBEAM has a shear centre apart from its centroid."""
+        (first, product), (_, second) = member.second_moments.tolist()
+        shares = (member.shear_areas / member.area).tolist()
+        points = (member.stress_points - member.shear_centre).ravel().tolist()
+        if np.abs(member.shear_centre).max() <= 1e-9 * np.sqrt(member.area):
+            shear = [share if np.isfinite(share) and not product else None for share in shares]
+            sizes = member.area, first, second, member.torsion_constant, None, None
+            return "CBAR", self.shared("PBAR", material, *sizes, *points, *shear, product or None)
+        values = member.area, first, second, product, member.torsion_constant, None
+        factors = [share if np.isfinite(share) else 0.0 for share in shares]
+        centroid = (-member.shear_centre + 0.0).tolist()
+        far_end = "YESA", 1.0, *values
+        return "CBEAM", self.shared(
+            "PBEAM", material, *values, *points, *far_end, *factors, *[None] * 10, *centroid * 2
+        )
 
     def _masses(self, part: PointMasses) -> Iterator[str]:
         count, unit = len(part.mass), self.model.mass_unit

@@ -7,14 +7,13 @@ import numpy as np
 from ribvault.arrays import Array, Indices
 from ribvault.nastran.loads import pressed_by
 from ribvault.nastran.shells import ShellProperty, ply_starts
-from ribvault.nastran.writing import Revision, Value, card_text, changed
-from ribvault.report.export.bdf.parts import digits
-from ribvault.report.export.bdf.walls import is_layered, material_angles, material_card, property_card
+from ribvault.nastran.writing import Revision, Value, card_text, changed, digits
+from ribvault.report.export.bdf.walls import Walls, material_angles
 from ribvault.report.export.deck_model import DeckModel
 from ribvault.report.export.inp_format import groups
-from ribvault.study.config.condition_tables import ConditionTables
 from ribvault.study.nastran.geometry import DeckGeometry
 from ribvault.study.nastran.ribbed import Cut
+from ribvault.study.nastran.suitability import added_tables
 from ribvault.study.nastran.walls import is_plain
 from ribvault.study.post.evaluation import AnalysedDesign
 
@@ -42,16 +41,17 @@ class DeckRevision:
     def is_possible(self) -> bool:
         """Not if the study adds supports, loads or parts, nor if new grid points would need temperatures or moves."""
         study = self.state.fe_model.study
-        tables = {"combinations", *ConditionTables.model_fields} - {"probes"}
-        at_grids = any(case.thermal_strains is not None or case.supports.values.any() for case in self.deck.cases)
+        at_grids = self.deck.loads_by_grid_points
         has_new_links = len(self.model.structure.dofs.links) > len(self.origin.given.dofs.links)
-        return not (any(getattr(study, table) for table in tables) or (at_grids and self.is_new.any()) or has_new_links)
+        return not (added_tables(study) or (at_grids and self.is_new.any()) or has_new_links)
 
     def content(self) -> bytes:
         self._move_grids()
         self._add_grids()
         self._change_walls()
         self._write_elements()
+        if self.deck.design_model:
+            self.deck.design_model.revise(self._text)
         self._text.insert(self.deck.bulk_end, self._added)
         return self._text.content()
 
@@ -123,20 +123,17 @@ class DeckRevision:
     def _remake(self, elements: Indices) -> None:
         if not len(elements):
             return
-        model, materials, first_material = self.model, self.model.layers.materials, self.deck.bulk.highest("MAT") + 1
-        sections, index = model.layers.sections()
-        index = index[np.searchsorted(model.present, elements)]
+        walls, first_material = Walls(self.model), self.deck.bulk.highest("MAT") + 1
+        index = walls.index[np.searchsorted(self.model.present, elements)]
         numbers = {section: next(self._new_properties) for section in np.unique(index).tolist()}
         for element, section in zip(elements.tolist(), index.tolist()):
-            own, layered = sections[section], is_layered(sections[section], materials)
             self._changes[element] = {
                 "PID": numbers[section],
-                "THETA": float(self._angles[element]) if layered else None,
-                "ZOFFS": None if layered else own.centre * own.thickness or None,
+                "THETA": float(self._angles[element]) if walls.is_directed[section] else None,
+                "ZOFFS": float(walls.offsets[section]) or None,
             }
-        self._added += [property_card(number, sections[k], materials, first_material) for k, number in numbers.items()]
-        for material in sorted({material for section in numbers for _, material, _ in sections[section].plies}):
-            self._added.append(material_card(first_material + material, materials[material], model.mass_unit))
+        self._added += [walls.property_card(number, section, first_material) for section, number in numbers.items()]
+        self._added += walls.material_cards(numbers, first_material)
 
     def _write_elements(self) -> None:
         """The pieces of an element take its place, and the first takes its number too."""
@@ -199,4 +196,4 @@ def _with_thickness(definition: ShellProperty, thickness: float) -> Changes:
         heights: Changes = {key: scale * card.real(key) for key in ("Z1", "Z2") if card.text(key)}
         return heights | {"T": thickness}
     plies: Changes = {start + 1: scale * ply.thickness for start, ply in zip(ply_starts(card), definition.plies)}
-    return plies | ({"Z0": definition.centre - thickness / 2} if card.text("Z0") else {})
+    return plies | ({"Z0": scale * card.real("Z0")} if card.text("Z0") else {})

@@ -137,7 +137,7 @@ class Elements:
         layers = self.model.layers
         constants = np.array(
             [
-                (m.E1, m.E2, m.E2, m.nu12, 0, 0, m.G12, m.G13, m.G23, m.density, m.expansion, m.expansion)
+                (m.E1, m.E2, m.E2, m.nu12, 0, 0, m.G12, m.G13, m.G23, m.density, m.expansion, m.expansion_across)
                 for m in layers.materials
             ]
         )[layers.material]

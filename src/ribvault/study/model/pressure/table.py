@@ -18,6 +18,9 @@ from ribvault.text import text_of
 MOST_POINTS = 5_000_000
 _SAMPLE = 400  # lines from which the format is told
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
+# A row that starts with a spreadsheet's error, such as #N/A or #DIV/0!, is no comment.
+_COMMENT = re.compile(r"\s*(%|#(?!(N/A|NV|#+|[A-Z/0]+[!?])\s*[,;|\t]))")
+_THOUSANDS_SPACE = re.compile(r"(?<=\d)[\u00a0\u202f\u2009](?=\d{3})")
 _PRESSURE_NAMES = (r"p|pressure", r"(static|gauge|wall).?pressure|p.?static|pressure.?\d*", r".*press.*|.*druck.*")
 
 
@@ -123,7 +126,8 @@ def _lines(content: bytes) -> Iterator[tuple[int, str]]:
     text = io.TextIOWrapper(io.BytesIO(content), "utf-8")
     for number, line in enumerate(text, 1):
         if line.strip(' \t\n,;"\x1a'):
-            yield number, line.rstrip("\n").replace("\N{MINUS SIGN}", "-")
+            plain = line if line.isascii() else _THOUSANDS_SPACE.sub("", line).replace("\N{MINUS SIGN}", "-")
+            yield number, plain.rstrip("\n")
 
 
 def _dialect_of(sample: list[str], content: bytes) -> _Dialect:
@@ -209,7 +213,7 @@ def _read_text(content: bytes) -> PressureTable:
     if any("\0" in line or len(line) > 100_000 for line in sample):
         raise TableError("this is not a text table, a VTU file or a VTK file. Save it as CSV")
     dialect = _dialect_of(sample, content)
-    first = next(index for index, line in enumerate(sample) if dialect.is_data(line) and line.lstrip()[0] not in "#%")
+    first = next(index for index, line in enumerate(sample) if dialect.is_data(line) and not _COMMENT.match(line))
     width = len(dialect.fields(sample[first]))
     columns, units = _columns([dialect.fields(line.lstrip("#% ")) for line in sample[:first]], width)
     delimiter = ";" if dialect.delimiter == "," else dialect.delimiter
@@ -217,7 +221,7 @@ def _read_text(content: bytes) -> PressureTable:
 
     def rows() -> Iterator[str]:
         for number, line in islice(_lines(content), first, first + MOST_POINTS + 1):
-            if line.lstrip()[0] not in "#%":
+            if not _COMMENT.match(line):
                 numbers.append(number)
                 row = dialect.plain(line).rstrip(";\t| ")
                 if len(row.split(delimiter)) != width:
