@@ -19,6 +19,7 @@ from scipy.optimize import brentq
 
 from ribvault.report.export.inp import write_deck
 from ribvault.study.errors import StudyError
+from ribvault.study.formulation.local_mesh.given import attached_sides
 
 RIGIDITY = 1e7 * 0.1**3 / 12
 EULER = np.pi**2 * RIGIDITY / 16**2
@@ -263,3 +264,12 @@ def test_a_channel_twists_about_its_shear_centre_and_is_written_so(tmp_path):
         tip = moves[np.argmax(moves[:, 2])]
         assert tip[2] == pytest.approx(8**3 / (3 * 1e7 * (0.1 * 0.2**3 - 0.095 * 0.19**3) / 12), rel=0.01)
         assert abs(tip[3]) < 1e-6
+
+
+def test_a_finer_mesh_puts_no_loose_node_into_a_membrane(tmp_path):
+    """A shear web between two beams. It has no buckling of its own, on the deck's mesh or a finer one."""
+    booms = [("CBAR", 100 * j + i, 2, 1000 * j + i, 1000 * j + i + 1, 0.0, 0.0, 1.0) for j in (1, 2) for i in range(8)]
+    cards = [*plate(8, 1), ("PSHELL", 1, 1, 0.01), MATERIAL, *booms, ("PBAR", 2, 1, 0.1, 1e-3, 1e-3, 1e-3)]
+    cards += [("SPC1", 1, 123456, 1000, 2000), ("FORCE", 2, 2008, None, 1.0, 0.0, 1.0), TWO_MODES]
+    geometry = analysed_deck(write_deck_file(tmp_path, cards, BUCKLING)).delivered.fe_model.geometry
+    assert attached_sides(geometry).all()

@@ -74,6 +74,8 @@ class Layers:
     materials: list[DeckMaterial]
     reference: Array  # (elements,) the angle of each element's reference direction from its x axis
     plates: Array  # (elements, 4): the fields of each one's `Plate`
+    # (elements,) a laminate's transverse shear stiffness, over that which it has if its fibres are kept straight
+    shear_shares: Array
 
     @property
     def thickness(self) -> Array:
@@ -154,8 +156,14 @@ def layers_of(state: AnalysedDesign, expansion: Array) -> Layers:
     offsets = 0.0 if wall.offset is None else wall.offset[element[order]]
     heights = bottoms[order] + offsets, tops[order] + offsets
     fibres = np.broadcast_to((-0.5, 0.5) if wall.details.fibres is None else wall.details.fibres, (count, 2))
-    plates = np.column_stack([factors, fibres])
-    return Layers(element[order], *heights, angles[order], index.ravel()[order], materials, reference, plates)
+    plates, shear_shares = np.column_stack([factors, fibres]), np.ones(count)
+    for stack in wall.stacks:
+        if stack.shear_moduli:
+            side_by_side = sum(ply.share * ply.material.shear[::2].sum() for ply in stack.layers)
+            shear_shares[stack.elements] = sum(stack.shear_moduli) / side_by_side
+    return Layers(
+        element[order], *heights, angles[order], index.ravel()[order], materials, reference, plates, shear_shares
+    )
 
 
 def _material(constants: list[float]) -> DeckMaterial:

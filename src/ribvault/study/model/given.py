@@ -10,6 +10,8 @@ from ribvault.fem.structure import Block
 from ribvault.study.config.materials import Material
 from ribvault.study.model.laminates import Stack
 
+MEMBRANE_BENDING = 1e-6  # what a membrane keeps of a solid wall's bending stiffness, so that it stays in place
+
 
 @dataclass(frozen=True, eq=False)
 class WallDetails:

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.fem.dofs import DofMap, NodeAxes
-from ribvault.fem.following_loads import FixedDirection, GuidedForces, Spin
+from ribvault.fem.following_loads import FixedDirection, GuidedForces, LinkGrowth, Spin
 from ribvault.fem.links import RigidLinks, rigid_transfer
 from ribvault.fem.loads import (
     EnforcedDisplacement,
@@ -161,7 +161,7 @@ def _further_rigid_links(dofs: DofMap, cut: Cut) -> Iterator[RigidLinks]:
 
 def _load_on(load: Load, cut: Cut, shell_count: int, held: Mask) -> Load:
     match load:
-        case NodalLoad() | GuidedForces() | Spin():
+        case NodalLoad() | GuidedForces() | Spin() | LinkGrowth():
             return load
         case Factored() | FixedDirection():
             return replace(load, load=_load_on(load.load, cut, shell_count, held))

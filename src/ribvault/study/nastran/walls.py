@@ -16,11 +16,10 @@ from ribvault.nastran import materials
 from ribvault.nastran.deck import Deck
 from ribvault.nastran.shells import ShellProperty
 from ribvault.study.config.materials import Laminate, Material, Strength
-from ribvault.study.model.given import WallDetails
+from ribvault.study.model.given import MEMBRANE_BENDING, WallDetails
 from ribvault.study.model.laminates import Ply, Stack
 
 _BENDING, _SHEAR = slice(12, 18), slice(18, 21)  # of a section
-MEMBRANE_BENDING = 1e-6  # what a wall without MID2 keeps of its bending stiffness, so that it stays in place
 RIGID_SHEAR = 1e3  # times the solid wall's stiffness, where the deck has no transverse shear deformation
 _ISOTROPIC = 0.005  # how far G may be from E / 2 (1 + nu)
 

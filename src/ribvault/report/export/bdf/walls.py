@@ -9,7 +9,8 @@ from ribvault.arrays import Array
 from ribvault.nastran.writing import Value, card_text
 from ribvault.report.export.deck_layers import DeckMaterial, Plate, Section
 from ribvault.report.export.deck_model import DeckModel
-from ribvault.study.nastran.walls import MEMBRANE_BENDING, RIGID_SHEAR
+from ribvault.study.model.given import MEMBRANE_BENDING
+from ribvault.study.nastran.walls import RIGID_SHEAR
 
 _SHEAR_RATIO = 5 / 6  # the TS/T of a solid wall
 

@@ -141,7 +141,7 @@ class Elements:
                 for m in layers.materials
             ]
         )[layers.material]
-        constants[:, [7, 8]] *= _SHEAR_CORRECTION
+        constants[:, [7, 8]] *= _SHEAR_CORRECTION * layers.shear_shares[layers.element, None]
         constants[:, [2, 7, 8]] *= shear_relief(self.solids.mesh)[self.solids.element, None]
         return constants
 

@@ -9,15 +9,19 @@ from ribvault.fem.connectivity import Connectivity
 from ribvault.fem.dofs import Transformation
 from ribvault.fem.elements.facet import axes
 from ribvault.fem.loads import Factored, Load, NodalLoad
+from ribvault.fem.materials.sections import FLEXURE, SECTION
 from ribvault.study.formulation.local_mesh.splitting import Splitting
 from ribvault.study.model.geometry import Geometry
-from ribvault.study.model.given import GivenModel
+from ribvault.study.model.given import MEMBRANE_BENDING, GivenModel
 
 _PARALLEL = 0.9  # the least cosine between the forces on two neighbouring nodes that stand for one distributed load
 
 
 def attached_sides(geometry: Geometry) -> Mask:
-    """Returns the sides that must stay whole: those along a deck's beams and couplings, which a new node would miss."""
+    """Returns the sides that must stay whole: those along a deck's beams and couplings, which a new node would miss.
+
+    So must those of a membrane, in which nothing would keep a new node in the wall's plane.
+    """
     sides = geometry.grid.sides[0]
     if not (given := geometry.given):
         return np.zeros(len(sides), dtype=bool)
@@ -25,7 +29,9 @@ def attached_sides(geometry: Geometry) -> Mask:
     pairs = np.vstack([np.zeros((0, 2), dtype=int), *(part.node_pairs for part in given.parts)])
     along_part = np.isin(sides @ [count, 1], np.sort(pairs, axis=1) @ [count, 1])
     is_linked = np.isin(sides, Transformation(given.dofs, geometry.mesh.nodes).linked_pairs)
-    return along_part | is_linked.all(axis=1)
+    bending = np.broadcast_to(given.details.section_factors, (len(given.material), *SECTION))[:, FLEXURE.start]
+    of_membrane = np.isin(np.arange(len(sides)), geometry.grid.sides[1][bending <= MEMBRANE_BENDING])
+    return along_part | is_linked.all(axis=1) | of_membrane
 
 
 def given_after(splitting: Splitting, given: GivenModel, coarse_nodes: Array, nodes: Array) -> GivenModel:
