@@ -96,7 +96,9 @@ def test_a_block_on_a_plate_is_named_as_left_out_and_an_engraving_is_ignored(mid
     assert dict(found.gauges()) == pytest.approx({2: 120 * 80})
     (block,) = found.left_out
     assert len(block.faces) == 5 and block.point[:2] == pytest.approx([80, 40], abs=2)
-    assert "not thin walls" in found.model.warnings[0] and "27.3% lighter" in found.model.warnings[1]
+    (warning,) = found.model.warnings
+    assert "not thin walls" in warning
+    assert sum(lump.volume for lump in found.model.lumps) == pytest.approx(20 * 20 * 18, rel=0.01)
 
 
 @pytest.mark.parametrize(

@@ -84,6 +84,18 @@ def test_a_thick_flange_is_a_wall(tmp_path):
     assert not found.left_out
 
 
+def test_a_block_that_is_left_out_keeps_its_mass(tmp_path):
+    shape = united(STRIP, box((180, 5, 0), (200, 25, 25)))
+    tables = {"material": {"E": E, "nu": 0, "density": 8e-9}, "analysis": {"frequencies": 1}}
+    found = analyse(write_solid_study(tmp_path, shape, **tables), tmp_path / "out").summary["initial"]
+    strip, block = 8e-9 * LENGTH * WIDTH * 5, 8e-9 * 20**3
+    assert found["mass"] == pytest.approx(strip + block, rel=0.005)
+    # By Rayleigh's method with the static deflection, which at the block is 0.925 of the tip's.
+    stiffness = 3 * E * WIDTH * 5**3 / 12 / LENGTH**3
+    frequency = np.sqrt(stiffness / (33 / 140 * strip + 0.925**2 * block)) / (2 * pi)
+    assert found["frequencies"][0] == pytest.approx(frequency, rel=0.02)
+
+
 @pytest.fixture(scope="module")
 def tray(tmp_path_factory):
     """It has walls 30 high, and two bosses 22 high: a tube, and a pin that the shell leaves out."""

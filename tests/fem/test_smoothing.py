@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from meshes import lattice
 
+from ribvault.fem.connectivity import Connectivity
 from ribvault.fem.helmholtz_filter import Filter
 
 
@@ -31,3 +32,11 @@ def test_values_stay_in_range_on_a_bad_mesh_and_the_pullback_is_the_transpose():
     assert smooth.at_nodes(values).min() >= 0
     assert smooth.at_nodes(np.ones(len(values))) == pytest.approx(1)
     assert weights @ smooth(values) == pytest.approx(smooth.pullback(weights) @ values)
+
+
+@pytest.mark.parametrize("corner", [(1, 0, 0), (0.5, 0.5, 0)], ids=["on a neighbour", "on a diagonal"])
+def test_a_quadrilateral_with_a_collapsed_corner_is_smoothed_too(corner):
+    nodes = np.array([(0, 0, 0), (1, 0, 0), corner, (0, 1, 0), (-1, 0, 0), (-1, 1, 0)], dtype=float)
+    smooth = Filter(Connectivity(np.array([[0, 1, 2, 3], [4, 0, 3, 5]]), len(nodes)), nodes, 3.0)
+    assert smooth(np.full(2, 0.4)) == pytest.approx([0.4, 0.4])
+    assert smooth(np.array([1.0, 0.0])) @ [0.5, 1] == pytest.approx(0.5)

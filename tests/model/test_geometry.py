@@ -6,6 +6,7 @@ import shapes
 from studies import problem_of
 
 from ribvault.cad.geometry.model import Model
+from ribvault.fem.errors import AnalysisError
 from ribvault.study.config.values import Place
 from ribvault.study.errors import SettingError
 from ribvault.study.model.faceted import FacetedGeometry, faceted_mesh
@@ -42,3 +43,10 @@ def test_refinement_keeps_to_the_surface_and_to_the_selections():
     assert len(fine.select(Place(y=0), "at").sides) == 32
     radial = fine.grid.gather(fine.mesh.nodes * [0.2, 0, 0.2])
     assert np.abs(np.sum(fine.corner_normals() * radial, axis=-1)) == pytest.approx(1)
+
+
+def test_an_element_of_no_area_is_refused_by_its_place():
+    nodes = np.array([(0, 0, 0), (1, 0, 0), (2, 0, 0), (0, 1, 0)], dtype=float)
+    mesh = faceted_mesh(nodes, np.array([[0, 2, 3, 0], [0, 1, 2, 0]]), np.zeros(2, dtype=int))
+    with pytest.raises(AnalysisError, match=r"no area near \[0.75, 0, 0\]"):
+        FacetedGeometry(mesh, [1], "m").select("all", "at")

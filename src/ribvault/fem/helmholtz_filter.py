@@ -15,16 +15,21 @@ from ribvault.fem.connectivity import Connectivity
 from ribvault.fem.elements.facet import CORNERS, Facet, padded, tributaries
 from ribvault.fem.jit.kernels import kernel
 
+# Of the element's area, the least for a corner's triangle. Along a thin trailing edge, a side may project to a point.
+_FLATTEST = 1e-6
+
 
 @kernel(CORNERS, output=(4, 4))
 def laplacian(cell: Cell, corners: SX) -> SX:
     """The Laplacian of the linear triangles at the corners: on a quadrilateral, the mean of both ways to split it."""
-    xy, n = Facet(cell, corners).xy, cell.corners
+    facet, n = Facet(cell, corners), cell.corners
+    xy, least = facet.xy, _FLATTEST * facet.area
     matrix = SX(n, n)
     for corner in range(n):
         triangle = [corner, (corner + 1) % n, (corner + 2) % n]
         opposite = xy[triangle[1:] + triangle[:1], :] - xy[triangle[2:] + triangle[:2], :]
-        matrix[triangle, triangle] += opposite @ opposite.T / (2 * casadi.det(opposite[:2, :]))
+        doubled_area = casadi.fmax(casadi.det(opposite[:2, :]), least)
+        matrix[triangle, triangle] += opposite @ opposite.T / (2 * doubled_area)
     return padded(padded(matrix / (2 if n == 4 else 3)).T)
 
 

@@ -41,6 +41,14 @@ class Backing:
         return math.isinf(self.box[0][0])
 
 
+@dataclass(frozen=True)
+class Lump:
+    """A piece of a solid that is no thin wall. The shell carries its mass."""
+
+    centre: tuple[float, ...]
+    volume: float
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     faces: tuple[Face, ...]
@@ -50,6 +58,7 @@ class Model:
     solids: tuple[tuple[int, ...], ...] = ()  # the numbers of the faces of each solid body in the file
     tolerance: float | None = None  # the widest gap that counts as a joint, once the faces are joined
     backings: tuple[Backing, ...] = ()  # if this is the mid-surface of a solid
+    lumps: tuple[Lump, ...] = ()  # likewise
 
     @property
     def numbers(self) -> list[int]:
@@ -83,5 +92,6 @@ class Model:
             replace(backing, outline=converted_box(backing.outline), box=converted_box(backing.box))
             for backing in self.backings
         )
+        lumps = tuple(Lump(tuple(map(converted, own.centre)), own.volume * converted(1.0) ** 3) for own in self.lumps)
         tolerance = self.tolerance and converted(self.tolerance)
-        return replace(self, faces=faces, unit=unit, tolerance=tolerance, backings=backings)
+        return replace(self, faces=faces, unit=unit, tolerance=tolerance, backings=backings, lumps=lumps)

@@ -20,6 +20,7 @@ from ribvault.cad.midsurface.backings import backings
 from ribvault.cad.midsurface.bridges import bridges
 from ribvault.cad.midsurface.grooves import with_grooves
 from ribvault.cad.midsurface.junctions import joined_walls
+from ribvault.cad.midsurface.lumps import lumps
 from ribvault.cad.midsurface.material import Material
 from ribvault.cad.midsurface.pairing import THIN, Pairing, pair_faces
 from ribvault.cad.midsurface.rims import Rims
@@ -34,7 +35,7 @@ _TOLERANCE = (0.04, 0.1)  # of the thinner walls' thickness: the least and the m
 _LEAST_VOLUME = 0.3  # of the solid's: with less in its walls, a part is not thin-walled
 _LOOSE_VOLUME = 0.02  # of the shell's: pieces that are not joined to the rest may be left out up to this
 _NOTABLE_VOLUME = 0.05  # a shell that differs more from the solid gets a warning of its own
-_NOTABLE_OUTSIDE = 0.01
+_NOTABLE_OUTSIDE, _MOST_OUTSIDE = 0.01, 0.1  # of the mid-surface's area: for a warning, and for a refusal
 _NOTABLE_LOOSE_EDGES = 4  # points of the outlines
 
 
@@ -120,7 +121,9 @@ def _midsurface(solid: Model) -> Midsurface:
     model = _oriented(replace(model, faces=tuple(face for face, keep in zip(model.faces, kept) if keep)))
 
     rims = Rims(walls, material, tolerance)
-    found, model = coverage(rims), replace(model, backings=backings(rims))
+    found = coverage(rims)
+    _check_within(found.outside)
+    model = replace(model, backings=backings(rims), lumps=lumps(found.left_out, rims))
     sources = [sorted({material.faces[index].number for index in wall.sources}) for wall in walls]
     result = Midsurface(
         model, sources, float(volumes[kept].sum()), float(material.volumes.sum()), found.left_out, found.small_faces
@@ -154,6 +157,14 @@ def _check_thin(volume: float, material: Material, unit: str) -> None:
         f"{material.mean_thickness:.3g} {unit}. A shell cannot stand for it: use solid elements, or export only its "
         "thin part"
     )
+
+
+def _check_within(outside: float) -> None:
+    if outside > _MOST_OUTSIDE:
+        raise CadError(
+            f"{outside:.0%} of the surface that was found lies outside the solid, so its faces are no sides of thin "
+            "walls. Use solid elements, or export a mid-surface from the CAD system"
+        )
 
 
 def _place(wall: Wall, tolerance: float) -> list[float]:
@@ -214,10 +225,11 @@ def _shortfalls(found: Midsurface, outside: float, loose: Array) -> list[str]:
     if found.left_out:
         features = (f"{faces_named(feature.faces, 4)} near {place_of(feature.point, 4)}" for feature in found.left_out)
         warnings.append(
-            f"Parts of the solid are not thin walls, and are left out with their mass and stiffness: "
-            f"{listed(features, 4)}."
+            f"Parts of the solid are not thin walls, and their stiffness is left out: {listed(features, 4)}. "
+            "The nearest nodes carry their mass, unless geometry.faces chooses only some faces."
         )
-    if abs(excess := found.volume / found.solid_volume - 1) > _NOTABLE_VOLUME:
+    carried = found.volume + sum(lump.volume for lump in found.model.lumps)
+    if abs(excess := carried / found.solid_volume - 1) > _NOTABLE_VOLUME:
         cause = "Walls overlap where they meet" if excess > 0 else "Fillets and thick parts are missing"
         warnings.append(
             f"The shell is {abs(excess):.1%} {'heavier' if excess > 0 else 'lighter'} than the solid. {cause}."

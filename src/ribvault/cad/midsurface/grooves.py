@@ -118,7 +118,9 @@ def _groove(footprint: shapely.Geometry, wall: Wall, rims: Rims) -> _Groove | No
     if not (has_material := thicknesses > _NOTHING * wall.thickness).any():
         return None
     thicknesses, middles = thicknesses[has_material], middles[has_material]
-    least = float(np.quantile(thicknesses, 0.03))
+    least = float(np.quantile(thicknesses, 0.005))
+    if np.median(thicknesses) < least + 4 * rims.material.deflection:  # a flat floor, measured between triangles
+        least = float(np.median(thicknesses))
     depth = 1 - least / wall.thickness
     if depth < _SHALLOW or not (crosses_wall or depth > _DEEP or length > _SHORTEST * wall.thickness):
         return None

@@ -91,4 +91,5 @@ def shell_of(whole: Model, geometry: Geometry) -> Model:
             "Add midsurface = true under [geometry] to have it found. Or pick the faces of one side: find their "
             "numbers with `ribvault inspect --html`, and list them as in faces = [1, 2].",
         )
-    return joined(whole, numbers, geometry.tolerance)
+    shell = joined(whole, numbers, geometry.tolerance)
+    return shell if len(numbers) == len(whole.faces) else replace(shell, lumps=())

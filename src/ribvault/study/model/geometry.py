@@ -8,11 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from ribvault.arrays import Array, Indices, Mask, box_diagonal
-from ribvault.cad.geometry.model import Model
-from ribvault.cad.mesh.data import Mesh
+from ribvault.cad.geometry.model import Lump, Model
+from ribvault.cad.mesh.data import Mesh, element_areas
 from ribvault.cad.mesh.refine import halves, subdivided
+from ribvault.cad.messages import place_of
 from ribvault.fem.connectivity import Connectivity
 from ribvault.fem.elements.facet import axes
+from ribvault.fem.errors import AnalysisError
 from ribvault.study.config.values import Selector
 from ribvault.study.model.given import GivenModel
 from ribvault.study.model.selection import Places, Selection
@@ -26,6 +28,7 @@ class Geometry(ABC):
     bounds: Array  # (2, 3): the lowest and the highest corner
     face_numbers: list[int]  # what users call each face that `mesh.face` counts
     given: GivenModel | None = None  # the walls, parts, supports and loads that came with the mesh
+    lumps: tuple[Lump, ...] = ()  # the pieces of a solid that are no walls
     rib_elements = 0  # so many of the first elements are the webs and flanges of ribs
     rib_depth = 0.0  # the most by which they stand off the skin
     rib_joints: Indices = np.zeros(0, dtype=int)  # the nodes at which a rib's edge ends on the skin or on another rib
@@ -41,6 +44,7 @@ class Geometry(ABC):
 
     @cached_property
     def grid(self) -> Connectivity:
+        _check_areas(self.mesh)
         return Connectivity(self.mesh.elements, len(self.mesh.nodes))
 
     @abstractmethod
@@ -71,10 +75,20 @@ class Geometry(ABC):
         return None
 
 
+def _check_areas(mesh: Mesh) -> None:
+    """Every mesh passes here, whatever made it. An empty element would only show as a singular matrix."""
+    if len(empty := np.flatnonzero(~(element_areas(mesh) > 0))):
+        raise AnalysisError(
+            f"the mesh has an element of no area near {place_of(mesh.nodes[mesh.elements[empty[0]]])}. Try another "
+            "mesh.size or geometry.tolerance, and check the faces there for slivers."
+        )
+
+
 class NurbsGeometry(Geometry):
     def __init__(self, model: Model, mesh: Mesh, places: Places | None = None) -> None:
         self.model, self.mesh, self._places = model, mesh, places or Places(model)
         self.unit, self.bounds, self.face_numbers = model.unit, self._places.bounds, model.numbers
+        self.lumps = model.lumps
 
     def select(self, selector: Selector, key: str) -> Selection:
         return self._places.select(selector, key, self.mesh, self.grid)
@@ -107,6 +121,7 @@ class RefinedGeometry(Geometry):
         if coarse.given:
             raise ValueError("a mesh that came with its own loads and supports cannot be refined")
         self.coarse, self.unit, self.bounds, self.face_numbers = coarse, coarse.unit, coarse.bounds, coarse.face_numbers
+        self.lumps = coarse.lumps
         flat = subdivided(Model((), self.unit, self.unit), coarse.mesh)
         self.mesh, self.spread = replace(flat.mesh, nodes=coarse.refined_nodes(coarse.mesh.nodes)), flat.spread
         self.rib_elements, self.rib_depth = 4 * coarse.rib_elements, coarse.rib_depth

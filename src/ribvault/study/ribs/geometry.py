@@ -24,6 +24,7 @@ class _RibbedSurface(Geometry):
         """`roots` has, for each node, the skin's node that it stands on."""
         self.mesh, self.rib_elements, self._smooth, self._roots = mesh, rib_elements, smooth, roots
         self.unit, self.bounds, self.face_numbers = smooth.unit, smooth.bounds, smooth.face_numbers
+        self.lumps = smooth.lumps
         self._skin = smooth.on_mesh(only_elements(mesh, self.is_skin))
 
     def select(self, selector: Selector, key: str) -> Selection:

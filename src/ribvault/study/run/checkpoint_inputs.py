@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from ribvault.cad.geometry.bspline import SplineSpace
-from ribvault.cad.geometry.model import Backing, Face, Model
+from ribvault.cad.geometry.model import Backing, Face, Lump, Model
 from ribvault.cad.geometry.nurbs import Curve, Surface
 from ribvault.cad.mesh.data import Mesh
 from ribvault.study.config.schema import Study
@@ -71,7 +71,8 @@ def write_inputs(file: h5py.File, inputs: Inputs) -> None:
     for key, content in inputs.study.attachments.items():
         _write_bytes(file, f"files/{key}", content)
     about = {name: getattr(model, name) for name in ("unit", "source_unit", "warnings", "tolerance")}
-    _write_json(file, "model/about", about | {"backings": [asdict(backing) for backing in model.backings]})
+    of_solid = {name: list(map(asdict, getattr(model, name))) for name in ("backings", "lumps")}
+    _write_json(file, "model/about", about | of_solid)
     for number, face in enumerate(model.faces):
         _write_face(file.create_group(f"model/faces/{number}"), face)
     arrays = {f"mesh/{field.name}": getattr(inputs.mesh, field.name) for field in fields(Mesh)}
@@ -99,6 +100,7 @@ def read_inputs(file: h5py.File) -> Inputs:
         tuple(about["warnings"]),
         tolerance=about["tolerance"],
         backings=tuple(Backing(**backing) for backing in about.get("backings", ())),
+        lumps=tuple(Lump(**lump) for lump in about.get("lumps", ())),
     )
     mesh = Mesh(**{name: values[()] for name, values in file["mesh"].items()})
     shape = {name: values[()] for name, values in file.get("shape", {}).items()}

@@ -37,6 +37,7 @@ class SplitGeometry(Geometry):
         """`model` has the start shape."""
         self._coarse, self.splitting, self._model = coarse, splitting, model
         self.unit, self.bounds, self.face_numbers = coarse.unit, coarse.bounds, coarse.face_numbers
+        self.lumps = coarse.lumps
         self.mesh = splitting.mesh_from(coarse.mesh, _fine_nodes(coarse, splitting, model, coarse.mesh.nodes))
         self._is_skin = coarse.is_skin[splitting.parents]
         self.rib_elements = int(np.count_nonzero(~self._is_skin))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ribvault.arrays import Array, Indices
 from ribvault.cad.messages import place_of
@@ -13,6 +14,7 @@ from ribvault.study.config.materials import Material
 from ribvault.study.config.part_tables import Coupling, Mass
 from ribvault.study.config.schema import Study
 from ribvault.study.errors import SettingError
+from ribvault.study.model.geometry import Geometry
 from ribvault.study.model.placing.members import Member, place_member
 from ribvault.study.model.placing.nodes import Nodes
 
@@ -46,7 +48,17 @@ def place_parts(study: Study, material: Material, nodes: Nodes) -> Parts:
         parts.carried.extend((inner, ends) for inner in range(first_added, len(nodes)))
     for index, mass in enumerate(study.masses):
         _place_mass(f"masses.{index}", mass, nodes, parts)
+    if nodes.geometry.lumps and material.density:
+        parts.masses.append(_masses_of_lumps(nodes.geometry, material.density))
     return parts
+
+
+def _masses_of_lumps(geometry: Geometry, density: float) -> PointMasses:
+    """Returns the mass of a solid's bosses and blocks, on the skin's nearest nodes."""
+    skin = np.unique(geometry.mesh.elements[geometry.is_skin])
+    nearest = KDTree(geometry.mesh.nodes[skin]).query([lump.centre for lump in geometry.lumps])[1]
+    carriers, of_lump = np.unique(skin[nearest], return_inverse=True)
+    return PointMasses(carriers[:, None], density * np.bincount(of_lump, [lump.volume for lump in geometry.lumps]))
 
 
 def _distributing_link(reference: int, carriers: Indices, shares: Array, nodes: Nodes) -> DistributingLink:
