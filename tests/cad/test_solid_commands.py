@@ -1,12 +1,18 @@
 """From a solid to a ribbed solid and back, through the command line."""
 
 import json
+from contextlib import nullcontext
 from math import pi
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from studies import ribvault
 from thin_parts import Part, box, extruded, strip
+
+from ribvault.cad import kernel_process
+from ribvault.tasks import part_file
+from ribvault.tasks.cad_files import cad_files
 
 AREA = 40 * (30 + 50 + 5 * pi / 2)
 STUDY = """
@@ -77,3 +83,19 @@ def test_the_exported_solid_gives_the_run_s_energy():
     assert summary["part"] == {"solids": 1, "volume": pytest.approx(summary["crisp"]["mass"], rel=0.01)}
     again = analysed("study.toml", "geometry.file=runs/ribbed/part.step", "mesh.size=3")
     assert again["strain_energy"] == pytest.approx(summary["crisp"]["strain_energy"], rel=0.05)
+
+
+def test_a_part_that_cannot_be_written_is_a_failure(monkeypatch):
+    calling = kernel_process.calling
+
+    def in_this_process(function, *arguments, **options):
+        if function.endswith(":cad_files"):
+            return nullcontext(lambda: cad_files(*arguments))
+        return calling(function, *arguments, **options)
+
+    monkeypatch.setattr(kernel_process, "calling", in_this_process)
+    monkeypatch.setattr(part_file, "write_part", mock.Mock(side_effect=RuntimeError("no solid")))
+    Path("study.toml").write_text(STUDY + RIBS)
+    failed = ribvault("analyse", "study.toml", "--direct", "--out", "out", "--set", "analysis.fine_check=false")
+    assert failed.status == 1 and "could not write part.step" in failed.err
+    assert Path("out/stiffeners.step").exists()

@@ -56,11 +56,11 @@ class KernelTimeout(KernelError):
         super().__init__(f"did not finish within {seconds:.3g} s of processor time ({LIMIT_VARIABLE} sets this limit)")
 
 
-def prestart(*modules: str) -> None:
-    """Has OpenCASCADE's process load these modules, without waiting for it."""
-    with _locks["OpenCASCADE"], suppress(OSError):
+def prestart(*modules: str, kernel: Kernel = "OpenCASCADE") -> None:
+    """Has the kernel's process load these modules, without waiting for it."""
+    with _locks[kernel], suppress(OSError):
         for module in modules:
-            _send(_living_process("OpenCASCADE"), module, None, _SECONDS)
+            _send(_living_process(kernel), module, None, _SECONDS)
 
 
 def call(function: str, *arguments: Any, seconds: float = _SECONDS, kernel: Kernel = "OpenCASCADE") -> Any:

@@ -21,4 +21,20 @@ def cad_files(design: CadDesign) -> tuple[dict[str, bytes], dict[str, Any]]:
         if design.model.is_from_solid:
             part = write_part_file(folder, design)
             about |= part | {"warnings": [*about["warnings"], *part["warnings"]]}
+        if missing := [name for name in _promised(design) if not (folder / name).exists()]:
+            about["incomplete"] = (
+                f"The CAD kernel could not write {' and '.join(missing)}; the warnings in summary.json tell why. The "
+                "other files hold the design. `ribvault export --iteration` writes a neighbouring one."
+            )
         return {path.name: path.read_bytes() for path in folder.iterdir()}, about
+
+
+def _promised(design: CadDesign) -> list[str]:
+    """Returns the files whose loss is a failure, though their writers only warn of it to save the others."""
+    has_ribs = bool(design.ribs and design.ribs.bars())
+    is_promised = {
+        "stiffeners.step": has_ribs,
+        "ribbed_midsurface.step": has_ribs and design.model.faces,
+        "part.step": design.model.is_from_solid and design.core.all(),
+    }
+    return [name for name, promised in is_promised.items() if promised]

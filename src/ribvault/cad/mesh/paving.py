@@ -9,8 +9,14 @@ from ribvault.cad import kernel_process
 from ribvault.cad.mesh.checks import FoldedMeshError
 from ribvault.cad.mesh.gmsh_backend import Region, Side, Sizes, sides_of
 
+_BACKEND = "ribvault.cad.mesh.gmsh_backend"
 SHORT = 0.6  # of the local size: the mesh is graded towards a shorter side
 _SECONDS, _SECONDS_PER_ELEMENT = 20, 0.003  # gmsh's time limit, which is over ten times what it usually takes
+
+
+def prepare_to_pave() -> None:
+    """Has gmsh load while this process flattens the faces."""
+    kernel_process.prestart(_BACKEND, "gmsh", kernel="gmsh")
 
 
 def pave(xy: Array, regions: list[Region], sizes: Sizes, cautious: bool, graded: bool) -> tuple[Array, Indices]:
@@ -26,7 +32,7 @@ def pave(xy: Array, regions: list[Region], sizes: Sizes, cautious: bool, graded:
     seconds = _SECONDS + _SECONDS_PER_ELEMENT * _element_count(xy, regions, sizes)
     try:
         new, elements = kernel_process.call(
-            "ribvault.cad.mesh.gmsh_backend:fill",
+            f"{_BACKEND}:fill",
             *(xy, regions, sizes, short, cautious, blocks),
             seconds=seconds,
             kernel="gmsh",

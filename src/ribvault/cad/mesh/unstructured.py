@@ -19,7 +19,7 @@ from ribvault.cad.mesh.curve_network import Network, Wireframe, wireframe
 from ribvault.cad.mesh.edge_seeds import EdgeSeeds, Spacing, Stretch
 from ribvault.cad.mesh.gmsh_backend import Region, Sizes
 from ribvault.cad.mesh.merge_nodes import FaceMesh
-from ribvault.cad.mesh.paving import pave
+from ribvault.cad.mesh.paving import pave, prepare_to_pave
 from ribvault.cad.mesh.refine import PLACES, QUADRILATERALS
 from ribvault.cad.mesh.size_field import Refinement, sizes_at
 
@@ -31,6 +31,7 @@ class FreeFace:
     """A face that is to be paved: its charts, and the lines that its mesh must follow."""
 
     def __init__(self, request: Request, size: float, cautious: bool, stops: EdgeSeeds) -> None:
+        prepare_to_pave()
         self.size, self.cautious, self.refinements = size, cautious, request.refinements
         known = [side.track.uv_at(stops.stations(side)) for side in request.sides if side.edge]
         self.charts = atlas(request, parameter_box(request.face), np.vstack([np.empty((0, 2)), *known]), cautious)

@@ -58,7 +58,8 @@ def _masses_of_lumps(geometry: Geometry, density: float) -> PointMasses:
     skin = np.unique(geometry.mesh.elements[geometry.is_skin])
     nearest = KDTree(geometry.mesh.nodes[skin]).query([lump.centre for lump in geometry.lumps])[1]
     carriers, of_lump = np.unique(skin[nearest], return_inverse=True)
-    return PointMasses(carriers[:, None], density * np.bincount(of_lump, [lump.volume for lump in geometry.lumps]))
+    volumes = np.bincount(of_lump, [lump.volume for lump in geometry.lumps]).astype(float)
+    return PointMasses(carriers[:, None], density * volumes)
 
 
 def _distributing_link(reference: int, carriers: Indices, shares: Array, nodes: Nodes) -> DistributingLink:
