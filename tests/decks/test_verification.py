@@ -91,3 +91,14 @@ def test_shallow_water_has_its_moment_in_the_deck():
     loading = loading_of(problem.conditions.loads, structure, np.zeros(len(structure.areas)))
     forces = loading.nodal_forces() + Pressure(np.arange(36), loading.pressure[:, None]).forces(structure)
     assert forces[:, 1] @ structure.nodes[:, 2] == pytest.approx(1e4 * 0.2**3 / 6)
+
+
+def test_a_rod_buckles_in_the_deck_and_keeps_its_mass_at_its_ends(tmp_path):
+    foot, tip = [LENGTH, WIDTH / 2, -2], {"point": [LENGTH, WIDTH / 2, 0]}
+    tables = {
+        "rods": [{"start": tip, "end": foot, "section": {"diameter": 0.01}}],
+        "supports": [{"at": {"x": 0}, "fix": "pinned"}, {"at": {"point": foot}, "fix": "pinned"}],
+        "loads": [{"at": tip, "force": [0, 0, -100]}],
+        "analysis": {"buckling_modes": 1, "frequencies": 2},
+    }
+    assert "Lowest buckling factor" in compared(tmp_path, shapes.plate(LENGTH, WIDTH), within=0.01, **STRIP | tables)

@@ -158,11 +158,11 @@ class Buckling(Modes):
         eigen_options: EigenOptions = TIGHT,
         aimed_factor: float | None = None,
         antisymmetries: Sequence[Antisymmetry] = (),
-        stresses_only: bool = False,
+        turning: bool = True,
     ) -> None:
-        """With `stresses_only`, no pressure or arm turns and no strut bows, as in some other solvers."""
-        self.solved, self.case, self.antisymmetries, self._turning = solved, case, antisymmetries, not stresses_only
-        self._struts = [] if stresses_only else struts_of(solved.structure)
+        """Without `turning`, no pressure or arm turns, as in some other solvers."""
+        self.solved, self.case, self.antisymmetries, self._turning = solved, case, antisymmetries, turning
+        self._struts = struts_of(solved.structure)
         self._scaled, self._constant = Prestress(solved, case, self._turning), None
         loads = solved.cases[case]
         constant, scaled = ([load for load in loads if load.constant == kind] for kind in (True, False))

@@ -3,8 +3,6 @@
 from dataclasses import replace
 
 from ribvault.fem.analysis.modes import Buckling, EigenOptions
-from ribvault.fem.blocks.beams import Rods
-from ribvault.fem.blocks.struts import struts_of
 from ribvault.fem.loads import Factored, total_pressures
 from ribvault.report.export.deck_loads import Case, Loading, NodalForces, PlainBuckling
 
@@ -16,9 +14,9 @@ def with_buckling(case: Case, modes: Buckling | None) -> Case:
         return case
     solved, plain = modes.solved, modes
     has_pressure = total_pressures(solved.cases[modes.case], solved.structure) is not None
-    if has_pressure or case.has_arms or any(isinstance(each.part, Rods) for each in struts_of(solved.structure)):
-        start = modes.pairs.vectors[:, : solved.displacements[0].size]
-        plain = Buckling(solved, modes.case, 1, start, _FACTOR_ONLY, None, modes.antisymmetries, stresses_only=True)
+    if has_pressure or case.has_arms:
+        start = modes.pairs.vectors
+        plain = Buckling(solved, modes.case, 1, start, _FACTOR_ONLY, None, modes.antisymmetries, turning=False)
     lowest = _lowest_mode(case, plain) if len(plain.values) else None
     return replace(case, buckling_factor=float(modes.factors[0]), plain_buckling=lowest)
 

@@ -70,7 +70,7 @@ class Loading:
 
 @dataclass(frozen=True, eq=False)
 class PlainBuckling:
-    """The lowest mode by the elements' stresses alone: no pressure or arm turns, and no strut bows."""
+    """The lowest mode by the elements' stresses alone: no pressure or arm turns."""
 
     factor: float
     # For a mode that is antisymmetric about a plane of symmetry: its supports, and the loads that give the symmetric

@@ -28,6 +28,7 @@ class Member:
     expansion: float
     stress_points: Array  # (4, 2): y and z
     shear_centre: Array = field(default_factory=lambda: np.zeros(2))  # y and z, from the centroid
+    strut_moment: float = 0.0  # of a rod: the second moment of area with which it buckles, if that is known
 
     @property
     def is_rod(self) -> bool:
@@ -101,4 +102,5 @@ def _rods(model: DeckModel) -> Iterator[Member]:
                 np.tile(np.arange(6) >= 4, (2, 1)),
                 float(model.expansion[place]),
                 np.zeros((4, 2)),
+                strut_moment=float(np.broadcast_to(rods.second_moment, len(places))[k]),
             )

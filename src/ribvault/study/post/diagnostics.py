@@ -155,12 +155,15 @@ def singular_stress(state: AnalysedDesign) -> str | None:
 def _inelastic_buckling(state: AnalysedDesign) -> str | None:
     """Shell and solid models part widely at such a factor, too. With a limit, it is the limit that is relied on."""
     study, modes = state.fe_model.study, state.buckling_modes()
-    # A laminate has no single modulus, and the stresses of constant loads do not scale with the factor.
-    if not modes or state.wall.stacks or any(load.constant for load in state.fe_model.conditions.loads):
+    # The stresses of constant loads do not scale with the factor.
+    if not modes or any(load.constant for load in state.fe_model.conditions.loads):
         return None
     lowest, case, _ = modes[0]
     factor = min(lowest, study.limits.collapse or study.buckling_limit or lowest)
-    strains = state.stress[list(state.displacements).index(case)] / state.wall.modulus
+    modulus = state.wall.modulus.copy()
+    for stack in state.wall.stacks:  # by its stiffest fibres, the strain is not overstated
+        modulus[stack.elements] = max(np.max(ply.material.plane) for ply in stack.layers)
+    strains = state.stress[list(state.displacements).index(case)] / modulus
     strain = factor * largest_regular(singularities(state), strains)
     if strain < _LARGEST_ELASTIC_STRAIN:
         return None

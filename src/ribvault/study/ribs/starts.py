@@ -131,7 +131,14 @@ def _bare_skin(problem: RemeshedProblem) -> BareSkin:
             extra.resize((6 * len(structure.nodes),) * 2)
             systems = {bare_solver: factorise(structure, solver, extra) for bare_solver, solver in solvers.items()}
             solved = solve_cases([systems[system.solver] for system in bare.systems], cases)
-            solution = Solution(solved, _MODES * has_modes[0], _MODES * has_modes[1], dict(modes), LOOSE)
+            solution = Solution(
+                solved,
+                _MODES * has_modes[0],
+                _MODES * has_modes[1],
+                dict(modes),
+                LOOSE,
+                antisymmetries=problem.antisymmetries,
+            )
             fields = _weighted_fields(solution, case_weights(problem), _STATICS_BESIDE_MODES if only_modes else 1.0)
             modes.update(solution.modes())
             return fields.reshape(len(fields), -1)[:, :dofs]

@@ -107,7 +107,7 @@ class CalculixDeck:
             yield "** NOTE Some cases have no buckling step: CalculiX's takes no temperature, and turns no load."
         if any(abs(factor / factors[case] - 1) > _SLIGHT_TURNING for case, factor in expected.items()):
             yield (
-                "** NOTE In CalculiX's buckling step, a pressure keeps its direction, no arm turns and no rod bows. "
+                "** NOTE In CalculiX's buckling step, a pressure keeps its direction and no arm turns. "
                 "The true factor differs."
             )
         if expected:

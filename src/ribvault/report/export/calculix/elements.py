@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ribvault.arrays import Array, Indices, Mask
-from ribvault.report.export.calculix.members import member_bricks
+from ribvault.report.export.calculix.members import Brick, end_masses, member_bricks
 from ribvault.report.export.calculix.nodes import Nodes
 from ribvault.report.export.calculix.solids import BRICK, WEDGE, Solids, shear_relief
 from ribvault.report.export.calculix.supports import Supports
@@ -26,6 +26,7 @@ class Elements:
         self.solids, mesh = solids, solids.mesh
         self.model = model = mesh.model
         members, (springs, masses) = members_of(model), spring_and_mass_forms(model)
+        masses += [form for member in members for form in end_masses(member)]
         transformation = supports.transformation
 
         held = np.hstack([supports.held(each)[:, 3:] for each in model.supports])
@@ -38,7 +39,13 @@ class Elements:
 
         self.nodes = nodes = Nodes(solids, turning, large_rotations)
         nodes.transform(transformation)
-        self.bricks = [brick for each in members for brick in member_bricks(each, nodes, model.nodes[each.nodes])]
+        beams_at = np.bincount(
+            [node for each in members if not each.is_rod for node in each.nodes], minlength=len(turning)
+        )
+        self.bricks: list[Brick] = []
+        for member in members:
+            is_strut = bool(member.strut_moment if member.is_rod else beams_at[member.nodes].max() == 1)
+            self.bricks += member_bricks(member, nodes, model.nodes[member.nodes], is_strut)
         # In *BUCKLE, CalculiX counts a spring element twice. So there the model's springs are solids.
         as_solids = any(case.plain_buckling for case in model.cases)
         self._springs = [] if as_solids else [nodes.gauge(nodes.terms(form)) for form in springs]
