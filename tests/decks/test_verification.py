@@ -7,7 +7,7 @@ import pytest
 import shapes
 from modelling import LENGTH, STEEL, STRIP, TIP, WIDTH
 from other_solvers import assert_calculix_agrees, needs_calculix
-from studies import problem_of, ribvault, write_study
+from studies import problem_of, ribvault, summary_in, write_study
 
 from ribvault.fem.loads import Pressure
 from ribvault.report.export.calculix import comparison
@@ -102,3 +102,7 @@ def test_a_rod_buckles_in_the_deck_and_keeps_its_mass_at_its_ends(tmp_path):
         "analysis": {"buckling_modes": 1, "frequencies": 2},
     }
     assert "Lowest buckling factor" in compared(tmp_path, shapes.plate(LENGTH, WIDTH), within=0.01, **STRIP | tables)
+    read_back = ribvault("analyse", tmp_path / "model.bdf", "--direct", "--out", tmp_path / "again")
+    assert read_back.status == 0, read_back.err
+    euler = np.pi**2 * STEEL["E"] * np.pi * 0.01**4 / 64 / 2**2
+    assert summary_in(tmp_path / "again")["initial"]["buckling_factors"][0] == pytest.approx(euler / 100, rel=1e-3)

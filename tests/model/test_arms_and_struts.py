@@ -13,6 +13,7 @@ from ribvault.fem.analysis.system import solver_for
 from ribvault.fem.blocks.beams import Beams
 from ribvault.fem.blocks.masses import PointMasses
 from ribvault.fem.blocks.springs import Bushes
+from ribvault.fem.errors import AnalysisError
 from ribvault.fem.loads import NodalLoad, PartsWeight
 from ribvault.fem.nonlinear.load_case import NonlinearCase
 from ribvault.study.formulation.responses import InverseBucklingFactor
@@ -115,6 +116,12 @@ def test_a_rod_of_known_section_buckles_as_a_pinned_strut():
     assert InverseBucklingFactor().place(shelf.solution)[1] == pytest.approx([LENGTH, WIDTH / 2, -1])
     assert follow_paths(shelf.model, shelf.solution).reached == pytest.approx(1, rel=0.01)
     assert propped({"area": 1e-4}).solution.buckling[0].factors.min(initial=np.inf) > 100
+
+
+def test_a_preload_that_buckles_a_strut_is_refused():
+    shelf = propped({"diameter": 0.9 * DIAMETER}, analysis={"frequencies": 1, "preload": "default"})
+    with pytest.raises(AnalysisError, match="buckles under"):
+        _ = shelf.solution.vibration
 
 
 @pytest.mark.parametrize(("constant", "factor"), [(0.75, 0.25), (1.5, 0)])

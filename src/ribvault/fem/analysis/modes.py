@@ -117,7 +117,7 @@ class Vibration(Modes):
             _require_held(system, "the preload")
             systems = [each.stiffened(preload.stiffness) for each in systems]
         problems = [Eigenproblem(each) for each in systems]
-        if preload and not _is_stable(problems):
+        if preload and (preload.buckles_a_strut or not _is_stable(problems)):
             raise AnalysisError("the structure buckles under analysis.preload. Lower that load, or stiffen it")
         super().__init__(problems, system.mass, count, start, eigen_options)
 

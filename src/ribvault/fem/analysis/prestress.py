@@ -11,7 +11,7 @@ from ribvault.fem.analysis.link_arms import LinkArms
 from ribvault.fem.analysis.load_stiffness import add_load_stiffness_derivative, load_stiffness
 from ribvault.fem.analysis.statics import Statics
 from ribvault.fem.arms import Arms
-from ribvault.fem.blocks.struts import Struts, node_count_with
+from ribvault.fem.blocks.struts import Struts, node_count_with, struts_of
 from ribvault.fem.structure import Sensitivity
 
 _ROUND_OFF = 1e-6  # softening, as a share of an arm's largest stiffness
@@ -54,6 +54,12 @@ class Prestress:
             matrices = each.geometric_stiffness(each.part.gather(structure.nodes), state.of(each.index))
             total += each.assembled(matrices, count)
         return total
+
+    @property
+    def buckles_a_strut(self) -> bool:
+        structure, state = self.solved.structure, self.solved.deformations[self.case]
+        struts = struts_of(structure)
+        return any(each.buckled_count(each.part.gather(structure.nodes), state.of(each.index)) for each in struts)
 
     @property
     def may_buckle(self) -> bool:

@@ -1,6 +1,7 @@
 """Beams, rods, springs, masses and couplings as cards."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
@@ -70,6 +71,8 @@ class PartCards:
         poisson = min(member.modulus / (2 * member.shear_modulus) - 1, 0.5)
         material = self.shared("MAT1", member.modulus, member.shear_modulus, poisson, density, member.expansion or None)
         ends = self._grids[member.nodes].tolist()
+        if member.strut_moment:  # a CROD would not buckle, so it becomes a bar between hinges
+            member = replace(member, second_moments=member.strut_moment * np.eye(2))
         if member.is_rod:
             return self.element("CROD", self.shared("PROD", material, member.area, member.torsion_constant), *ends)
         name, section = self._beam_section(member, material)
