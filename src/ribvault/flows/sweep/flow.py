@@ -134,7 +134,7 @@ def _spread_generations(sweep: Sweep, client: Client, workers: WorkerWatch) -> N
         )
         while not all(value.done() for value in values):
             workers.count()
-            with suppress(TimeoutError):
+            with client.as_current(), suppress(TimeoutError):
                 wait(values, timeout=1)
         return np.array(client.gather(values))
 
