@@ -1,4 +1,6 @@
-"""Figures extrapolated from finer meshes, local refinement, and the structural stress at welded details."""
+"""Figures extrapolated from finer meshes, local refinement, and the structural stress at structural details."""
+
+from itertools import pairwise
 
 import nastran_decks
 import numpy as np
@@ -7,6 +9,7 @@ import ribbed
 import shapes
 from studies import optimised, problem_of
 
+from ribvault.cad.geometry.loops import polyline
 from ribvault.cad.mesh.data import element_areas
 from ribvault.report.tables.summary import headline_table
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
@@ -206,3 +209,49 @@ def test_a_deck_is_checked_on_finer_meshes(tmp_path):
     assert figures["initial"]["buckling_factors"][0] > 1.04 * euler
     assert figures["fine"]["convergence"]["buckling_factors"]["converged"] == pytest.approx(euler, rel=0.005)
     assert figures["fine"]["max_stress"] == pytest.approx(1 / 0.1)  # the load is spread over the new nodes
+
+
+def test_the_stress_at_a_sharp_inner_corner_is_the_same_on_every_mesh():
+    outline = [(0, 0), (1, 0), (1, 0.4), (0.4, 0.4), (0.4, 1), (0, 1), (0, 0)]
+    bracket = shapes.Face(shapes.plate().surface, (tuple(map(polyline, pairwise(outline))),))
+    tables = {"supports": [{"at": {"y": 10}, "fix": "clamped"}], "loads": [{"at": {"x": 10}, "force": [0, -1e4, 0]}]}
+    found = [start_outcome(problem_of(bracket, mesh={"size": size}, **tables)).figures for size in (1, 0.4)]
+    assert found[1]["initial"]["max_stress"] > 1.2 * found[0]["initial"]["max_stress"]
+    assert found[1]["fine"]["max_stress"] == pytest.approx(found[0]["fine"]["max_stress"], rel=0.03)
+
+
+def test_the_stress_at_a_coarsely_meshed_hole_is_not_left_out():
+    """Howland's factor for a hole of a fifth of the width is 3.14."""
+    tables = {
+        "supports": [
+            {"at": "all", "fix": ["z"]},
+            {"at": {"x": 0}, "fix": ["x"]},
+            {"at": {"point": [0, 0, 0]}, "fix": ["y"]},
+        ],
+        "loads": [{"at": {"x": 30}, "line_force": [0.05, 0, 0]}],
+    }
+    figures = start_outcome(problem_of(shapes.holed_plate(30, 10, 1), limits={"stress": 2.9}, **tables)).figures
+    assert figures["initial"]["limits"]["stress"]["holds"]
+    assert figures["fine"]["limits"]["stress"]["value"] == pytest.approx(3.14, rel=0.04)
+
+
+def test_a_curved_deck_is_refined_as_a_smooth_shell(tmp_path):
+    """A tube under pressure has p R / t. Refined as a prism, its flat sides would bend."""
+    around = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+    grids = [
+        ("GRID", 100 * j + i + 1, None, f"{np.cos(a):.9f}", f"{np.sin(a):.9f}", j / 4)
+        for j in range(5)
+        for i, a in enumerate(around)
+    ]
+    rings = [(100 * j + i + 1, 100 * j + (i + 1) % 24 + 1) for j in range(4) for i in range(24)]
+    shells = [("CQUAD4", a, 1, a, b, b + 100, a + 100) for a, b in rings]
+    loads = [("PLOAD4", 2, a, 1.0) for a, _ in rings]
+    holds = [("SPC1", 1, 3, *range(1, 25)), ("SPC1", 1, 2, 1, 13), ("SPC1", 1, 1, 7, 19)]
+    wall = [("PSHELL", 1, 1, 0.005, 1, None, 1), nastran_decks.WALL[1]]
+    deck, study = (
+        nastran_decks.write_deck_file(tmp_path, [*grids, *shells, *loads, *holds, *wall]),
+        tmp_path / "tube.toml",
+    )
+    study.write_text(f'geometry = {{ file = "{deck.name}", unit = "m" }}\nlimits = {{ stress = 210 }}\n')
+    found = nastran_decks.analysed_deck(study).figures["fine"]["limits"]["stress"]
+    assert found["value"] == pytest.approx(1 / 0.005, rel=0.03)

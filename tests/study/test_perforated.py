@@ -57,6 +57,13 @@ def test_a_loose_stress_limit_leaves_a_light_truss_and_not_a_ruin():
     assert outcome.figures["crisp"]["volume_fraction"] < 0.35
 
 
+def test_a_perforated_shell_keeps_its_stress_limit_on_the_finer_mesh_and_stays_light():
+    outcome = optimised(problem_of(BRACKET, **HUNG | {"mesh": {"size": 0.025}, "analysis": {}}))
+    assert outcome.status == "converged"
+    assert 0.85 < outcome.figures["fine"]["limits"]["stress"]["usage"] <= 1.02
+    assert outcome.figures["crisp"]["volume_fraction"] < 0.65
+
+
 @pytest.mark.parametrize("fix", ["pinned", "clamped"])
 def test_no_member_hangs_by_a_grey_hinge(fix):
     """Where a beam's moment is zero a grey link would do, and thresholding would then cut it."""

@@ -37,7 +37,7 @@ from ribvault.study.formulation.decks import deck_geometry_of
 from ribvault.study.formulation.inputs import Inputs
 from ribvault.study.formulation.refinement import FinerDesign, refine
 from ribvault.study.formulation.responses import Response, p_norm
-from ribvault.study.formulation.structural_stress import patch_means, structural, welded_details
+from ribvault.study.formulation.structural_stress import patch_means, structural, structural_details
 from ribvault.study.formulation.zones import zone_limits
 from ribvault.study.model.fe_model import FEModel
 from ribvault.study.model.geometry import Geometry
@@ -166,7 +166,7 @@ class Problem(FEModel):
     def make_limits(self) -> list[Constraint]:
         """The user's limits, in the order of `limits_of`. Each has a margin, and may have a correction."""
         limits = limits_to_design_for(self)
-        if not any(limit.is_on_stress for limit in limits) or not len(details := welded_details(self)):
+        if not any(limit.is_on_stress for limit in limits) or not len(details := structural_details(self)):
             return limits
         # The patches are those of the first design, so that the limits stay smooth functions of x.
         stage = STAGES[LAST_STAGE]

@@ -1,4 +1,4 @@
-"""The structural stress at welded details: where a rib ends or meets another, and where a face ends on another.
+"""The structural stress at details: where a rib ends or meets another, where a joint ends, and at sharp inner corners.
 
 A shell model's stress has no bound there, so its peak tells only how fine the mesh is. As in the fine-mesh checks of
 ships' class rules, the stress that counts is a mean over a patch of the plate, here of a size tied to its thickness.
@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.fem.structure import Sensitivity, Structure
+from ribvault.study.formulation.notches import sharp_inner_corners, without_core
 from ribvault.study.formulation.plates import longest_sides
 from ribvault.study.formulation.responses import Response
 from ribvault.study.formulation.weighting import Weighted
@@ -24,8 +25,8 @@ _FOLD = 0.5  # the largest cosine between the normals of two plates
 _SAME_PLATE = 0.7  # the least cosine between two normals
 
 
-def welded_details(fe_model: FEModel) -> Indices:
-    """Returns their nodes: wherever a joint between two plates ends."""
+def structural_details(fe_model: FEModel) -> Indices:
+    """Returns their nodes: where a joint between two plates ends, and inner corners that no design can cut away."""
     grid = fe_model.grid
     free_sides = np.bincount(grid.free_sides().ravel(), minlength=grid.node_count)
     normals = fe_model.start_shell.normals
@@ -34,8 +35,9 @@ def welded_details(fe_model: FEModel) -> Indices:
     one_normal[grid.elements] = normals[:, None]
     is_askew = np.abs(np.sum(grid.gather(one_normal) * normals[:, None], axis=-1)) < _FOLD
     on_fold = np.bincount(grid.elements[is_askew], minlength=grid.node_count) > 0
-    joint_ends = np.flatnonzero((free_sides == 1) | (free_sides > 2) | ((free_sides == 2) & on_fold))
-    return np.union1d(joint_ends, fe_model.geometry.rib_joints)
+    is_joint_end = (free_sides == 1) | (free_sides > 2) | ((free_sides == 2) & on_fold)
+    is_notch = sharp_inner_corners(fe_model) & ~without_core(fe_model)
+    return np.union1d(np.flatnonzero(is_joint_end | is_notch), fe_model.geometry.rib_joints)
 
 
 def near_details(details: Indices, structure: Structure, thickness: Array) -> Mask:

@@ -58,7 +58,7 @@ def conclude(problem: Problem, progress: Progress, analysis: DesignEvaluation) -
         progress, is_corrected = _checked(progress, delivery)
         if not is_corrected:
             return replace(progress, converged=True)
-        if not problem.layout or _has_relaxed(before, progress):
+        if not problem.layout or _has_relaxed(problem, before, progress):
             return restarted(progress)
         # Otherwise another threshold may be all that it takes.
 
@@ -70,7 +70,7 @@ def _conclude_out_of_reach(problem: Problem, progress: Progress, analysis: Desig
     ]
     if any(limit.is_estimate for limit in broken):
         checked, is_corrected = _checked(*_deliver(problem, progress))
-        if is_corrected and _has_relaxed(progress, checked):
+        if is_corrected and _has_relaxed(problem, progress, checked):
             return restarted(checked)
     return replace(progress, converged=True)
 
@@ -116,8 +116,10 @@ def _checked(progress: Progress, delivery: Delivery) -> tuple[Progress, bool]:
     return _counting(progress.remembering("corrections", corrections), "times_corrected"), True
 
 
-def _has_relaxed(before: Progress, after: Progress) -> bool:
-    return any(np.any(factor < before.corrections.get(name, 1.0)) for name, factor in after.corrections.items())
+def _has_relaxed(problem: Problem, before: Progress, after: Progress) -> bool:
+    """Whether a limit that the optimiser only estimates has been found too strict."""
+    names = [limit.name for limit in problem.limits if limit.is_estimate]
+    return any(np.any(after.corrections.get(name, 1.0) < before.corrections.get(name, 1.0)) for name in names)
 
 
 def _usage_to_mend(problem: Problem, progress: Progress, crisp: Crisp) -> Array:

@@ -17,18 +17,19 @@ from ribvault.arrays import Array
 from ribvault.fem.connectivity import Connectivity
 from ribvault.study.formulation.constraints import Constraint, Corrections
 from ribvault.study.formulation.problem import Problem
+from ribvault.study.formulation.structural_stress import near_details
 from ribvault.study.model.solution import Solution
 from ribvault.study.nonlinear.analysis import follow_paths
 from ribvault.study.nonlinear.results import NonlinearResult
 from ribvault.study.post.activity import tell
 from ribvault.study.post.delivery import Delivery
 from ribvault.study.post.fine_check import HOLDS_WHEN_CHECKED
-from ribvault.study.post.tracks import StressTrack
 
 _ACTIVE = 0.97  # the usage above which a limit shapes the design
 _HOT = 0.9  # the usage above which a stress is corrected along with the peak, as it would be the next
 _WARM = 0.7  # the same where a correction costs nothing unless it is needed
 _LEAST_SEEN = 0.05  # of the peak; a stress that the run's mesh hardly has is no guide to the true one
+_LEAST_USAGE = 0.92  # below which a correction for the mesh, found on an earlier design, costs too much to keep
 _COLLAPSE_AIM, _LEAST_COLLAPSE_USAGE = 0.995, 0.98  # a collapse factor is resolved to 0.2%
 _SPOT_RINGS = 2  # of elements around a hot spot, within which it may move as the design changes
 
@@ -52,12 +53,9 @@ def on_finer_mesh(delivery: Delivery) -> Iterator[Finding]:
     fine = delivery.fine
     if fine is None:
         return
-    for track in fine.limits.values():
-        by_element = None
-        if isinstance(track, StressTrack):
-            by_element = np.zeros(len(delivery.problem.mesh.elements))
-            np.maximum.at(by_element, fine.roots, track.by_element)
-        yield Finding(track.limit.name, track.usage, HOLDS_WHEN_CHECKED, by_element=by_element)
+    usages = fine.stress_usages()
+    for key, track in fine.limits.items():
+        yield Finding(track.limit.name, track.usage, HOLDS_WHEN_CHECKED, _LEAST_USAGE, by_element=usages.get(key))
 
 
 def to_collapse(delivery: Delivery) -> Iterator[Finding]:
@@ -101,9 +99,11 @@ def revised_corrections(
         limit = limits[finding.limit]
         earlier = corrections.get(limit.name, np.ones(()))
         has_slack = finding.usage < finding.least and limit.corrected(corrections).usage(state.solution) > _ACTIVE
+        if not limit.is_estimate:  # a check on finer meshes is dear, so it relaxes only early and in one step
+            has_slack &= relaxing == 1 and earlier.max() > 1 / _LEAST_USAGE
         if finding.usage > finding.most or (has_slack and relaxing):
             correction = _correction(delivery, limit, finding, earlier, locally)
-            if correction is not None:
+            if correction is not None and not np.array_equal(correction, earlier):
                 share = relaxing if has_slack else 1.0
                 revised[limit.name] = np.asarray(correction**share * earlier ** (1 - share))
     return {**corrections, **revised} if revised else None
@@ -111,28 +111,31 @@ def revised_corrections(
 
 def _correction(delivery: Delivery, limit: Constraint, finding: Finding, earlier: Array, locally: bool) -> Array | None:
     """None if the optimiser's model does not see the response at all."""
-    solution, grid = delivery.crisp.state.solution, delivery.problem.grid
-    if not (seen := limit.usage(solution)):
+    if not (seen := limit.usage(delivery.crisp.state.solution)):
         return None
     if finding.by_element is None:
-        return np.array(finding.usage / finding.aim / seen)
-    if not locally:
-        return earlier * finding.usage / limit.weighted(earlier).usage(solution)
-    if not delivery.problem.layout:
-        return _element_by_element(finding.by_element, limit.usage_by_element(solution), earlier)
-    # The two meshes may have the same peak in neighbouring elements, as at the edge of a pad.
-    seen_nearby = _largest_nearby(grid, limit.usage_by_element(solution), rings=1)
-    ratios = np.where(finding.by_element > _HOT, finding.by_element / np.maximum(seen_nearby, 1e-3), 1.0)
-    return np.maximum(earlier, _largest_nearby(grid, ratios, _SPOT_RINGS)[None])
+        return np.array(max(finding.usage / finding.aim / seen, 0.0 if limit.is_estimate else 1.0))
+    return _stress_correction(delivery, limit, finding.by_element, earlier, locally)
 
 
-def _element_by_element(found: Array, seen: Array, earlier: Array) -> Array:
-    """Without pads a hot spot stays in its element, and that element's neighbours would only be made heavy.
-
-    Half of an earlier correction's excess is given up, as the ratio between the meshes changes with the design.
-    """
-    ratios = np.maximum(found / np.maximum(seen, _LEAST_SEEN * found.max()), 1.0)
-    return np.where(found > _WARM, np.maximum(ratios, np.sqrt(ratios * earlier)), earlier).reshape(1, -1)
+def _stress_correction(delivery: Delivery, limit: Constraint, found: Array, earlier: Array, locally: bool) -> Array:
+    """A hot spot at a detail stays in its element, and so does any other until pads or many rounds move it."""
+    state, grid = delivery.crisp.state, delivery.problem.grid
+    seen = limit.usage_by_element(state.solution)
+    stays = near_details(state.details, state.structure, state.thickness) | (locally and not delivery.problem.layout)
+    moving = np.where(stays, 0.0, found)
+    if moving.max() <= HOLDS_WHEN_CHECKED:
+        others = earlier
+    elif locally:
+        # The two meshes may have the same peak in neighbouring elements, as at the edge of a pad.
+        ratios = np.where(moving > _HOT, moving / np.maximum(_largest_nearby(grid, seen, rings=1), 1e-3), 1.0)
+        others = np.maximum(earlier, _largest_nearby(grid, ratios, _SPOT_RINGS))
+    else:
+        others = earlier * moving.max() / np.max(earlier * seen * ~stays)
+    # Half of an earlier correction's excess is given up, as the ratio between the meshes changes with the design.
+    own = np.maximum(found / np.maximum(seen, _LEAST_SEEN * found.max()), 1.0)
+    own = np.maximum(own, np.sqrt(own * earlier)) if locally else np.maximum(own, earlier)
+    return np.where(stays & (found > _WARM), own, others).reshape(1, -1)
 
 
 def _largest_nearby(grid: Connectivity, values: Array, rings: int) -> Array:

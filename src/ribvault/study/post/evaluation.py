@@ -13,7 +13,7 @@ from ribvault.fem.analysis.statics import solve_statics
 from ribvault.study.design.sizing import Angles
 from ribvault.study.formulation.constraints import HOLDS, Constraint, limits_of, responses_by_kind
 from ribvault.study.formulation.responses import Displacement, StrainEnergy, Stress
-from ribvault.study.formulation.structural_stress import patch_means, structural, welded_details
+from ribvault.study.formulation.structural_stress import patch_means, structural, structural_details
 from ribvault.study.model.fe_model import FEModel
 from ribvault.study.model.wall import Fields
 from ribvault.study.nonlinear.analysis import follow_paths, is_nonlinear
@@ -128,8 +128,8 @@ class AnalysedDesign:
 
     @cached_property
     def details(self) -> Indices:
-        """The nodes of the welded details, around which the structural stress counts."""
-        return welded_details(self.fe_model)
+        """The nodes of the structural details, around which the structural stress counts."""
+        return structural_details(self.fe_model)
 
     @cached_property
     def _patch_means(self) -> sparse.csr_array | None:
@@ -153,7 +153,7 @@ class AnalysedDesign:
         return {limit.key: limit for limit in (*figures, *self.limits) if not limit.is_estimate}
 
     def _as_reported(self, limit: Constraint) -> Constraint:
-        """Returns the limit with the means that stand for the stress at welded details and along stepped edges."""
+        """Returns the limit with the means that stand for the stress at structural details and along stepped edges."""
         if not limit.is_on_stress:
             return limit
         limit = replace(limit, response=structural(limit.response, self._patch_means))

@@ -57,6 +57,15 @@ class FineCheck:
         """The mesh for pictures and solver decks. A deck that came in is written back on its own mesh."""
         return self.state if self.is_complete and not self.state.fe_model.geometry.given else None
 
+    def stress_usages(self) -> dict[str, Array]:
+        """Returns, for each limit on a stress by its key, its converged usage in each element of the run's mesh."""
+        found = {}
+        for key, track in self.limits.items():
+            if isinstance(track, StressTrack):
+                found[key] = np.zeros(self.meshes[0])
+                np.maximum.at(found[key], self.roots, track.by_element)
+        return found
+
     def figures(self) -> dict[str, Any]:
         """Each figure is that of the finest mesh which was made for it. The limits are on the converged figures."""
         figures = {"elements": self.meshes[1], "meshes": self.meshes, **self.state.figures(), **self.modes}

@@ -68,8 +68,8 @@ def depends_on_narrow_strips(state: AnalysedDesign) -> bool:
     return bool(is_narrow.any() if has_modes else is_narrow[np.argmax(state.peak_stress)])
 
 
-def peaks_at_unresolved_weld(state: AnalysedDesign) -> bool:
-    """Whether the peak stress lies at a welded detail, in an element too large to give the structural stress."""
+def peaks_at_unresolved_detail(state: AnalysedDesign) -> bool:
+    """Whether the peak stress lies at a structural detail, in an element too large to give the structural stress."""
     peak = np.argmax(state.reported_stress("stress"))
     is_near = near_details(state.details, state.structure, state.thickness)[peak]
     return bool(is_near and longest_sides(state.structure.corners)[peak] > 2 * state.thickness[peak])

@@ -28,7 +28,7 @@ def resized(problem: Problem, x: Array, stage: Stage, crisp: Crisp) -> Crisp:
     sizes = problem.sizes.on_gauges(best[fixed.of_sizes], round_down=bool(problem.study.limits.mass))
     fields = crisp.state.fields | problem.sizes.fields(sizes, stage)
     state = AnalysedDesign(problem, crisp.state.nodes, fields, averages_edges=crisp.averages_edges)
-    return replace(crisp, state=state, analyses=steps + 1, unrepaired=None)
+    return replace(crisp, state=state, analyses=steps + 1, unrepaired=None, source=None)
 
 
 def _descend(problem: Problem, x: Array, stage: Stage, corrections: Corrections) -> tuple[Array, int]:

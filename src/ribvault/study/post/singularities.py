@@ -1,6 +1,6 @@
 """The points at which the stress of a shell model has no bound, so that it grows as the mesh is refined.
 
-They come from how a load, a support or a corner is idealised. Welded details have a structural stress instead.
+They come from how a load or a support is idealised. The part's own details have a structural stress instead.
 """
 
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ import numpy as np
 from ribvault.arrays import Array, Mask
 from ribvault.cad.messages import place_of
 from ribvault.fem.loads import NodalLoad, PointLoad, Resultant, unfactored
-from ribvault.study.formulation.notches import LEAST_NOTCH, angles_around_nodes
+from ribvault.study.formulation.notches import angles_around_nodes, sharp_inner_corners, without_core
 from ribvault.study.formulation.plates import sides_within
 from ribvault.study.model.fe_model import FEModel
 from ribvault.study.post.evaluation import AnalysedDesign
@@ -53,8 +53,7 @@ def singularities(state: AnalysedDesign) -> list[Singularity]:
         if isinstance(spread := load.spread if isinstance(load, Resultant) else load, PointLoad):
             points[spread.nodes[spread.nodes < grid.node_count]] = True
     support_ends = (held_sides == 1) & (angles > _LEAST_STRAIGHT) & (free_sides != 1) & (free_sides < 3)
-    notches = (free_sides == 2) & (angles > LEAST_NOTCH) & (angles < 360 + 1e-6)
-    notches &= ~np.isin(np.arange(grid.node_count), state.details)
+    notches = sharp_inner_corners(fe_model) & without_core(fe_model)
     kinds = (
         (points, "under a point load or support", _SPREAD),
         (support_ends, "at the end of a line support", _SPREAD),

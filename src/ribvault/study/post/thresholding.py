@@ -32,6 +32,7 @@ class Crisp:
     unrepaired: "Crisp | None" = None  # at the first threshold, if that was not kept
     corrections: Corrections = field(default_factory=dict)
     averages_edges: bool = False  # see `AnalysedDesign`
+    source: "tuple[Thresholds, float] | None" = None  # whose design of this area it is, if its sizes are theirs
 
     @cached_property
     def usages(self) -> Array:
@@ -84,8 +85,10 @@ class Thresholds:
         cut = level_for_area(self._filtered, self._areas, area)
         if self._sizes:
             # Other cuts are tried, to pay for widening, but the design keeps the supports that it has at this one.
-            return self._within(outline_of_area(self._sizes, lambda trial: self._level(self._cut(trial), cut), area))
-        return self._at(cut)
+            crisp = self._within(outline_of_area(self._sizes, lambda trial: self._level(self._cut(trial), cut), area))
+        else:
+            crisp = self._at(cut)
+        return replace(crisp, source=(self, area))
 
     def reinforced(self, places: Mask, area: float) -> tuple["Thresholds", float]:
         """With more pad on and around these elements; and the area that a design of `area` grows to by that."""

@@ -19,7 +19,7 @@ TOLERANCE = 0.03  # the estimated error above which a mesh is refined again. Ext
 _BULK = 0.9  # the share of a field's error that a refinement takes on
 _RIVAL = 0.95  # of the peak: a mode that may reach this is refined along with the lowest
 _HOT = 0.8  # of the peak: a stress above this is refined along with it
-_HOT_AT_DETAIL = 0.6  # the same at a welded detail, whose stress a coarse mesh underrates far more
+_HOT_AT_DETAIL = 0.6  # the same at a structural detail, whose stress a coarse mesh underrates far more
 _SMALLEST_ELEMENT = 1.5  # thicknesses; a shell model says nothing of stress on a smaller scale
 
 

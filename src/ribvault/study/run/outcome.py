@@ -22,7 +22,7 @@ from ribvault.study.post.mesh_error import (
     depends_on_narrow_strips,
     energy_error,
     has_short_buckles,
-    peaks_at_unresolved_weld,
+    peaks_at_unresolved_detail,
 )
 from ribvault.study.post.mesh_verdicts import broken_on_finer_mesh, disagreements, unsettled_limits
 from ribvault.study.post.outline import Outline
@@ -101,7 +101,7 @@ def start_outcome(problem: Problem) -> Outcome:
 
 
 def _is_doubtful(state: AnalysedDesign, error: float) -> bool:
-    signs = has_short_buckles, depends_on_narrow_strips, peaks_at_unresolved_weld
+    signs = has_short_buckles, depends_on_narrow_strips, peaks_at_unresolved_detail
     return error > _LARGE_ERROR or any(sign(state) for sign in signs)
 
 
@@ -111,8 +111,8 @@ def _signs_of_a_coarse_mesh(state: AnalysedDesign, error: float) -> list[str]:
         sign = f"its error in the strain energy is estimated at {error:.0%}"
     elif has_short_buckles(state, _FEW_PER_BUCKLE):
         sign = f"a half wave of the lowest buckle has under {_FEW_PER_BUCKLE} elements"
-    elif peaks_at_unresolved_weld(state):
-        sign = "the stress peaks at a welded detail, which needs elements about as small as the wall is thick"
+    elif peaks_at_unresolved_detail(state):
+        sign = "the stress peaks at a joint or a corner, which needs elements about as small as the wall is thick"
     else:
         return []
     return [f"The mesh may be too coarse: {sign}. Use smaller elements, or check with a finer mesh."]
