@@ -58,7 +58,8 @@ def test_a_loose_stress_limit_leaves_a_light_truss_and_not_a_ruin():
 
 
 def test_a_perforated_shell_keeps_its_stress_limit_on_the_finer_mesh_and_stays_light():
-    outcome = optimised(problem_of(BRACKET, **HUNG | {"mesh": {"size": 0.025}, "analysis": {}}))
+    tables = {"mesh": {"size": 0.025}, "analysis": {}, "limits": {"stress": 55e6, "buckling": 0}}
+    outcome = optimised(problem_of(BRACKET, **HUNG | tables))
     assert outcome.status == "converged"
     assert 0.85 < outcome.figures["fine"]["limits"]["stress"]["usage"] <= 1.02
     assert outcome.figures["crisp"]["volume_fraction"] < 0.65

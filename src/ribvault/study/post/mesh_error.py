@@ -86,9 +86,9 @@ def _in_narrow_strips(state: AnalysedDesign) -> Mask:
 
 
 def _patches(state: AnalysedDesign) -> np.ndarray:
-    """The forces truly jump where faces meet, and in the skin under a rib."""
+    """The forces truly jump where faces meet, at the edge of a pad, and in the skin under a rib."""
     fe_model = state.fe_model
-    groups = np.where(fe_model.geometry.is_skin, fe_model.mesh.face, -1)
+    groups = np.where(fe_model.geometry.is_skin, 2 * fe_model.mesh.face + (state.density > 0.5), -1)
     return corner_patches(fe_model.grid, state.structure.normals, groups, _FOLD)
 
 

@@ -108,6 +108,8 @@ class Track:
                 if usage and reach >= _RIVAL * self.finest:
                     rivals.append((errors, energies))
                     is_hidden |= reach > (1 + TOLERANCE) * self.usage
+        # Once the rivals have been refined too, the sequence is a better guide than these rough estimates.
+        is_hidden &= len(self.sequence.values) < 3
         return rivals if is_hidden or not is_settled else []
 
 
