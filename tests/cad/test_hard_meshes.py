@@ -12,6 +12,7 @@ from ribvault.cad.geometry.folds import find_fold
 from ribvault.cad.geometry.measure import face_area
 from ribvault.cad.mesh.data import Imprints, element_areas, element_sides
 from ribvault.cad.mesh.generate import mesh_model
+from ribvault.cad.mesh.refine import subdivided
 from ribvault.cad.mesh.size_field import LocalSizes, Refinement
 from ribvault.cad.topology.inspection import survey
 from ribvault.cad.topology.joining import joined
@@ -133,3 +134,13 @@ def test_inspect_gives_advice_in_the_model_s_unit():
     inches = model_of(*shapes.tbeam(gap=0.005), unit="in")
     (warning,) = survey(inches)["warnings"]
     assert "0.005 in" in warning and warning.endswith("0.006.")
+
+
+def test_refining_does_not_fold_a_sliver_along_a_curved_side():
+    bent = shapes.patch([[(x, y, 0), (x, y + 0.02, 0)] for x, y in ((0, 0), (0.5, 0.2), (1, 0))], (2, 1))
+    model = model_of(bent)
+    mesh = mesh_model(model, None, (1, 1), Imprints())
+    fine = subdivided(model, mesh).mesh
+    corners = fine.nodes[fine.elements]
+    sides = np.roll(corners, -1, axis=1) - corners
+    assert np.cross(np.roll(sides, 1, axis=1), sides)[..., 2].min() > 0

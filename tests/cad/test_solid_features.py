@@ -67,12 +67,16 @@ def test_a_pull_bends_the_ligament_of_a_groove_on_one_side(tmp_path):
     assert analyse(study, tmp_path / "out").summary["initial"]["max_stress"] == pytest.approx(1 + 6 * 2, rel=0.02)
 
 
-def test_a_groove_around_a_tube_and_a_blind_slot_are_kept_but_chamfers_are_not(tmp_path):
+def test_grooves_around_a_tube_blind_or_crossing_are_kept_but_chamfers_are_not(tmp_path):
     tube = without(rod((0, 0, 0), 30, 80), rod((0, 0, -1), 26, 82))
     grooved = without(tube, without(rod((0, 0, 40), 31, 3), rod((0, 0, 39), 27.5, 5)))
     assert min(middle_of(grooved, tmp_path).gauges()) == pytest.approx((1.5, 2 * pi * 26.75 * 3), rel=0.02)
     slotted = without(box((0, 0, 0), (100, 100, 4)), box((20, 50, 1), (80, 53, 5)))
     assert dict(middle_of(slotted, tmp_path).gauges())[1] == pytest.approx(60 * 3, rel=0.02)
+    deep = without(box((0, 0, 0), (100, 80, 4)), box((50, -1, 1), (53, 81, 5)))
+    crossed = without(deep, box((-1, 40, 2), (101, 43, 5)))
+    gauges = dict(middle_of(crossed, tmp_path).gauges())
+    assert (gauges[1], gauges[2]) == pytest.approx((80 * 3, 97 * (3 + 2)), rel=0.03)  # with two risers of 1 mm
     chamfered = extruded([[0], [100], [100 + 1j], [97 + 4j], [4j]], 100)
     assert [gauge for gauge, _ in middle_of(chamfered, tmp_path).gauges()] == [4]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ribvault.arrays import Array, Indices
+from ribvault.arrays import Array, Indices, Mask
 from ribvault.cad.geometry.model import Model
 from ribvault.cad.mesh.data import Mesh, element_sides
 
@@ -13,6 +13,7 @@ from ribvault.cad.mesh.data import Mesh, element_sides
 PLACES = np.vstack([np.eye(4), (np.eye(4) + np.roll(np.eye(4), 1, axis=1)) / 2, np.full(4, 0.25)])
 QUADRILATERALS = np.array([[0, 4, 8, 7], [4, 1, 5, 8], [8, 5, 2, 6], [7, 8, 6, 3]])
 _TRIANGLES = np.array([[0, 4, 6, 0], [4, 1, 5, 4], [6, 5, 2, 6], [4, 5, 6, 4]])
+_LEAST_CORNER = 0.1  # of a corner's area in the flat subdivision: with less, its element is about to fold
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,5 +74,23 @@ def subdivided(model: Model, mesh: Mesh) -> Subdivision:
     )
     reach = np.r_[np.zeros(count), lengths, lengths[sides[square]].min(axis=1)] / 4
     near = np.linalg.norm(on_faces - fine.nodes, axis=1) < reach
-    fine.nodes[near] = on_faces[near]
+    fine.nodes[:] = _moved_unfolded(fine, on_faces, near)
     return Subdivision(fine, spread)
+
+
+def _moved_unfolded(flat: Mesh, targets: Array, moves: Mask) -> Array:
+    """Returns the nodes with those that `moves` marks at their targets, unless that would fold a sliver."""
+    moves, before = moves.copy(), _corner_areas(flat.nodes[flat.elements])
+    while True:  # each round leaves more nodes on their chords
+        nodes = np.where(moves[:, None], targets, flat.nodes)
+        is_folding = np.vecdot(_corner_areas(nodes[flat.elements]), before) < _LEAST_CORNER * np.vecdot(before, before)
+        culprits = flat.elements[is_folding.any(axis=1)]
+        if not moves[culprits].any():
+            return nodes
+        moves[culprits] = False
+
+
+def _corner_areas(corners: Array) -> Array:
+    """Returns the cross product of the two sides at each corner."""
+    sides = np.roll(corners, -1, axis=1) - corners
+    return np.cross(np.roll(sides, 1, axis=1), sides)

@@ -27,6 +27,7 @@ _SHALLOW, _DEEP = 0.15, 0.3  # of the wall's thickness: the least depth that cou
 # In thicknesses: a shorter recess is a mark, around which the wall carries the load; if it is shallow, and if deep.
 _SHORTEST, _SHORTEST_DEEP = 12.0, 6.0
 _FACING = 0.1  # the least cosine between the wall's normal and that of a face that thins it
+_FLOOR = 0.99  # the same for a flat floor
 _ENCLOSED = 0.6  # of a groove's outline has the wall beside it. A chamfer or a countersink has it on one side only
 _NARROWEST = 3.0  # in tolerances: a narrower strip would be closed as a gap
 _LEAST_OFFSET = 1.5  # in tolerances, likewise
@@ -75,16 +76,43 @@ def _recesses(rims: Rims) -> dict[int, list[shapely.Geometry]]:
     material, solid = rims.material, rims.material.triangles
     is_side = np.isin(np.arange(len(material.faces)), [face for wall in rims.walls for face in wall.sources])
     triangle, weights, _ = solid.samples(np.where(is_side, 0, 40))
-    hits = rims.tree.near(solid.points_at(triangle, weights), rims.thicknesses.max() / 2)
+    points = solid.points_at(triangle, weights)
+    hits = rims.tree.near(points, rims.thicknesses.max() / 2)
     wall = rims.triangles.face[hits.triangle]
     facing = np.abs(np.vecdot(solid.normals[triangle[hits.query]], rims.triangles.normals[hits.triangle])) > _FACING
     hits = hits.only(facing & (hits.distance < (0.5 - _SHALLOW / 2) * rims.thicknesses[wall]))
-    found = {}
+    found: dict[int, list[shapely.Geometry]] = {}
     for index, rows in grouped(rims.triangles.face[hits.triangle]):
-        faces = np.unique(solid.face[triangle[hits.query[rows]]])
-        shadow = _shadow(np.flatnonzero(np.isin(solid.face, faces)), index, rims)
-        found[index] = [part for part in shapely.get_parts(shadow & _area_of(rims.walls[index])) if part.area > 0]
+        own, area = hits.only(rows), _area_of(rims.walls[index])
+        found[index] = []
+        for faces in _by_level(triangle[own.query], points[own.query], own.triangle, rims):
+            shadow = _shadow(np.flatnonzero(np.isin(solid.face, faces)), index, rims)
+            found[index] += [part for part in shapely.get_parts(shadow & area) if part.area > 0]
     return found
+
+
+def _by_level(on_solid: Indices, points: Array, on_wall: Indices, rims: Rims) -> list[list[int]]:
+    """Groups the faces of some points, given with their triangles, so that grooves of two depths stay apart.
+
+    Flat floors are grouped by their level. The first group has the deepest, and all faces that are no floors.
+    """
+    solid, shell = rims.material.triangles, rims.triangles
+    thickness = rims.thicknesses[shell.face[on_wall[0]]]
+    cosines = np.vecdot(solid.normals[on_solid], shell.normals[on_wall])
+    heights = np.vecdot(points - shell.corners[on_wall, 0], solid.normals[on_solid])
+    groups: list[list[int]] = [[]]
+    floors = []
+    for face, rows in grouped(solid.face[on_solid]):
+        if np.abs(cosines[rows]).min() > _FLOOR:
+            floors.append((float(np.median(heights[rows])), face))
+        else:
+            groups[0].append(face)
+    floors.sort()
+    for position, (height, face) in enumerate(floors):
+        if position and height - floors[position - 1][0] > _SHALLOW * thickness:
+            groups.append([])
+        groups[-1].append(face)
+    return groups
 
 
 def _shadow(triangles: Indices, index: int, rims: Rims) -> shapely.Geometry:
