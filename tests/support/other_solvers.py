@@ -36,7 +36,9 @@ def assert_calculix_agrees(outcome, folder, within=0.03):
 
 
 # pyNastran needs an older numpy, so it lives in an environment of its own.
-PYNASTRAN, MYSTRAN = os.environ.get("RIBVAULT_PYNASTRAN"), shutil.which(os.environ.get("RIBVAULT_MYSTRAN", "mystran"))
+# A program that a variable names must work: if it is missing, its tests fail.
+PYNASTRAN = os.environ.get("RIBVAULT_PYNASTRAN")
+MYSTRAN = os.environ.get("RIBVAULT_MYSTRAN") or shutil.which("mystran")
 needs_pynastran = pytest.mark.skipif(not PYNASTRAN, reason="set RIBVAULT_PYNASTRAN to a Python that has pyNastran")
 needs_mystran = pytest.mark.skipif(not MYSTRAN, reason="needs mystran on the path, or named by RIBVAULT_MYSTRAN")
 
