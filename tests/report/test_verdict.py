@@ -3,8 +3,8 @@
 import pytest
 
 from ribvault.report.tables.analyses import collapse_table
-from ribvault.report.tables.numbers import number
-from ribvault.report.tables.summary import limits_table
+from ribvault.report.tables.numbers import Units, number
+from ribvault.report.tables.summary import headline_table, limits_table
 from ribvault.report.tables.verdict import checks, gain
 
 
@@ -13,7 +13,8 @@ def limit(asked, value, usage):
 
 
 def state(energy=1.0, mass=10.0, **limits):
-    return {"strain_energy": energy, "mass": mass, "reactions": {}, "limits": limits, "elements": 400}
+    plate = {"bounds": [[0, 0, 0], [3000, 2000, 0]], "area": 6e6, "volume": 24e6, "max_displacement": 2.0}
+    return plate | {"strain_energy": energy, "mass": mass, "reactions": {}, "limits": limits, "elements": 400}
 
 
 def summary(**states):
@@ -44,6 +45,40 @@ def test_a_margin_is_a_share_of_the_limit_whichever_way_the_limit_points():
 def test_the_gain_names_the_objective_and_the_material():
     assert gain(summary(crisp=state(mass=11))).endswith("12 times as stiff as the start, with 10.0% more mass.")
     assert gain(summary(crisp=state(mass=4), objective="mass")) == "Mass goes from 10 to 4 (-60.0%)."
+
+
+def test_no_gain_is_claimed_against_a_start_that_deflects_too_far_for_a_linear_analysis():
+    text = gain(summary(initial=state(137.0) | {"max_displacement": 340.0}, crisp=state()))
+    assert "times as stiff" not in text and "%" not in text
+    assert "The start deflects 340 mm, too far for a linear analysis" in text
+
+
+@pytest.mark.parametrize(("tension", "shown"), [(2e-11, "0"), (0.002, "0.002")])
+def test_a_change_is_not_measured_from_next_to_nothing(tension, shown):
+    start, result = (state() | {"max_stress": 80.0, "max_tension": value} for value in (tension, 49.0))
+    assert ["Largest tension", shown, "49", ""] in headline_table(summary(initial=start, crisp=result))[1]
+
+
+@pytest.mark.parametrize(
+    ("length", "force", "mass", "text"),
+    [
+        ("mm", "N", 0.003147, "3.147 kg"),
+        ("mm", "N", 4.2e-5, "42 g"),
+        ("m", "N", 36590, "36.59 t"),
+        ("ft", "lbf", 0.5, "0.5 slug"),
+        ("mm", None, 0.003, "0.003"),
+    ],
+)
+def test_a_mass_has_a_readable_unit(length, force, mass, text):
+    assert Units(length, force).amount(mass, "mass") == text
+
+
+def test_masses_that_stand_together_share_their_unit():
+    result = state(mass=0.0008) | {"limits": {"mass": limit(0.001, 0.0008, 0.8)}}
+    run = summary(initial=state(mass=0.002), crisp=result, objective="mass", force_unit="N")
+    assert gain(run) == "Mass goes from 2000 to 800 g (-60.0%)."
+    assert ["Mass, g", "2000", "800", "-60.0%"] in headline_table(run)[1]
+    assert limits_table(run)[1] == [["mass, kg", "1", "0.8", "+20.0%"]]
 
 
 def test_only_checks_that_were_made_and_passed_are_ticked():

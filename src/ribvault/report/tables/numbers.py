@@ -10,6 +10,9 @@ from ribvault.study.post.units import unit_of
 if TYPE_CHECKING:
     from ribvault.study.model.fe_model import FEModel
 
+ROUND_OFF = 1e-8  # share of a quantity's size below which a figure is shown as 0
+_KILOGRAMS = {"t": 1e3, "kg": 1.0, "g": 1e-3}
+
 
 def number(value: float | None, digits: int = 4) -> str:
     """So many significant digits. An exponent, where one is needed, is a multiple of three, as in 215.3e6."""
@@ -26,7 +29,14 @@ def number(value: float | None, digits: int = 4) -> str:
 
 def vector_text(values: Iterable[float], size: float) -> list[str]:
     """Components that are only the round-off of sums of this size are shown as 0."""
-    return [number(value if abs(value) > 1e-8 * size else 0.0) for value in values]
+    return [number(value if abs(value) > ROUND_OFF * size else 0.0) for value in values]
+
+
+def change(before: float | None, after: float | None) -> str:
+    """Returns the change in per cent, or "" if `before` is missing or too small to compare with."""
+    if not before or after is None or abs(after) > 1000 * abs(before):
+        return ""
+    return percent(after / before - 1)
 
 
 def percent(share: float) -> str:
@@ -56,5 +66,15 @@ class Units:
         unit = self.of_figure(key)
         return f"{text}, {unit}" if unit else text
 
+    def readable(self, key: str, size: float) -> tuple[float, str]:
+        """Returns a factor and a unit for showing figures of this size. A metric mass gets g, kg or t."""
+        unit = self.of_figure(key)
+        if unit not in _KILOGRAMS:
+            return 1.0, unit
+        kilograms = abs(size) * _KILOGRAMS[unit]
+        chosen = next((name for name, least in _KILOGRAMS.items() if kilograms >= least), "g")
+        return _KILOGRAMS[unit] / _KILOGRAMS[chosen], chosen
+
     def amount(self, value: float, key: str) -> str:
-        return f"{number(value)} {self.of_figure(key)}".rstrip()
+        factor, unit = self.readable(key, value)
+        return f"{number(factor * value)} {unit}".rstrip()

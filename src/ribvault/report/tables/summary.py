@@ -3,7 +3,7 @@
 from typing import Any
 
 from ribvault.cad.messages import place_of
-from ribvault.report.tables.numbers import Units, number, percent, vector_text
+from ribvault.report.tables.numbers import ROUND_OFF, Units, change, number, percent, vector_text
 from ribvault.study.post.wording import headline
 
 LABELS = {
@@ -34,18 +34,30 @@ def without_empty_columns(titles: list[str], rows: list[list[str]]) -> Table:
     return [titles[index] for index in kept], [[row[index] for index in kept] for row in rows]
 
 
+def _figure(state: dict[str, Any], key: str) -> float | None:
+    """Returns a state's figure. A tension or compression that is only the round-off of its stress is 0."""
+    value = headline(state, key)
+    is_stress = key in ("max_tension", "max_compression")
+    return 0.0 if value and is_stress and abs(value) < ROUND_OFF * state["max_stress"] else value
+
+
 def headline_table(summary: Summary) -> Table:
     units, optimised, rows = Units.of_summary(summary), "crisp" in summary, []
     has_ribs = "stiffeners" in summary["initial"]
     for key, label in LABELS.items():
-        start, result, fine = (headline(summary.get(state, {}), key) for state in ("initial", "crisp", "fine"))
+        start, result, fine = (_figure(summary.get(state, {}), key) for state in ("initial", "crisp", "fine"))
         says_nothing = (key == "volume" and "mass" in summary["initial"]) or (key == "volume_fraction" and has_ribs)
         if (start or result) and not says_nothing:
-            change = percent(result / start - 1) if start and result is not None else ""
+            factor, unit = units.readable(key, result or start or 0.0)
+            texts = [number(value and factor * value) for value in (start, result, fine)]
             error = _mesh_error(summary.get("fine", {}).get("convergence", {}).get(key))
-            rows.append([units.label(label, key), number(start), number(result), change, number(fine), error])
+            rows.append([_titled(label, unit), *texts[:2], change(start, result), texts[2], error])
     titles = ["", "Start" if optimised else "Design", "Result", "Change", "Finer mesh", "Its error"]
     return without_empty_columns(titles, rows)
+
+
+def _titled(text: str, unit: str) -> str:
+    return f"{text}, {unit}" if unit else text
 
 
 def _mesh_error(found: dict[str, Any] | None) -> str:
@@ -64,26 +76,22 @@ def margin(found: dict[str, Any]) -> float | None:
 
 
 def limits_table(summary: Summary) -> Table:
-    def cells(found: dict[str, Any] | None) -> list[str]:
+    def cells(found: dict[str, Any] | None, factor: float) -> list[str]:
         if found is None:
             return ["", ""]
         left = margin(found)
         if left is None:
             return ["none", "" if found["holds"] else "NOT MET"]
-        return [number(found["value"]), percent(left) + ("" if found["holds"] else " NOT MET")]
+        return [number(factor * found["value"]), percent(left) + ("" if found["holds"] else " NOT MET")]
 
     units, on_finer_mesh = Units.of_summary(summary), summary.get("fine", {}).get("limits", {})
-    rows = [
-        [
-            units.label(name, name),
-            number(found["limit"]),
-            *cells(found),
-            *cells(on_finer_mesh.get(name)),
-            found["case"] if len(delivered(summary)["reactions"]) > 1 and found["case"] else "",
-            place_of(found["at"], 4) if found["at"] else "",
-        ]
-        for name, found in delivered(summary).get("limits", {}).items()
-    ]
+    rows = []
+    for name, found in delivered(summary).get("limits", {}).items():
+        factor, unit = units.readable(name, found["limit"])
+        case = found["case"] if len(delivered(summary)["reactions"]) > 1 and found["case"] else ""
+        place = place_of(found["at"], 4) if found["at"] else ""
+        figures = [number(factor * found["limit"]), *cells(found, factor), *cells(on_finer_mesh.get(name), factor)]
+        rows.append([_titled(name, unit), *figures, case, place])
     return without_empty_columns(["Limit", "Asked", "Found", "Margin", "Converged", "Its margin", "Case", "At"], rows)
 
 
@@ -124,13 +132,13 @@ def layouts_table(summary: Summary) -> Table:
     return ["Layout", "Objective", "Against the chosen one"], rows
 
 
-def _six(values: list[float], lever: float) -> list[str]:
+def _six_components(values: list[float], lever: float) -> list[str]:
     """Three components, then three that are `lever` times as large if they matter as much."""
     size = max(*map(abs, values[:3]), *(abs(value) / lever for value in values[3:]))
     return [*vector_text(values[:3], size), *vector_text(values[3:], size * lever)]
 
 
-def _size(state: dict[str, Any]) -> float:
+def model_size(state: dict[str, Any]) -> float:
     return max(high - low for low, high in zip(*state["bounds"]))
 
 
@@ -140,7 +148,7 @@ def reactions_table(summary: Summary) -> Table:
     forces = [units.label(f"F{axis}", "force") for axis in "xyz"]
     moments = [units.label(f"M{axis}", "moment") for axis in "xyz"]
     rows = [
-        [name, case, *_six(values, _size(state))]
+        [name, case, *_six_components(values, model_size(state))]
         for name, cases in [("all", state["reactions"]), *state.get("supports", {}).items()]
         for case, values in cases.items()
     ]
@@ -151,7 +159,7 @@ def probes_table(summary: Summary) -> Table:
     state, units = delivered(summary), Units.of_summary(summary)
     titles = [*(units.label(f"u{axis}", "length") for axis in "xyz"), *(f"r{axis}, rad" for axis in "xyz")]
     rows = [
-        [name, case, *_six(values, 1 / _size(state))]
+        [name, case, *_six_components(values, 1 / model_size(state))]
         for name, cases in state["probes"].items()
         for case, values in cases.items()
     ]

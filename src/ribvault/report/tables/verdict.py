@@ -4,14 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from ribvault.report.tables.numbers import Units, number, percent
-from ribvault.report.tables.summary import LABELS, Summary, delivered, margin
+from ribvault.report.tables.numbers import Units, change, number, percent
+from ribvault.report.tables.summary import LABELS, Summary, delivered, margin, model_size
 from ribvault.study.post.wording import headline
 
 _FIGURE_OF_OBJECTIVE = {"frequency": "frequencies", "buckling": "buckling_factors"}
 _CHECKED_FIGURES = ("strain_energy", "max_displacement", "frequencies", "buckling_factors")
 _AGREEMENT = 0.05  # between two meshes; the run warns of more
 _SAME = 0.005  # a smaller change is called none
+_LARGE_DEFLECTION = 0.01  # of the model's size
 
 
 @dataclass(frozen=True)
@@ -51,18 +52,28 @@ def gain(summary: Summary) -> str:
     before, after = headline(start, key), headline(result, key)
     if not (before and after):
         return ""
-    text = f"{LABELS[key]} goes from {number(before)} to {units.amount(after, key)}"
-    if key == "strain_energy" and before > 1.5 * after:
+    factor, _ = units.readable(key, after)
+    text = f"{LABELS[key]} goes from {number(factor * before)} to {units.amount(after, key)}"
+    is_unfair = key == "strain_energy" and _deflects_too_far(start)
+    if key == "strain_energy" and before > 1.5 * after and not is_unfair:
         text += f": {number(before / after, 3)} times as stiff as the start"
-    else:
-        text += f" ({percent(after / before - 1)})"
+    elif not is_unfair and (percentage := change(before, after)):
+        text += f" ({percentage})"
     if key != "mass":
         material = "mass" if "mass" in result else "volume"
-        change = result[material] / start[material] - 1
-        amount = "the same" if abs(change) < _SAME else f"{abs(change):.1%} {'more' if change > 0 else 'less'}"
+        added = result[material] / start[material] - 1
+        amount = "the same" if abs(added) < _SAME else f"{abs(added):.1%} {'more' if added > 0 else 'less'}"
         text += f", with {amount} {material}"
+    if is_unfair:
+        deflection = units.amount(start["max_displacement"], "length")
+        text += f". The start deflects {deflection}, too far for a linear analysis, so the two cannot be compared"
     start_breaks_a_limit = not all(found["holds"] for found in start.get("limits", {}).values())
     return text + (". The start breaks a limit." if start_breaks_a_limit else ".")
+
+
+def _deflects_too_far(state: dict[str, Any]) -> bool:
+    """Tells whether the deflection exceeds both the wall's mean thickness and a small share of the model's size."""
+    return bool(state["max_displacement"] > max(state["volume"] / state["area"], _LARGE_DEFLECTION * model_size(state)))
 
 
 def checks(summary: Summary) -> list[Check]:
