@@ -10,6 +10,7 @@ from thin_parts import Part, box, rod, united, without
 
 from ribvault.cad.errors import CadError
 from ribvault.cad.geometry.measure import bounds, face_area
+from ribvault.cad.geometry.vectors import closest_on_triangles
 from ribvault.cad.io.reading import read_model
 from ribvault.cad.mesh.data import Imprints
 from ribvault.cad.mesh.generate import mesh_model
@@ -134,3 +135,11 @@ def test_the_part_is_one_solid_or_says_that_it_is_not(tmp_path):
     assert (whole.solids, whole.volume, whole.warnings) == (1, pytest.approx(60 * (80 + 20)), ())
     apart = write_part(tmp_path / "part.step", model, skin, [box((0, 19, 5), (60, 21, 12))], 2)
     assert apart.solids == 2 and "2 separate solids" in apart.warnings[0]
+
+
+def test_the_closest_point_of_a_triangle_is_inside_it_on_a_side_or_at_a_corner():
+    triangle = np.array([[0.0, 0, 0], [4, 0, 0], [0, 4, 0]])
+    points = np.array([[1.0, 1, 2], [2, -3, 4], [7, -4, 0]])
+    weights, distances = closest_on_triangles(points[:, None], triangle[None, None])
+    assert weights[:, 0] @ triangle == pytest.approx(np.array([[1, 1, 0], [2, 0, 0], [4, 0, 0]]))
+    assert distances[:, 0] == pytest.approx([2, 5, 5])

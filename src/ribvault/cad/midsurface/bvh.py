@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ribvault.arrays import Array, Indices, Mask
+from ribvault.cad.geometry.vectors import closest_on_triangles
 from ribvault.cad.midsurface.triangles import Triangles
 
 _LEAF = 4  # triangles, at most
@@ -83,7 +84,7 @@ class TriangleTree:
             return np.vecdot(outside, outside) <= radii[point] ** 2
 
         def test(point: Indices, corners: Array) -> tuple[Mask, Array, Array]:
-            distance, weights = _nearest_places(corners - points[point, None])
+            weights, distance = closest_on_triangles(points[point], corners)
             return distance <= radii[point], distance, weights
 
         return self._search(len(points), meets, test)
@@ -112,18 +113,3 @@ class TriangleTree:
             rows.append((query[found], triangle[found], distance[found], weights[found]))
         hits = Hits(*map(np.concatenate, zip(*rows)))
         return hits.only(np.lexsort((hits.distance, hits.query)))
-
-
-def _nearest_places(corners: Array) -> tuple[Array, Array]:
-    """The distance from the origin to each triangle, and the corner weights of the nearest place."""
-    following = np.roll(corners, -1, axis=1)
-    sides = following - corners
-    along = np.clip(-np.vecdot(corners, sides) / np.maximum(np.vecdot(sides, sides), 1e-300), 0, 1)
-    distances = np.linalg.norm(corners + along[..., None] * sides, axis=-1)
-    rows, side = np.arange(len(corners)), distances.argmin(axis=1)
-    weights = np.zeros((len(corners), 3))
-    weights[rows, side], weights[rows, (side + 1) % 3] = 1 - along[rows, side], along[rows, side]
-    shares = np.vecdot(np.cross(following, np.roll(corners, -2, axis=1)), np.cross(sides[:, 0], sides[:, 1])[:, None])
-    inside = (shares > 0).all(axis=1)
-    weights[inside] = shares[inside] / shares[inside].sum(axis=1, keepdims=True)
-    return np.linalg.norm(np.einsum("nc,nck->nk", weights, corners), axis=1), weights
