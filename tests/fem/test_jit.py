@@ -1,11 +1,9 @@
-import sys
-
 import casadi
 import numpy as np
 import pytest
 
 from ribvault.fem.elements import facet
-from ribvault.fem.jit import llvm, sources
+from ribvault.fem.jit import code_cache, llvm
 from ribvault.fem.jit.kernels import Kernel, Rows
 
 
@@ -70,49 +68,37 @@ def test_code_is_kept_by_its_graph_and_a_damaged_copy_is_rebuilt(compilations, t
 
 
 @pytest.fixture
-def fresh_start(tmp_path, monkeypatch):
-    """A small package in ribvault's place, and a function that evaluates its formula as a new process would."""
-    folder = tmp_path / "toy"
-    folder.mkdir()
-    (folder / "__init__.py").write_text("")
-    (folder / "constants.py").write_text("FACTOR = 3\n")
-    (folder / "unrelated.py").write_text("")
-    (folder / "formulas.py").write_text(
-        "from . import constants\ncalls = []\ndef formula(_, x):\n    calls.append(x)\n    return constants.FACTOR * x"
-    )
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.setattr(sources, "_PACKAGE", "toy")
-    monkeypatch.setattr(sources, "_TRUSTED_UNTIL", np.inf)
-    fingerprint = sources.fingerprint
-    monkeypatch.setattr(sources, "fingerprint", lambda formula, *_: fingerprint(formula))
-
-    def evaluate():
-        sources._read_module.cache_clear()
-        for name in ("toy", "toy.formulas", "toy.constants"):
-            sys.modules.pop(name, None)
-        from toy import formulas
-
-        return Kernel(formulas.formula, [()], ())(Rows(1), 1.0)[0], len(formulas.calls)
-
-    return folder, evaluate
+def source(tmp_path, monkeypatch):
+    """A file that stands for the source of `fem`."""
+    monkeypatch.setattr(code_cache, "_SOURCE_FOLDER", tmp_path)
+    monkeypatch.setattr(code_cache, "_TRUSTED_UNTIL", np.inf)
+    monkeypatch.setattr(code_cache, "_source_digest", code_cache._source_digest.__wrapped__)
+    (tmp_path / "constants.py").write_text("3")
+    return tmp_path / "constants.py"
 
 
-def test_only_an_edit_that_matters_costs_anything(compilations, fresh_start):
-    folder, value_and_graphs_built = fresh_start
-    assert value_and_graphs_built() == (3, 1)
-    (folder / "unrelated.py").write_text("# a comment\n")
-    assert value_and_graphs_built() == (3, 0)
-    (folder / "constants.py").write_text("FACTOR = 3  # a comment\n")
-    assert value_and_graphs_built() == (3, 1)
-    assert len(compilations) == 1
-    (folder / "constants.py").write_text("FACTOR = 4\n")
-    assert value_and_graphs_built() == (4, 1)
+def test_an_edit_builds_the_graph_again_and_only_a_new_graph_is_compiled(compilations, source):
+    graphs = []
+
+    def formula(_, x):
+        graphs.append(x)
+        return float(source.read_text()) * x
+
+    formula.__module__, formula.__qualname__ = "ribvault.fem.toy", "formula"
+
+    def value_graphs_and_compilations():
+        return Kernel(formula, [()], ())(Rows(1), 1.0)[0], len(graphs), len(compilations)
+
+    assert value_graphs_and_compilations() == (3, 1, 1)
+    assert value_graphs_and_compilations() == (3, 1, 1)
+    source.write_text("3.0")
+    assert value_graphs_and_compilations() == (3, 2, 1)
+    source.write_text("4.0")
+    assert value_graphs_and_compilations() == (4, 3, 2)
 
 
-def test_source_that_changed_while_the_process_ran_has_no_fingerprint(monkeypatch):
-    for trusted_until, has_fingerprint in ((np.inf, True), (0.0, False)):
-        monkeypatch.setattr(sources, "_TRUSTED_UNTIL", trusted_until)
-        sources._read_module.cache_clear()
-        assert (sources.fingerprint(facet.axes.formula) is not None) == has_fingerprint
-    sources._read_module.cache_clear()
+def test_a_fingerprint_needs_source_that_determines_the_formula(source, monkeypatch):
+    assert code_cache.formula_fingerprint(facet.axes.formula)
+    assert code_cache.formula_fingerprint(every_operation) is None
+    monkeypatch.setattr(code_cache, "_TRUSTED_UNTIL", 0.0)  # as if it had changed while the process ran
+    assert code_cache.formula_fingerprint(facet.axes.formula) is None

@@ -23,12 +23,14 @@ def test_the_fallback_solver_agrees_with_cholmod():
     assert solved_by(SuperLU).displacements == pytest.approx(solved_by(Cholmod).displacements, rel=1e-7, abs=1e-6)
 
 
-def test_a_solver_that_miscomputes_is_replaced():
+def test_a_solver_that_miscomputes_is_replaced_with_a_warning(caplog):
     class Faulty(Cholmod):
         def solve(self, right_sides):
             return super().solve(right_sides) * np.linspace(1, 1.001, len(right_sides))[:, None]
 
     assert np.array_equal(solved_by(Faulty).displacements, solved_by(SuperLU).displacements)
+    (warning,) = caplog.messages
+    assert "Faulty" in warning and "SuperLU takes over" in warning
 
 
 def test_reactions_balance_forces_and_moments():

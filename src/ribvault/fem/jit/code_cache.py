@@ -2,7 +2,7 @@
 
 Machine code is stored under a hash of its expression graph, so it can never be stale, and an edit that leaves a graph
 as it was costs no compilation. Building a graph still takes up to a second, so an index leads from a fingerprint of
-the formula's source straight to the code.
+the `fem` package's source straight to the code.
 """
 
 import hashlib
@@ -10,14 +10,40 @@ import os
 import tempfile
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import casadi
 import platformdirs
+import psutil
 
 from ribvault.fem.jit import llvm
 
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
+_SOURCE_FOLDER = Path(__file__).parents[1]  # of `fem`, whose formulas use no other package of ours
+# A file that changed after the process began may differ from what was imported. The margin covers coarse clocks.
+_TRUSTED_UNTIL = psutil.Process().create_time() - 2.0
+
+
+def formula_fingerprint(formula: Callable) -> bytes | None:
+    """Identifies a top-level function of `fem` by its name and the package's source. Any other gets None."""
+    name = f"{formula.__module__}.{getattr(formula, '__qualname__', '<unnamed>')}"
+    if not name.startswith("ribvault.fem.") or "<" in name:  # as in <lambda> and <locals>
+        return None
+    source = _source_digest()
+    return source and source + name.encode()
+
+
+@cache
+def _source_digest() -> bytes | None:
+    digest = hashlib.sha256()
+    paths = sorted(_SOURCE_FOLDER.rglob("*.py"))
+    for path in paths:
+        digest.update(path.read_bytes())
+        status = path.stat()
+        if max(status.st_mtime, status.st_ctime) > _TRUSTED_UNTIL:
+            return None
+    return digest.digest() if paths else None
 
 
 def machine_code(build_graph: Callable[[], casadi.Function], source_fingerprint: bytes | None) -> bytes:

@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from ribvault.arrays import Array
 from ribvault.fem.cells import QUADRILATERAL, TRIANGLE
 from ribvault.fem.connectivity import Connectivity
-from ribvault.fem.jit import code_cache, llvm, sources
+from ribvault.fem.jit import code_cache, llvm
 from ribvault.fem.jit.threads import thread_count, thread_pool
 
 Shape = tuple[int, ...]
@@ -112,9 +112,8 @@ class Kernel:
         return self._loops[cell, reverse]
 
     def _fingerprint(self, cell: Hashable, reverse: bool) -> bytes | None:
-        """Of all that `graph` depends on."""
-        cell_modules = {type(cell).__module__} - {"builtins"}
-        source = sources.fingerprint(self.formula, __name__, *cell_modules)
+        """Identifies all that `graph` depends on, or returns None if the source alone does not determine it."""
+        source = code_cache.formula_fingerprint(self.formula)
         versions = casadi.__version__, np.__version__
         return source and source + pickle.dumps((cell, reverse, self.inputs, self.output, versions))
 

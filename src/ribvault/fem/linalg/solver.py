@@ -1,5 +1,6 @@
 """Solves for displacements under supports, and checks every answer."""
 
+import logging
 import time
 from collections.abc import Callable, Hashable
 
@@ -80,7 +81,7 @@ class Solver:
         if not np.all(
             np.abs(residual / scale).max(axis=1) <= _BACKWARD_ERROR * np.abs(displacements * scale).max(axis=1)
         ):
-            return self._solve_with_fallback(forces)
+            return self._solve_with_superlu(forces)
         work, lost = (np.einsum("ci,ci->c", displacements, vectors) for vectors in (loads, residual))
         if np.any(np.abs(lost) > _ROUNDING_LIMIT * work):
             raise AnalysisError(_SINGULAR)
@@ -90,10 +91,14 @@ class Solver:
         """Without the checks, for an iteration that corrects its own errors."""
         return self._factorisation.solve((right_sides * self.free).T).T if len(right_sides) else right_sides
 
-    def _solve_with_fallback(self, forces: Array) -> tuple[Array, Array]:
-        """A BLAS may miscompute on some processors."""
+    def _solve_with_superlu(self, forces: Array) -> tuple[Array, Array]:
+        """Changes to SuperLU after a wrong answer, which a faulty BLAS gives on some processors."""
         if isinstance(self._factorisation, SuperLU):
             raise AnalysisError(_SINGULAR)
+        logging.getLogger(__name__).warning(
+            "The %s solver's answer does not satisfy the equations, so the slower SuperLU takes over.",
+            type(self._factorisation).__name__,
+        )
         self._chosen, self._factored = SuperLU(self.pattern), False
         self.factor(self.matrix)
         return self.solve(forces)
