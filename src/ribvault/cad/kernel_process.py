@@ -64,7 +64,7 @@ def prestart(*modules: str, kernel: Kernel = "OpenCASCADE") -> None:
 
 
 def call(function: str, *arguments: Any, seconds: float = _SECONDS, kernel: Kernel = "OpenCASCADE") -> Any:
-    """`function` is "module:name", so that this process need not load it."""
+    """Calls a function in the kernel's process. It is given as "module:name", so that this one need not load it."""
     with calling(function, *arguments, seconds=seconds, kernel=kernel) as result:
         return result()
 
@@ -129,7 +129,7 @@ def _chosen_limit() -> float | None:
 
 
 def _send(process: subprocess.Popen[bytes], name: str, arguments: tuple | None, seconds: float) -> None:
-    """Without arguments, the name is only imported, and there is no answer."""
+    """Sends a call. Without arguments, the name is only imported, and there is no answer."""
     assert process.stdin
     pickle.dump((name, arguments, seconds), process.stdin)
     process.stdin.flush()
@@ -168,7 +168,7 @@ def _answer(function: str, arguments: tuple, seconds: float) -> Any:
 
 @contextmanager
 def _ending_after(seconds: float) -> Iterator[None]:
-    """The system ends this process, whatever native code it is in, and even if the first process has been killed."""
+    """Has the system end this process in time, even in native code and even if its parent has been killed."""
     if sys.platform != "win32":
         signal.setitimer(signal.ITIMER_PROF, seconds)
     try:

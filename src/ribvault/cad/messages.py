@@ -19,7 +19,7 @@ def faces_named(faces: list[int] | list[str], most: int = 8) -> str:
 
 
 def place_of(points: Array | list[float], digits: int = 6) -> str:
-    """A point, or the middle of several, as a study's selectors take it."""
+    """Returns a point, or the middle of several, as a study's selectors take it."""
     middle = np.reshape(points, (-1, 3)).mean(axis=0)
     middle[np.abs(middle) < 1e-7 * np.abs(middle).max()] = 0  # rounding
     return "[" + ", ".join(f"{value:.{digits}g}" for value in middle) + "]"

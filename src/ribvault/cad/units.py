@@ -21,7 +21,7 @@ _SPELLINGS = {
 
 
 def unit_symbol(name: str) -> str:
-    """The short form of a unit's name, such as "in" for INCHES. An unknown name is only put in lower case."""
+    """Returns the short form of a unit's name, such as "in" for INCHES. An unknown name is only put in lower case."""
     name = name.strip().lower()
     singular = name.replace("meter", "metre").removesuffix("s")
     return next((symbol for symbol, spellings in _SPELLINGS.items() if singular in (symbol, *spellings)), name)

@@ -1,4 +1,4 @@
-"""`compare`."""
+"""The `compare` command."""
 
 from pathlib import Path
 from typing import Annotated

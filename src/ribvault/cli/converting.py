@@ -1,4 +1,4 @@
-"""`convert`."""
+"""The `convert` command."""
 
 from pathlib import Path
 from typing import Annotated

@@ -23,12 +23,12 @@ _WIDEST_TABLE = 200  # columns
 
 
 def plain_console(stderr: bool = False) -> Console:
-    """One that prints users' text as it is, and leaves long lines whole."""
+    """Returns a console that prints users' text as it is, and leaves long lines whole."""
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 
 def print_table(titles: list[str], rows: list[list[str]]) -> None:
-    """At its full width. To fit a narrow terminal or a log, Rich would cut figures short."""
+    """Prints a table at its full width. To fit a narrow terminal or a log, Rich would cut figures short."""
     console = plain_console()
     console.width = _WIDEST_TABLE
     console.print(table(titles, rows))

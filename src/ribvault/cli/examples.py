@@ -1,4 +1,4 @@
-"""`example`."""
+"""The `example` command."""
 
 import os
 import tomllib
@@ -17,7 +17,7 @@ def _bundled(name: str) -> bytes:
 
 
 def _descriptions() -> dict[str, str]:
-    """Each example's first line says what it is."""
+    """Returns each example's description, which is its first line."""
     names = sorted(file.name for file in resources.files("ribvault.data").iterdir() if file.name.endswith(".toml"))
     return {name.removesuffix(".toml"): _bundled(name).decode().splitlines()[0].lstrip("# ") for name in names}
 

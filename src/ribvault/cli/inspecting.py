@@ -64,7 +64,7 @@ def inspect(
 
 
 def _subjects(cad: Path, only_midsurface: bool) -> list["Surveyed"]:
-    """The file's faces, and after them a solid's mid-surface."""
+    """Returns the file's faces, and after them a solid's mid-surface."""
     from ribvault.cad.errors import CadError
     from ribvault.cad.io.reading import read_in_own_unit
     from ribvault.cad.midsurface.extraction import find_midsurface

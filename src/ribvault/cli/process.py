@@ -21,7 +21,7 @@ def tune_process() -> None:
 
 
 def load_kernel_early(study: Path) -> None:
-    """OpenCASCADE takes a second to load in its own process. That can pass while this one loads SciPy."""
+    """Starts loading OpenCASCADE in its own process, which takes a second, while this one loads SciPy."""
     with suppress(OSError), study.open("rb") as file:
         if b".json" not in file.read(4096):
             from ribvault.cad.kernel_process import prestart

@@ -1,4 +1,4 @@
-"""`run` and `analyse`."""
+"""The `run` and `analyse` commands."""
 
 from pathlib import Path
 from typing import Annotated

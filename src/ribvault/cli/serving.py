@@ -1,4 +1,4 @@
-"""`serve`."""
+"""The `serve` command."""
 
 import os
 import signal
@@ -21,7 +21,7 @@ def _tell(text: str) -> None:
 
 @contextmanager
 def _until_stopped() -> Iterator[None]:
-    """Ctrl-C and SIGTERM are the normal end. A second one must not cut the clearing up short."""
+    """Treats Ctrl-C and SIGTERM as the normal end. A second one must not cut the clearing up short."""
 
     def stop(*_: object) -> None:
         for number in _STOP_SIGNALS:

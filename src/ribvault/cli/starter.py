@@ -27,7 +27,7 @@ def _rounded(value: float, digits: int = 1) -> str:
 
 
 def _quoted(text: str) -> str:
-    """A JSON string is a TOML one too."""
+    """Quotes text for TOML, which accepts a JSON string."""
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
@@ -39,7 +39,7 @@ def _relative(cad: Path, study: Path) -> str:
 
 
 def starter_study(model: Model, cad: Path, study: Path) -> str:
-    """`model` is the file's faces, or the mid-surface of its solids."""
+    """Returns a study file's text. `model` is the CAD file's faces, or the mid-surface of its solids."""
     found = survey(model)
     text, faces = SurveyText(found), found["face_list"]
     units, modulus, density, gravity, pressure = _SYSTEMS[text.unit]
@@ -129,7 +129,7 @@ max_iterations = 150
 
 
 def deck_study(deck: Path, study: Path) -> str:
-    """A deck brings its own mesh, materials, supports and loads."""
+    """Returns a study file's text for a deck, which brings its own mesh, materials, supports and loads."""
     from ribvault.study.nastran.inspection import survey_deck, survey_overview
 
     found = survey_deck(deck)

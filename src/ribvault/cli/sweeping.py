@@ -1,4 +1,4 @@
-"""`sweep`."""
+"""The `sweep` command."""
 
 from json import dumps
 from pathlib import Path

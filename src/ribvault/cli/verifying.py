@@ -1,4 +1,4 @@
-"""`verify`."""
+"""The `verify` command."""
 
 import sys
 from dataclasses import asdict

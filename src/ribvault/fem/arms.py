@@ -121,7 +121,7 @@ class SpreadArm:
         return for_spokes, for_weights, np.einsum("aij,aj->i", self._fit.matrices[:, :3], pulls)
 
     def change_of_forces(self, moves: Array, turns: Array) -> Array:
-        """As for `NodeArms`. The arm takes the rotation that fits its nodes best, by the method of Procrustes."""
+        """Returns the change of the forces, with the arm turned to fit its nodes best by the method of Procrustes."""
         shares, moved = self.weights[:, 0], self.spokes + moves[self.nodes]
         centre, moved_centre = (np.average(points, axis=0, weights=shares) for points in (self.spokes, moved))
         correlation = (shares * (moved - moved_centre).T) @ (self.spokes - centre)

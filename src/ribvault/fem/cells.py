@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True, eq=False)
 class QuadraturePoint:
-    """Side k runs from corner k to the next. Slopes have a row for each of the two reference coordinates."""
+    """An integration point. Side k runs from corner k to the next. Slopes have a row for each reference coordinate."""
 
     place: NDArray  # (2,) its reference coordinates r and s
     weight: float
@@ -28,7 +28,7 @@ class Cell:
 
     @property
     def linear_fit(self) -> NDArray:
-        """(2, points): from values at the integration points to their slopes in r and s."""
+        """The map (2, points) from values at the integration points to their slopes in r and s."""
         places = np.array([point.place for point in self.points])
         return np.linalg.pinv(places - places.mean(axis=0))
 

@@ -14,7 +14,7 @@ from ribvault.fem.cells import QUADRILATERAL, TRIANGLE, Cell
 
 @dataclass(frozen=True, eq=False)
 class Connectivity:
-    """Quadrilaterals, then triangles. A triangle repeats its first corner as a fourth, which carries nothing."""
+    """The elements: quadrilaterals, then triangles. A triangle repeats its first corner as an unloaded fourth."""
 
     elements: Indices  # (elements, 4)
     node_count: int  # a node need not belong to an element
@@ -40,7 +40,7 @@ class Connectivity:
         return sparse.csr_array((np.ones(len(corners)), (self.elements.ravel(), corners)), shape=shape)
 
     def gather(self, at_nodes: Array) -> Array:
-        """Each element's own copy of its nodes' values."""
+        """Returns each element's own copy of its nodes' values."""
         return np.take(at_nodes, self.elements, axis=0)
 
     def scatter(self, at_corners: Array) -> Array:
@@ -49,7 +49,7 @@ class Connectivity:
         return summed.reshape(self.node_count, *at_corners.shape[2:])
 
     def sides_at_corners(self, corners: Array) -> tuple[Array, Array]:
-        """From each corner to the next, and to the one before. A triangle's fourth corner has those of its first."""
+        """Returns the vectors from each corner to the next and the previous. A triangle repeats its first."""
         ahead, behind = np.roll(corners, -1, axis=1) - corners, np.roll(corners, 1, axis=1) - corners
         triangles = slice(self.quadrilaterals, None)
         ahead[triangles, 3], behind[triangles, 0] = ahead[triangles, 0], behind[triangles, 3]
@@ -65,7 +65,7 @@ class Connectivity:
 
     @cached_property
     def neighbours(self) -> sparse.csr_array:
-        """Non-zero for each node with itself, and for each pair of nodes that share an element or a tie."""
+        """A matrix that is non-zero on its diagonal, and for each pair of nodes that share an element or a tie."""
         joined = self.matrix(np.ones((len(self.elements), 4, 4), dtype=bool))
         if self.ties is not None:
             tied = sparse.csr_array((np.ones(len(self.ties), dtype=bool), self.ties.T), shape=joined.shape)
@@ -78,7 +78,7 @@ class Connectivity:
         return np.bincount(self.elements.ravel(), minlength=self.node_count) > 0
 
     def bodies(self) -> Indices:
-        """The number of each node's connected body."""
+        """Returns the number of each node's connected body."""
         return connected_components(self.neighbours, directed=False)[1]
 
     @cached_property
@@ -92,6 +92,6 @@ class Connectivity:
         return np.column_stack(np.divmod(keys, self.node_count)), of_element
 
     def free_sides(self) -> Indices:
-        """The sides that belong to one element only."""
+        """Returns the sides that belong to one element only."""
         sides, of_element = self.sides
         return sides[np.bincount(of_element[of_element >= 0]) == 1]

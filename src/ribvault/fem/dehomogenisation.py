@@ -25,7 +25,7 @@ def mean_slopes(cell: Cell, corners: SX) -> SX:
 
 
 def distance_across(structure: Structure, angle: Array, importance: Array) -> Array:
-    """A field on the nodes that is level along each element's direction, and rises by about 1 per length across it."""
+    """Returns a nodal field that is level along each element's direction, and has a slope of about 1 across it."""
     grid, slopes = structure.grid, mean_slopes(structure.grid, structure.corners)
     along = slopes[..., 0] * np.cos(angle)[:, None] + slopes[..., 1] * np.sin(angle)[:, None]
     across = slopes[..., 1] * np.cos(angle)[:, None] - slopes[..., 0] * np.sin(angle)[:, None]

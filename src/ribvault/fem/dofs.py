@@ -36,7 +36,7 @@ class NodeAxes:
     axes: Array = field(default_factory=lambda: np.zeros((0, 2, 3, 3)))
 
     def matrices(self, nodes: Indices) -> Array:
-        """(nodes, 6, 6): from global components to each of these nodes' own."""
+        """Returns the rotations (nodes, 6, 6) from global components to each of these nodes' own."""
         matrices = np.tile(np.eye(6), (len(nodes), 1, 1))
         if len(self.nodes):
             order = np.argsort(self.nodes)
@@ -75,14 +75,14 @@ class DofMap:
         return not (len(self.axes.nodes) or self.links or self.equations is not None)
 
     def with_nodes(self, count: int) -> "DofMap":
-        """For a structure that has gained nodes at the end."""
+        """Returns the map for a structure that has gained nodes at the end."""
         if self.equations is None:
             return self
         entries = sparse.coo_array(self.equations)
         return replace(self, equations=sparse.csr_array((entries.data, entries.coords), shape=(6 * count,) * 2))
 
     def uses_own_axes(self, nodes: Array) -> Mask:
-        """The nodes whose axes cannot be turned without changing what this map means."""
+        """Returns the nodes whose axes cannot be turned without changing what this map means."""
         dependent = Transformation(self, nodes).dependent
         used = np.count_nonzero(dependent, axis=1) % 6 > 0  # only some of its DOFs follow
         used[self.axes.nodes] = True
@@ -93,7 +93,7 @@ class DofMap:
 
 @dataclass(frozen=True, eq=False)
 class Transformation:
-    """T for one shape.
+    """The transformation T for one shape.
 
     With A the nodes' axes, G the links' coefficients and P the mask of the independent DOFs, the local displacements
     are A u = G A u + P q. So T = A^T (I - G)^-1 P.
@@ -123,12 +123,12 @@ class Transformation:
 
     @property
     def dependent(self) -> Mask:
-        """(nodes, 6), in the nodes' own axes."""
+        """The mask (nodes, 6) of the dependent DOFs, in the nodes' own axes."""
         return self._links[1]
 
     @property
     def linked_pairs(self) -> Indices:
-        """(pairs, 2): a dependent node, and a node that it follows."""
+        """A dependent node, and a node that it follows, as (pairs, 2)."""
         return self._links[2]
 
     @property
@@ -139,7 +139,7 @@ class Transformation:
 
     @cached_property
     def _resolved(self) -> sparse.csr_array:
-        """(I - G)^-1 = I + G + G^2 + ..., which ends with the longest chain of links."""
+        """The matrix (I - G)^-1 = I + G + G^2 + ..., a sum that ends with the longest chain of links."""
         coefficients = self._links[0]
         total = power = sparse.eye_array(coefficients.shape[0], format="csr")
         for _ in range(_LONGEST_CHAIN):
@@ -156,7 +156,7 @@ class Transformation:
         return sparse.csr_array(to_global @ self._resolved @ sparse.diags_array(1.0 - self.dependent.ravel()))
 
     def expand(self, unknowns: Array) -> Array:
-        """u = T q, for arrays of shape (cases, nodes, 6)."""
+        """Returns u = T q, for arrays of shape (cases, nodes, 6)."""
         return unknowns if self.dofs.is_identity else _times(self.matrix, unknowns)
 
     def grown(self, growth: Array) -> Array:
@@ -165,11 +165,11 @@ class Transformation:
         return axes.to_global(_times(self._resolved, axes.to_local(growth)[None])[0])
 
     def reduce(self, forces: Array) -> Array:
-        """T^T f, for arrays of shape (cases, nodes, 6)."""
+        """Returns T^T f, for arrays of shape (cases, nodes, 6)."""
         return forces if self.dofs.is_identity else _times(self.matrix.T, forces)
 
     def congruent(self, matrix: sparse.csr_array) -> sparse.csr_array:
-        """T^T matrix T"""
+        """Returns T^T matrix T."""
         return matrix if self.dofs.is_identity else sparse.csr_array(self.matrix.T @ matrix @ self.matrix)
 
     def carried(self, forces: Array) -> Array:
@@ -178,7 +178,7 @@ class Transformation:
         return axes.to_global(_times(self._resolved.T, axes.to_local(forces)[None])[0])
 
     def passed_on(self, moves: Array) -> Array:
-        """Is the transpose of `carried`: each node's move, with that which it takes from the nodes that it follows."""
+        """Adds to each node's move that of the nodes which it follows. This is the transpose of `carried`."""
         axes = self.dofs.axes
         return axes.to_global(_times(self._resolved, axes.to_local(moves)[None])[0])
 

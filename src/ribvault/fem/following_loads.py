@@ -91,7 +91,7 @@ class Spin(Load):
 
     @property
     def gradient(self) -> Array:
-        """(3, 3): from a position, less `point`, to the acceleration there."""
+        """The 3 x 3 map from a position, less `point`, to the acceleration there."""
         return self.speed_squared * (np.eye(3) - np.outer(self.axis, self.axis))
 
     def _accelerations(self, positions: Array) -> Array:
@@ -113,7 +113,7 @@ class Spin(Load):
         into.nodes += _inertia_forces(structure, displacements)[:, :3] @ self.gradient
 
     def stiffness(self, structure: Structure) -> sparse.csr_array:
-        """It is -speed² P M P, where P takes the translations square to the axis."""
+        """Returns -speed² P M P, where P takes the translations square to the axis."""
         across = np.pad(np.eye(3) - np.outer(self.axis, self.axis), (0, 3))
         projection = sparse.kron(sparse.eye_array(len(structure.nodes)), sparse.coo_array(across), format="csr")
         mass = sum(block.mass_matrix(structure) for block in blocks_of(structure))

@@ -21,7 +21,7 @@ _FLATTEST = 1e-6
 
 @kernel(CORNERS, output=(4, 4))
 def laplacian(cell: Cell, corners: SX) -> SX:
-    """The Laplacian of the linear triangles at the corners: on a quadrilateral, the mean of both ways to split it."""
+    """Returns the Laplacian of linear triangles. A quadrilateral has the mean of both ways to split it."""
     facet, n = Facet(cell, corners), cell.corners
     xy, least = facet.xy, _FLATTEST * facet.area
     matrix = SX(n, n)

@@ -10,12 +10,12 @@ from ribvault.arrays import Array, Indices, Mask
 
 
 def skew(vectors: Array) -> Array:
-    """(..., 3, 3): the matrices for which `skew(a) @ b` is the cross product a x b."""
+    """Returns the matrices for which `skew(a) @ b` is the cross product a x b, as (..., 3, 3)."""
     return np.cross(np.eye(3), vectors[..., None, :])
 
 
 def rigid_transfer(arms: Array) -> Array:
-    """(..., 6, 6): from the motion of a point to that of a point at the end of a rigid arm, u + θ x arm.
+    """Returns the maps (..., 6, 6) from a point's motion to that of the end of a rigid arm, u + θ x arm.
 
     Its transpose carries a force and a moment the other way.
     """
@@ -77,7 +77,7 @@ class RigidFit:
 
     @cached_property
     def _inverse(self) -> Array:
-        """Of sum S^T W S. Inverted about the points' centre, where a long arm costs no digits."""
+        """The inverse of sum S^T W S, taken about the points' centre, where a long arm costs no digits."""
         centre = np.average(self.arms, axis=0, weights=self.weights.sum(axis=1))
         transfers = rigid_transfer(self.arms - centre)
         normal = np.einsum("nki,nk,nkj->ij", transfers, self.weights, transfers, optimize=True)
@@ -87,15 +87,15 @@ class RigidFit:
 
     @property
     def matrices(self) -> Array:
-        """(points, 6, 6): each G_i."""
+        """The matrices G_i, as (points, 6, 6)."""
         return self._inverse @ (self._transfers.swapaxes(1, 2) * self.weights[:, None, :])
 
     def spread(self, resultant: Array) -> Array:
-        """(points, 6): the forces and moments that stand for this resultant at the origin."""
+        """Returns the forces and moments that stand for this resultant at the origin, as (points, 6)."""
         return self.weights * (self._transfers @ (self._inverse @ resultant))
 
     def work_derivative(self, resultant: Array, displacements: Array) -> tuple[Array, Array]:
-        """Of `resultant @ q`, for the arms and for the weights, with the points' displacements held."""
+        """Returns the derivatives of `resultant @ q` for the arms and the weights, at fixed displacements."""
         fitted = self._inverse @ np.einsum("nki,nk->i", self._transfers, self.weights * displacements)
         misfits, multiplier = displacements - self._transfers @ fitted, self._inverse @ resultant
         intensities = self._transfers @ multiplier

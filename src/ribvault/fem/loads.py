@@ -23,14 +23,14 @@ class Load:
         return False
 
     def forces(self, structure: Structure) -> Array:
-        """(nodes, 6): forces and moments, in global axes."""
+        """Returns forces and moments in global axes, as (nodes, 6)."""
         return np.zeros((len(structure.nodes), 6))
 
     def add_work_derivative(self, into: Sensitivity, displacements: Array) -> None:
         """Adds the derivative of `sum(forces * displacements)`, with the displacements held."""
 
     def pressures(self, structure: Structure) -> Array | None:
-        """(elements, 4): the pressure against each element's normal, as each corner carries it. It is in `forces`."""
+        """Returns the pressure (elements, 4) against the normals, as each corner carries it. It is in `forces`."""
         return None
 
     def add_pressure_derivative(self, into: Sensitivity, weights: Array) -> None:
@@ -44,7 +44,7 @@ class Load:
         """Adds the derivative of the weighted sum of `mode @ K @ mode`, where K is the stiffness of its arms."""
 
     def follows(self, structure: Structure) -> bool:
-        """Whether its forces are those on the deformed structure, as a pressure's are."""
+        """Tells whether its forces are those on the deformed structure, as a pressure's are."""
         return self.pressures(structure) is not None
 
     def stiffness(self, structure: Structure) -> sparse.csr_array | None:
@@ -55,15 +55,15 @@ class Load:
         """Adds the derivative of the weighted sum of `mode @ stiffness @ mode`."""
 
     def link_growth(self, structure: Structure) -> Array | None:
-        """(nodes, 6), in global axes: how far dependent DOFs move beyond what their links give them."""
+        """Returns how far dependent DOFs move beyond what their links give them, as (nodes, 6) in global axes."""
         return None
 
     def thermal_strains(self, structure: Structure) -> Array | None:
-        """The free expansion of each element: the shell's, then each part's in turn."""
+        """Returns the free expansion of each element: the shell's, then each part's in turn."""
         return None
 
     def enforced_displacements(self, structure: Structure) -> Array | None:
-        """(nodes, 6), in global axes. Only the components along held DOFs count."""
+        """Returns prescribed displacements (nodes, 6) in global axes. Only the components along held DOFs count."""
         return None
 
 
@@ -110,7 +110,7 @@ class FacetBalance(NodalLoad):
 
 
 def without_facet_balance(loads: Sequence[Load]) -> list[Load]:
-    """For drawing the loads, and for a model with curved elements."""
+    """Returns the loads without their facet balance, for drawing and for a model with curved elements."""
     return [load for load in loads if not isinstance(unfactored(load), FacetBalance)]
 
 
@@ -125,7 +125,7 @@ class SpreadLoad(Load):
     total: bool  # the vector is the sum, not the intensity
 
     def shares(self, structure: Structure) -> Array:
-        """(nodes,)"""
+        """Returns each node's share of the load."""
         raise NotImplementedError
 
     def add_share_derivative(self, into: Sensitivity, weights: Array) -> None:
@@ -133,7 +133,7 @@ class SpreadLoad(Load):
         raise NotImplementedError
 
     def integration_points(self, structure: Structure) -> tuple[sparse.csr_array, Array]:
-        """The (points, nodes) matrix that interpolates to them, and their weights. By default they are the nodes."""
+        """Returns the interpolation matrix (points, nodes) and the weights. By default the points are the nodes."""
         shares = self.shares(structure)
         nodes = np.flatnonzero(shares)
         return sparse.eye_array(len(shares), format="csr")[nodes], shares[nodes]
@@ -156,7 +156,7 @@ class SpreadLoad(Load):
 
 @dataclass(frozen=True, eq=False)
 class PointLoad(SpreadLoad):
-    """Shared equally by some nodes."""
+    """A load that some nodes share equally."""
 
     nodes: Indices
     vector: Array
@@ -166,7 +166,7 @@ class PointLoad(SpreadLoad):
         return np.bincount(self.nodes, minlength=len(structure.nodes)).astype(float)
 
     def add_share_derivative(self, into: Sensitivity, weights: Array) -> None:
-        """The shares depend on nothing."""
+        """Adds nothing, since the shares are constant."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +186,7 @@ class LineLoad(SpreadLoad):
         self.add_weight_derivative(into, weights[self.where].ravel())
 
     def integration_points(self, structure: Structure) -> tuple[sparse.csr_array, Array]:
-        """Two Gauss points on each side, so that a traction that varies along the line gets its consistent forces."""
+        """Returns two Gauss points on each side, so that a varying traction gets its consistent forces."""
         near, sides = (1 + 3**-0.5) / 2, len(self.where)
         values, columns = np.tile([near, 1 - near, 1 - near, near], sides), np.repeat(self.where, 2, axis=0).ravel()
         shape = 2 * sides, len(structure.nodes)
@@ -201,7 +201,7 @@ class LineLoad(SpreadLoad):
 
 @dataclass(frozen=True, eq=False)
 class SurfaceLoad(SpreadLoad):
-    """Per area, per area projected on the x-y plane, or per mass."""
+    """A load per area, per area projected on the x-y plane, or per mass."""
 
     where: Indices  # elements
     vector: Array
@@ -209,7 +209,7 @@ class SurfaceLoad(SpreadLoad):
     per: Literal["area", "plan", "mass"] = "area"
 
     def _measure(self, structure: Structure) -> tuple[int, Array]:
-        """The column of the tributaries that counts, and each element's factor on it."""
+        """Returns the column of the tributaries that counts, and each element's factor on it."""
         factor = np.bincount(self.where, minlength=len(structure.mass)).astype(float)
         if self.per == "plan":
             return 3, factor * np.sign(structure.tributaries[:, 0, 3])
@@ -299,7 +299,7 @@ class PartsWeight(Load):
             part.add_mass_derivative(into, part.gather(displacements), self._accelerations(part.elements))
 
     def arms(self, structure: Structure) -> list[Arms]:
-        """A mass whose centre lies off its node hangs on an arm. Its first moment stands for the arm's reach."""
+        """Returns the arms of masses whose centres lie off their nodes. The first moment stands for an arm's reach."""
         arms: list[Arms] = []
         for part in structure.parts:
             first_moments = np.zeros((*part.elements.shape, 3))
@@ -322,12 +322,12 @@ class PartsWeight(Load):
 
 
 def load_points(structure: Structure, elements: Indices) -> Array:
-    """(elements, 4, 3): the centre of what each corner carries. A pressure there gives the consistent nodal force."""
+    """Returns the centre (elements, 4, 3) of what each corner carries. A pressure there gives the consistent force."""
     return _load_point_weights(structure, elements) @ structure.corners[elements]
 
 
 def _load_point_weights(structure: Structure, elements: Indices) -> Array:
-    """(elements, 4, 4): ∫ N_a N_b over ∫ N_a, on the reference cell."""
+    """Returns ∫ N_a N_b over ∫ N_a on the reference cell, as (elements, 4, 4)."""
     weights = np.empty((len(elements), 4, 4))
     for cell, first, end in structure.grid.cell_ranges:
         products = sum(point.weight * np.outer(point.shape, point.shape) for point in cell.points)
@@ -338,7 +338,7 @@ def _load_point_weights(structure: Structure, elements: Indices) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Pressure(Load):
-    """Against the normals of some elements."""
+    """A pressure against the normals of some elements."""
 
     where: Indices  # elements
     value: Array | float  # one for all, a column with one for each, or (elements, 4) at their `load_points`

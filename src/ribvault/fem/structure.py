@@ -52,12 +52,12 @@ class Structure:
 
     @cached_property
     def corners(self) -> Array:
-        """(elements, 4, 3)"""
+        """The positions of the elements' corners, as (elements, 4, 3)."""
         return self.grid.gather(self.nodes)
 
     @cached_property
     def tributaries(self) -> Array:
-        """(elements, 4, 4): the area that each corner carries, then that area times the normal."""
+        """The area that each corner carries, then that area times the normal, as (elements, 4, 4)."""
         return tributaries(self.grid, self.corners)
 
     @cached_property
@@ -107,7 +107,7 @@ class Sensitivity:
         self.tributaries[..., 0] += np.asarray(derivative)[..., None]
 
     def add_corner_masses(self, derivative: Array) -> None:
-        """For the mass that is lumped at each corner of each element."""
+        """Adds a derivative for the mass that is lumped at each corner of each element."""
         structure = self.structure
         per_area = np.einsum("ec,ec->e", derivative, structure.tributaries[..., 0])
         self.tributaries[..., 0] += derivative * (structure.mass * structure.void_interpolation)[:, None]
@@ -115,7 +115,7 @@ class Sensitivity:
         self.void_interpolation += per_area * structure.mass
 
     def total_for_nodes(self) -> Array:
-        """The derivative for the nodes' positions, through everything that follows from them."""
+        """Returns the derivative for the nodes' positions, through everything that follows from them."""
         structure, for_corners = self.structure, self.corners
         if self.tributaries.any():
             (through_areas,) = tributaries.pullback(structure.grid, structure.corners, weights=self.tributaries)
@@ -146,11 +146,11 @@ class Block(ABC):
 
     @property
     def node_pairs(self) -> Indices:
-        """(pairs, 2): the nodes that share an element."""
+        """The nodes that share an element, as (pairs, 2)."""
         return self.elements[:, np.argwhere(np.tri(self.elements.shape[1], k=-1))].reshape(-1, 2)
 
     def gather(self, at_nodes: Array) -> Array:
-        """Each element's own copy of its nodes' values."""
+        """Returns each element's own copy of its nodes' values."""
         return np.take(at_nodes, self.elements, axis=0)
 
     def scatter(self, structure: Structure, at_elements: Array) -> Array:
@@ -161,50 +161,50 @@ class Block(ABC):
 
     @abstractmethod
     def assemble_stiffness(self, structure: Structure, pattern: Pattern) -> Array:
-        """The stiffness K, as values in the pattern."""
+        """Returns the stiffness K, as values in the pattern."""
 
     @abstractmethod
     def stiffness_matrix(self, structure: Structure) -> sparse.csr_array:
-        """K, on its own."""
+        """Returns this block's own stiffness matrix K."""
 
     @abstractmethod
     def elastic_forces(self, structure: Structure, deformation: Array) -> Array:
-        """K_e @ deformation, for each element."""
+        """Returns K_e @ deformation for each element."""
 
     @abstractmethod
     def add_stiffness_derivative(self, into: Sensitivity, first: Array, second: Array, factor: float) -> Array:
-        """For `factor * first @ K_e @ second`, summed over the elements. Returns the derivative for `second`."""
+        """Adds the derivative of `factor * first @ K_e @ second` over all elements, and returns that for `second`."""
 
     @abstractmethod
     def mass_matrix(self, structure: Structure) -> sparse.csr_array: ...
 
     @abstractmethod
     def inertia_forces(self, structure: Structure, accelerations: Array) -> Array:
-        """M_e @ accelerations, for each element."""
+        """Returns M_e @ accelerations for each element."""
 
     @abstractmethod
     def add_mass_derivative(self, into: Sensitivity, first: Array, second: Array) -> None:
-        """For `first @ M_e @ second`, summed over the elements."""
+        """Adds the derivative of `first @ M_e @ second`, summed over the elements."""
 
     @abstractmethod
     def geometric_stiffness(self, structure: Structure, deformation: Array) -> sparse.csr_array:
-        """K_g under the stresses of this deformation. Tension makes it positive."""
+        """Returns K_g under the stresses of this deformation. Tension makes it positive."""
 
     @abstractmethod
     def add_geometric_derivative(self, into: Sensitivity, deformation: Array, modes: Array, weights: Array) -> Array:
-        """For the weighted sum of `mode @ K_g @ mode`. Modes are (nodes, 6). Returns that for `deformation`."""
+        """Adds the derivative of the weighted `mode @ K_g @ mode`, modes (nodes, 6); returns that for `deformation`."""
 
     @abstractmethod
     def may_buckle(self, structure: Structure, deformation: Array) -> bool:
-        """Whether these stresses soften any element by more than round-off."""
+        """Tells whether these stresses soften any element by more than round-off."""
 
     @abstractmethod
     def stresses(self, structure: Structure, deformation: Array) -> Array:
-        """(elements, points): von Mises stresses."""
+        """Returns the von Mises stresses, as (elements, points)."""
 
     @abstractmethod
     def add_stress_derivative(self, into: Sensitivity, deformation: Array, weights: Array) -> Array:
-        """For `sum(weights * stresses)`. Returns the derivative for `deformation`."""
+        """Adds the derivative of `sum(weights * stresses)`, and returns that for `deformation`."""
 
     def total_mass(self, structure: Structure) -> float:
         return float(self.mass_matrix(structure)[::6, ::6].sum())

@@ -14,13 +14,15 @@ from ribvault.study.run.listener import Listener
 
 
 @dataclass(frozen=True)
-class Trial:
+class MethodResult:
     method: str
     verdict: str
     history: dict[str, Array] = field(default_factory=dict)
 
 
-def compare_methods(study: Path, out: Path, settings: Settings, methods: list[str], listener: Listener) -> list[Trial]:
+def compare_methods(
+    study: Path, out: Path, settings: Settings, methods: list[str], listener: Listener
+) -> list[MethodResult]:
     # Every name is checked before the first run.
     jobs = {
         name: optimisation_job(study, out / name, {**(settings or {}), "optimize.method": name}, False, listener)
@@ -36,12 +38,12 @@ def compare_methods(study: Path, out: Path, settings: Settings, methods: list[st
     return trials
 
 
-def _trial(name: str, job: Job) -> Trial:
+def _trial(name: str, job: Job) -> MethodResult:
     try:
         progress = method.iterate(job)
     except StudyError as error:
         if not str(error.__cause__).startswith("optimize.method"):
             raise
-        return Trial(name, f"refused: {error.__cause__}")
+        return MethodResult(name, f"refused: {error.__cause__}")
     verdict = "converged" if progress.converged else "stopped"
-    return Trial(name, verdict + ", infeasible" * bool(breaks_a_limit(progress.history)[-1]), progress.history)
+    return MethodResult(name, verdict + ", infeasible" * bool(breaks_a_limit(progress.history)[-1]), progress.history)

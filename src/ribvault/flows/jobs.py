@@ -33,7 +33,7 @@ def optimisation_job(
     warm_from: Path | None = None,
     evaluate_generation: GenerationEvaluator | None = None,
 ) -> Job:
-    """A job for a study that has design variables. The arguments are those of `Job`."""
+    """Returns a job for a study that has design variables. The arguments are those of `Job`."""
     job = Job(
         study,
         out,

@@ -29,7 +29,7 @@ class Revision:
 
     @contextmanager
     def blaming_originals(self) -> Iterator[None]:
-        """Errors name the files that the user can mend, not the snapshot's."""
+        """Makes errors name the files that the user can mend, not the snapshot's."""
         try:
             yield
         except (StudyError, CadError) as error:
@@ -40,7 +40,7 @@ class Revision:
 
 
 def _digest(files: StudyFiles) -> str:
-    """Comments, the order of keys and the CAD file's name do not make a revision."""
+    """Hashes the study's files, ignoring comments, the order of keys and the CAD file's name."""
     values = files.study.model_dump(mode="json", exclude_defaults=True, exclude={"geometry": {"file"}})
     data = b"".join(files.study.attachments.values())
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode() + files.source + data).hexdigest()[:10]
@@ -81,7 +81,7 @@ class Revisions:
             lock.release()
 
     def is_unfinished(self, study: Path, settings: Mapping[str, Any] | None) -> bool:
-        """Whether a run has begun what the study's files hold now, and not ended it."""
+        """Tells whether a run has begun what the study's files hold now, and not ended it."""
         try:
             folder = self._folder_for(_digest(StudyFiles.open(study, settings)))
         except StudyError:  # they are being edited
@@ -89,7 +89,7 @@ class Revisions:
         return folder.is_dir() and not is_complete(ResultFolder(folder).summary())
 
     def record(self, study: Path, settings: Mapping[str, Any] | None) -> Revision:
-        """The revision that the study's files hold now."""
+        """Records and returns the revision that the study's files hold now."""
         read = StudyFiles.open(study, settings)
         with storing(self.out):
             folder = self._folder_for(_digest(read))
@@ -104,7 +104,7 @@ class Revisions:
         return self.out / next(known, f"revision-{number:03}-{digest}")
 
     def latest(self) -> Path | None:
-        """The folder of the last revision that a run has finished or found finished."""
+        """Returns the folder of the last revision that a run has finished or found finished."""
         try:
             name = self._latest.read_text(encoding="utf-8").strip()
         except (OSError, ValueError):

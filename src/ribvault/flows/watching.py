@@ -30,7 +30,7 @@ def _stamp(path: Path) -> Stamp:
 
 
 def _is_open_for_writing(paths: list[Path]) -> bool:
-    """Only Linux tells a file's mode; elsewhere the quiet time alone decides."""
+    """Tells whether a process is writing a file. Only Linux shows that; elsewhere the quiet time alone decides."""
     names = {str(path.resolve()) for path in paths}
     return psutil.LINUX and any(
         file.path in names and file.mode != "r"
@@ -63,7 +63,7 @@ class Watch:
         return quiet > _QUIET_SECONDS_IF_OPEN or (quiet > _QUIET_SECONDS and not _is_open_for_writing(self._files))
 
     def changed(self) -> list[Path]:
-        """The files that have changed since `acknowledge`; none while any is being written."""
+        """Returns the files that have changed since `acknowledge`; none while any is being written."""
         self._look()
         files = [
             path for path, stamp in self._seen.items() if path not in self._handled or stamp != self._handled[path]

@@ -9,7 +9,7 @@ from ribvault.parallel import LocalCores, has_workers, using
 
 @contextmanager
 def side_by_side(scheduler: str | None = None, notice: Callable[[str], None] = lambda text: None) -> Iterator[None]:
-    """`scheduler` is a Dask scheduler's address. Without one, workers that a caller has chosen stay in use."""
+    """Provides workers from the Dask scheduler at this address. Without one, the caller's workers stay in use."""
     if scheduler:
         from ribvault.flows.dask_support.cluster import existing_cluster
         from ribvault.flows.dask_support.pieces import DaskWorkers

@@ -18,7 +18,7 @@ _STEEPEST_TAPER = {"PBEAM": 1.6, "PBEAML": 1.2}
 
 
 @dataclass(frozen=True, eq=False)
-class Section:
+class BeamSection:
     area: float
     second_moments: Array  # (2, 2): the integrals of [[y y, y z], [y z, z z]], which are I1, I12 and I2
     torsion_constant: float
@@ -32,8 +32,8 @@ class Section:
 Rectangle = tuple[float, float, float, float]  # the y and z of its lower left corner, its height and its width
 
 
-def _built_up(*rectangles: Rectangle, shear_centre: tuple[float, float] | None = None) -> Section:
-    """An open section. The shear is carried by the walls that lie along it."""
+def _built_up(*rectangles: Rectangle, shear_centre: tuple[float, float] | None = None) -> BeamSection:
+    """Returns an open section. The shear is carried by the walls that lie along it."""
     corners, sizes = np.hsplit(np.array(rectangles), 2)
     if sizes.min() <= 0:
         raise ValueError("a wall has no size")
@@ -45,27 +45,27 @@ def _built_up(*rectangles: Rectangle, shear_centre: tuple[float, float] | None =
     outermost = points[np.argmax(points / np.ptp(points, axis=0) @ np.array([(1, 1, -1, -1), (1, -1, -1, 1)]), axis=0)]
     shear_areas = np.array([areas[upright].sum() or areas.sum(), areas[~upright].sum() or areas.sum()]) * 5 / 6
     offset = np.zeros(2) if shear_centre is None else centroid - shear_centre
-    return Section(areas.sum(), moments, areas @ thin**2 / 3, shear_areas, outermost, thin.max(), offset)
+    return BeamSection(areas.sum(), moments, areas @ thin**2 / 3, shear_areas, outermost, thin.max(), offset)
 
 
-def _bar(width: float, height: float) -> Section:
+def _bar(width: float, height: float) -> BeamSection:
     thin, wide = sorted((width, height))
     torsion = wide * thin**3 * (1 / 3 - 0.21 * thin / wide * (1 - (thin / wide) ** 4 / 12))
     radius = torsion * (3 + 1.8 * thin / wide) / (wide * thin**2)
     return replace(_built_up((0, 0, height, width)), torsion_constant=torsion, torsion_radius=radius)
 
 
-def _tube(outer: float, inner: float) -> Section:
+def _tube(outer: float, inner: float) -> BeamSection:
     if not 0 <= inner < outer:
         raise ValueError("the hole is too large")
     area, moment, hollow = np.pi * (outer**2 - inner**2), np.pi * (outer**4 - inner**4) / 4, (inner / outer) ** 2
     shear_share = 6 * (1 + hollow) ** 2 / (7 * (1 + hollow) ** 2 + 20 * hollow)  # Cowper's, for no Poisson effect
     points = outer * np.array([(1.0, 0), (0, 1), (-1, 0), (0, -1)])
-    return Section(area, moment * np.eye(2), 2 * moment, np.full(2, shear_share * area), points, outer)
+    return BeamSection(area, moment * np.eye(2), 2 * moment, np.full(2, shear_share * area), points, outer)
 
 
-def _box(width: float, height: float, top: float, bottom: float, right: float, left: float) -> Section:
-    """Its torsion is Bredt's."""
+def _box(width: float, height: float, top: float, bottom: float, right: float, left: float) -> BeamSection:
+    """Returns a box section, with torsion by Bredt's formula."""
     inner = height - top - bottom
     if width <= left + right:
         raise ValueError("the walls overlap")
@@ -77,7 +77,7 @@ def _box(width: float, height: float, top: float, bottom: float, right: float, l
     return replace(walls, torsion_constant=torsion, torsion_radius=radius)
 
 
-def _i(height: float, low_width: float, top_width: float, web: float, low: float, top: float) -> Section:
+def _i(height: float, low_width: float, top_width: float, web: float, low: float, top: float) -> BeamSection:
     top_share = top * top_width**3 / (top * top_width**3 + low * low_width**3)
     return _built_up(
         (0, -low_width / 2, low, low_width),
@@ -87,37 +87,37 @@ def _i(height: float, low_width: float, top_width: float, web: float, low: float
     )
 
 
-def _even_i(reach: float, web: float, inner: float, outer: float) -> Section:
+def _even_i(reach: float, web: float, inner: float, outer: float) -> BeamSection:
     flange = (outer - inner) / 2
     return _i(outer, reach + web, reach + web, web, flange, flange)
 
 
-def _tee(width: float, height: float, flange: float, web: float) -> Section:
-    """With its flange on top."""
+def _tee(width: float, height: float, flange: float, web: float) -> BeamSection:
+    """Returns a T section with its flange on top."""
     parts = (-flange, -width / 2, flange, width), (-height, -web / 2, height - flange, web)
     return _built_up(*parts, shear_centre=(-flange / 2, 0))
 
 
-def _channel(width: float, height: float, web: float, flange: float) -> Section:
-    """Open to the right."""
+def _channel(width: float, height: float, web: float, flange: float) -> BeamSection:
+    """Returns a channel that is open to the right."""
     reach, depth = width - web / 2, height - flange
     behind = 3 * reach**2 * flange / (6 * reach * flange + depth * web)
     parts = (0, 0, flange, width), (flange, 0, height - 2 * flange, web), (height - flange, 0, flange, width)
     return _built_up(*parts, shear_centre=(height / 2, web / 2 - behind))
 
 
-def _angle(width: float, height: float, foot: float, leg: float) -> Section:
+def _angle(width: float, height: float, foot: float, leg: float) -> BeamSection:
     return _built_up((0, 0, foot, width), (foot, 0, height - foot, leg), shear_centre=(foot / 2, leg / 2))
 
 
-def _zed(reach: float, web: float, inner: float, outer: float) -> Section:
+def _zed(reach: float, web: float, inner: float, outer: float) -> BeamSection:
     flange = (outer - inner) / 2
     return _built_up(
         (0, 0, flange, reach + web), (flange, 0, inner, web), (outer - flange, -reach, flange, reach + web)
     )
 
 
-def _hat(height: float, wall: float, crown: float, foot: float) -> Section:
+def _hat(height: float, wall: float, crown: float, foot: float) -> BeamSection:
     sides = [(wall, z, height - 2 * wall, wall) for z in (0, crown - wall)]
     feet = [(0, z, wall, foot + wall) for z in (-foot, crown - wall)]
     a, b, c = crown - wall, height - wall, foot + wall / 2  # along the walls' middles
@@ -129,7 +129,7 @@ def _hat(height: float, wall: float, crown: float, foot: float) -> Section:
     )
 
 
-def _turned(section: Section, matrix: Array) -> Section:
+def _turned(section: BeamSection, matrix: Array) -> BeamSection:
     return replace(
         section,
         second_moments=matrix @ section.second_moments @ matrix.T,
@@ -142,7 +142,7 @@ def _turned(section: Section, matrix: Array) -> Section:
 _UPSIDE_DOWN, _ON_ITS_SIDE = np.diag([-1.0, 1.0]), np.array([[0.0, 1.0], [1.0, 0.0]])
 
 # The count of each shape's dimensions, and its section from DIM1, DIM2 and so on.
-_SHAPES: dict[str, tuple[int, Callable[..., Section]]] = {
+_SHAPES: dict[str, tuple[int, Callable[..., BeamSection]]] = {
     "ROD": (1, lambda radius: _tube(radius, 0)),
     "TUBE": (2, _tube),
     "TUBE2": (2, lambda radius, wall: _tube(radius, radius - wall)),
@@ -164,21 +164,21 @@ _SHAPES: dict[str, tuple[int, Callable[..., Section]]] = {
 }
 
 
-def _given(values: Array, shear_factors: Array, points: Array) -> Section:
-    """`values` are A, I1, I2, I12, J and NSM."""
+def _given(values: Array, shear_factors: Array, points: Array) -> BeamSection:
+    """Returns the section whose `values` are A, I1, I2, I12, J and NSM."""
     area, first, second, product, torsion, added_mass = values.tolist()
     shear_areas = np.where(shear_factors > 0, shear_factors * area, np.inf)
     moments = np.array([[first, product], [product, second]])
-    return Section(area, moments, torsion, shear_areas, points.reshape(4, 2), added_mass=added_mass)
+    return BeamSection(area, moments, torsion, shear_areas, points.reshape(4, 2), added_mass=added_mass)
 
 
-def _pbar(card: Card, bulk: Bulk) -> Section:
+def _pbar(card: Card, bulk: Bulk) -> BeamSection:
     values = np.array([card.real(key, 0.0) for key in ("A", "I1", "I2", "I12", "J", "NSM")])
     return _given(values, card.vector("K1", 2) * (values[3] == 0), card.vector("C1", 8))
 
 
 def _mean_along(card: Card, bulk: Bulk, start: Array, stations: list[tuple[float, int]]) -> Array:
-    """Of values at end A, and at stations: a share of the length and a position on the card. Blanks interpolate."""
+    """Averages values at end A and at stations (share of the length, position on the card). Blanks interpolate."""
     if not stations:
         return start
 
@@ -199,8 +199,8 @@ def _mean_along(card: Card, bulk: Bulk, start: Array, stations: list[tuple[float
     return np.diff(shares) @ (rows[1:] + rows[:-1]) / 2
 
 
-def _pbeam(card: Card, bulk: Bulk) -> Section:
-    """Its lines: end A; its stress points; each station, with stress points after YES; shear factors; offsets."""
+def _pbeam(card: Card, bulk: Bulk) -> BeamSection:
+    """Reads a PBEAM: end A; its stress points; each station, with stress points after YES; shear factors; offsets."""
     points, position, stations = np.zeros(8), 8, []
     if card.text(position) not in _STATIONS:
         points, position = card.vector(position, 8), position + 8
@@ -221,7 +221,7 @@ def _pbeam(card: Card, bulk: Bulk) -> Section:
     return replace(_given(values, factors, points - np.tile(centroid, 4)), centroid=centroid)
 
 
-def _from_library(card: Card, bulk: Bulk) -> Section:
+def _from_library(card: Card, bulk: Bulk) -> BeamSection:
     if card.text("TYPE") not in _SHAPES or card.text("GROUP") not in ("", "MSCBML0", "MSCBMLO"):
         raise card.wrong("TYPE", f"one of {', '.join(_SHAPES)}, from the standard group")
     count, shape = _SHAPES[card.text("TYPE")]
@@ -240,7 +240,7 @@ def _from_library(card: Card, bulk: Bulk) -> Section:
     return section
 
 
-def section_of(card: Card, bulk: Bulk) -> Section:
+def section_of(card: Card, bulk: Bulk) -> BeamSection:
     section = {"PBAR": _pbar, "PBEAM": _pbeam}.get(card.name, _from_library)(card, bulk)
     (first, product), (_, second) = section.second_moments
     if not (section.area > 0 and min(first, second, section.torsion_constant) >= 0 and product**2 <= first * second):

@@ -31,7 +31,7 @@ class Bulk:
         return [card for name in names for card in self._by_name.get(name, ())]
 
     def numbered(self, *names: str) -> dict[int, Card]:
-        """By the number in the first field. A card may be repeated word for word."""
+        """Returns the cards by the number in their first field. A card may be repeated word for word."""
         found: dict[int, Card] = {}
         for card in self.named(*names):
             earlier = found.setdefault(card.integer(0), card)
@@ -40,7 +40,7 @@ class Bulk:
         return found
 
     def highest(self, *prefixes: str) -> int:
-        """The highest number in the first field of any card whose name starts so."""
+        """Returns the highest number in the first field of any card whose name starts so."""
         cards = self.named(*(name for name in self._by_name if name.startswith(prefixes)))
         return max((as_integer(card.text(0)) or 0 for card in cards), default=0)
 
@@ -51,7 +51,7 @@ class Bulk:
         return dict(found)
 
     def note(self, card: Card, message: str) -> None:
-        """Once for each message, with the first card that it holds for."""
+        """Records a message once, with the first card that it applies to."""
         if message not in self._noted:
             self._noted.add(message)
             self.notes.append(str(card.error(message)))
@@ -86,7 +86,7 @@ def _check_fields(cards: list[Card]) -> None:
 
 
 class Numbering:
-    """From the numbers in some cards' first fields to those cards' positions."""
+    """Maps the numbers in some cards' first fields to those cards' positions."""
 
     def __init__(self, cards: list[Card], field: str, what: str) -> None:
         self.numbers, self._what = integers(cards, field), what
@@ -111,7 +111,7 @@ class Numbering:
         return self._order[np.searchsorted(self._sorted, numbers)]
 
     def within(self, card: Card, low: int, high: int) -> Indices:
-        """A range may have gaps, but a single number must be there."""
+        """Returns the positions of the cards in these ranges. A range may have gaps, but a single number must exist."""
         if low == high:
             return np.array([self.position(card, low)])
         return self._order[np.searchsorted(self._sorted, low) : np.searchsorted(self._sorted, high, side="right")]

@@ -20,7 +20,7 @@ Field = str | int  # its name in the card's layout, or its position after the ca
 
 
 class Card:
-    """`fields` are stripped and in upper case. The card takes the lines `first` to `last` of the deck's text."""
+    """A bulk data card, on the lines `first` to `last` of the deck. `fields` are stripped and in upper case."""
 
     __slots__ = ("fields", "first", "last", "name", "source")
 
@@ -66,29 +66,29 @@ class Card:
         return value
 
     def vector(self, first: Field, count: int = 3) -> Array:
-        """Blanks are zero."""
+        """Reads consecutive fields as a vector, in which blanks are zero."""
         start = self.position(first)
         return np.array([self.real(position, 0.0) for position in range(start, start + count)])
 
     def components(self, field: Field, may_be_blank: bool = False) -> Mask:
-        """(6,) from digits such as 1235."""
+        """Reads digits such as 1235 as a mask of the six components."""
         text = self.text(field)
         if not (re.fullmatch("[1-6]{1,6}", text) or (may_be_blank and text in ("", "0"))):
             raise self.wrong(field, "some of the digits 1 to 6")
         return np.array([digit in text for digit in "123456"])
 
     def refuse_filled(self, positions: Iterable[int]) -> None:
-        """For the places in a list that have no meaning. What stands there has slipped from its own field."""
+        """Raises an error if a position without meaning is filled: its value has slipped from another field."""
         for position in positions:
             if (text := self.text(position)) and as_real(text) != 0:
                 raise self.wrong(position, "blank")
 
     def filled(self, start: int) -> list[int]:
-        """The positions from `start` on that are not blank."""
+        """Returns the positions from `start` on that are not blank."""
         return [position for position in range(start, len(self.fields)) if self.fields[position]]
 
     def ranges(self, start: int) -> Iterator[tuple[int, int]]:
-        """A list of numbers from `start` on, as the ends of ranges. "1 THRU 9" is one range."""
+        """Reads a list of numbers from `start` on, as the ends of ranges. "1 THRU 9" is one range."""
         positions = self.filled(start)[::-1]
         while positions:
             low = high = self.integer(positions.pop())
@@ -99,7 +99,7 @@ class Card:
 
 
 def column(cards: Sequence[Card], field: str) -> list[str]:
-    """One field of cards that share a layout."""
+    """Returns one field from each of several cards that have the same fields."""
     position = cards[0].position(field) if cards else 0
     return [card.fields[position] if position < len(card.fields) else "" for card in cards]
 
@@ -123,7 +123,7 @@ def reals(cards: Sequence[Card], field: str, default: float) -> Array:
 
 
 def _split(line: str) -> tuple[str, list[str], str]:
-    """The first field, the data, and the marker that names the continuation."""
+    """Returns the first field, the data, and the marker that names the continuation."""
     if "," not in line[:72]:
         line = line.expandtabs(8)
         head = line[:8].strip()
@@ -142,7 +142,7 @@ def _split(line: str) -> tuple[str, list[str], str]:
 
 
 def read_cards(text: DeckText, start: int) -> tuple[list[Card], int]:
-    """The cards from line `start` on, and the index of the line where they end."""
+    """Returns the cards from line `start` on, and the index of the line where they end."""
     cards: list[Card] = []
     awaited = ""
     for index in range(start, len(text.lines)):

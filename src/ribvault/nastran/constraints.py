@@ -44,7 +44,7 @@ class Equation:
 
 
 @dataclass(frozen=True, eq=False)
-class Supports:
+class DeckSupports:
     held: Mask  # (nodes, 6)
     values: Array  # (nodes, 6)
 
@@ -55,7 +55,7 @@ class Constraints:
         self._followers: dict[tuple[int, int], Card] = {}  # the card that makes each DOF dependent
         self.rigid = [self._rigid(card) for card in bulk.numbered("RBE2", "RBAR").values()]
         self.interpolations = [self._interpolation(card) for card in bulk.numbered("RBE3").values()]
-        self._supports: dict[int | None, Supports] = {}
+        self._supports: dict[int | None, DeckSupports] = {}
 
     def _follow(self, card: Card, nodes: list[int], components: Mask) -> None:
         for node in nodes:
@@ -95,7 +95,7 @@ class Constraints:
         return rigid
 
     def _interpolation(self, card: Card) -> Interpolation:
-        """Its list has groups of a weight, components and grid points. The weight is told by its decimal point."""
+        """Reads an RBE3, which lists groups of a weight, components and grid points. A weight has a decimal point."""
         grids, positions = self._grids, card.filled(4)[::-1]
         nodes, weights, group = [], [], None
         while positions and (text := card.fields[positions[-1]]) != "ALPHA":
@@ -119,7 +119,7 @@ class Constraints:
         return Interpolation(reference, card.components("REFC"), np.array(nodes), table, card, expansion)
 
     def _selected(self, choice: Choice, union: str, *names: str) -> list[Card]:
-        """The cards of one set, or of those that an SPCADD or MPCADD unites."""
+        """Returns the cards of one set, or of those that an SPCADD or MPCADD unites."""
         sets, unions = self._bulk.sets(*names), self._bulk.sets(union)
         if choice.number not in sets and choice.number not in unions:
             raise self._text.error(choice.line, f"there is no {names[0]} set {choice.number} in the bulk data.")
@@ -146,11 +146,11 @@ class Constraints:
             equations.append(Equation(nodes, components, coefficients))
         return equations
 
-    def supports(self, choice: Choice | None) -> Supports:
-        """Call `equations` first, so that a support on a dependent DOF is found."""
+    def supports(self, choice: Choice | None) -> DeckSupports:
+        """Returns the chosen supports. Call `equations` first, so that a support on a dependent DOF is found."""
         key = choice.number if choice else None
         if key not in self._supports:
-            supports = Supports(self._grids.held.copy(), np.zeros(self._grids.held.shape))
+            supports = DeckSupports(self._grids.held.copy(), np.zeros(self._grids.held.shape))
             for card in self._selected(choice, "SPCADD", "SPC", "SPC1") if choice else ():
                 for nodes, components, value in held_by(card, self._grids):
                     supports.held[nodes] |= components
@@ -180,7 +180,7 @@ class Constraints:
 
 
 def held_by(card: Card, grids: Grids) -> list[tuple[Indices, Mask, float]]:
-    """The nodes, components and values of an SPC, SPC1 or SPCD."""
+    """Returns the nodes, components and values of an SPC, SPC1 or SPCD."""
     if card.name == "SPC1":
         return [(grids.numbering.listed(card, 2), card.components("C"), 0.0)]
     return [

@@ -61,7 +61,7 @@ class Control:
 
 
 def _statements(text: DeckText, start: int, end: int) -> Iterator[tuple[int, str]]:
-    """A statement runs on while its lines end in a comma."""
+    """Splits the lines into statements. A statement runs on while its lines end in a comma."""
     first, statement = start, ""
     for index in range(start, end):
         first = first if statement else index
@@ -80,7 +80,7 @@ def _first_line(text: DeckText, pattern: str, end: int) -> int | None:
 
 
 def read_control(text: DeckText) -> Control:
-    """A file of bulk data alone has no subcases."""
+    """Reads the executive and case control. A file of bulk data alone has no subcases."""
     begin = _first_line(text, r"\s*BEGIN\s+BULK", len(text.lines))
     cend = _first_line(text, r"\s*CEND\b", len(text.lines) if begin is None else begin)
     if begin is None and cend is not None:
@@ -198,7 +198,7 @@ class _CaseControl:
         subcases.append(self._current)
 
     def _combine(self, index: int, value: str) -> None:
-        """The last factor is on the subcase just before, the one before it on the subcase before that, and so on."""
+        """Reads a combination's factors. The last applies to the subcase just before, and so on backwards."""
         factors = [as_real(text) for text in re.split(r"[\s,]+", value.strip(" ,"))]
         earlier = [subcase.number for subcase in self._control.subcases if subcase.factors is None]
         if self._current.factors is None or None in factors or len(factors) > len(earlier):
@@ -236,7 +236,7 @@ def _number(text: DeckText, index: int, word: str, value: str) -> int:
 
 
 def _find_static_subcases(subcases: list[Subcase], analysis: Analysis) -> None:
-    """The eigenvalue solutions run statics too, for the load that buckles or the preload."""
+    """Finds the static subcases. Eigenvalue solutions have some too, for the buckling load or the preload."""
     preloads = {
         subcase.choices[key].number for subcase in subcases for key in {"STATSUB", "PRELOAD"} & {*subcase.choices}
     }

@@ -11,7 +11,7 @@ import numpy as np
 from ribvault.arrays import Array, Mask
 from ribvault.nastran.bulk import Bulk
 from ribvault.nastran.cards import Card, read_cards
-from ribvault.nastran.constraints import Constraints, Supports
+from ribvault.nastran.constraints import Constraints, DeckSupports
 from ribvault.nastran.control import Choice, Subcase, read_control
 from ribvault.nastran.design_model import DESIGN_CARDS, DesignModel
 from ribvault.nastran.errors import DeckError
@@ -20,7 +20,7 @@ from ribvault.nastran.grids import Grids
 from ribvault.nastran.loads import Loads, LoadSets
 from ribvault.nastran.materials import Materials
 from ribvault.nastran.parameters import Parameters
-from ribvault.nastran.parts import Parts
+from ribvault.nastran.parts import DeckParts
 from ribvault.nastran.quadratic import QUADRATIC, with_linear_elements
 from ribvault.nastran.shells import Shells, property_names
 from ribvault.nastran.temperatures import Heating
@@ -32,7 +32,7 @@ _MODES_IN_A_RANGE = 10  # where the eigenvalue card gives a range and no count
 class LoadCase:
     number: int
     line: int
-    supports: Supports
+    supports: DeckSupports
     loads: Loads
     thermal_strains: Array | None  # the free expansion of the shells, then the beams, then the rods
     growth: Array | None = None  # (grids, 3) of the rigid elements, at their dependent grid points
@@ -40,11 +40,11 @@ class LoadCase:
 
 
 @dataclass(frozen=True, eq=False)
-class Modes:
+class ModeRequest:
     """What the subcases of one kind of eigenvalue analysis ask for."""
 
     count: int
-    supports: Supports
+    supports: DeckSupports
     cases: tuple[int, ...]  # the static subcases that are scaled to buckling
     preload: int | None  # the static subcase that acts unscaled
     counts_rigid_modes: bool
@@ -52,7 +52,7 @@ class Modes:
 
 @contextmanager
 def _collector_paused() -> Iterator[None]:
-    """Cards form no cycles. Looking for some, again and again among a million new lists, would double the time."""
+    """Pauses the garbage collector. Cards form no cycles, and searching for some would double the reading time."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -79,7 +79,7 @@ class Deck:
             raise DeckError(f"{text.name}: this has no CQUAD4 or CTRIA3. Give a Nastran deck of a shell model.")
         self.shells = Shells(self.bulk, self.grids, self.materials)
         self.names = property_names(text, self.shells.properties)
-        self.parts = Parts(self.bulk, self.grids, self.materials)
+        self.parts = DeckParts(self.bulk, self.grids, self.materials)
         self.constraints = Constraints(self.bulk, self.grids, text)
         self.equations = self.constraints.equations(
             self._common("MPC", [each for each in subcases if not each.factors])
@@ -95,8 +95,8 @@ class Deck:
         self.buckling = self._modes([subcase for subcase in subcases if subcase.analysis == "buckling"])
 
     @property
-    def supports(self) -> list[Supports]:
-        """Those of every analysis that the deck asks for."""
+    def supports(self) -> list[DeckSupports]:
+        """The supports of every analysis that the deck asks for."""
         return [each.supports for each in (*self.cases, self.vibration, self.buckling) if each]
 
     @property
@@ -140,7 +140,7 @@ class Deck:
         return choices[0] if choices else None
 
     def _datum(self, static: list[Subcase]) -> tuple[Card, Mask] | None:
-        """In free vibration, a SUPORT only helps to find the rigid-body modes."""
+        """Returns the SUPORT of inertia relief. One that only helps to find rigid-body modes is ignored."""
         if not (static and (datum := self.constraints.datum(self._common("SUPORT1", static)))):
             return None
         if not self.inertia_relief:
@@ -162,7 +162,7 @@ class Deck:
             given = [factor * values for case, factor in terms if (values := of_case(case)) is not None]
             return np.sum(given, axis=0) if given else None
 
-        supports = Supports(held, np.sum([factor * case.supports.values for case, factor in terms], axis=0))
+        supports = DeckSupports(held, np.sum([factor * case.supports.values for case, factor in terms], axis=0))
         strains, growth = summed(lambda case: case.thermal_strains), summed(lambda case: case.growth)
         return LoadCase(subcase.number, subcase.line, supports, loads, strains, growth)
 
@@ -187,7 +187,7 @@ class Deck:
         supports = self.constraints.supports(subcase.choices.get("SPC"))
         loads = load_sets.summed(subcase.choices.get("LOAD"))
         if loads.enforced:
-            supports = Supports(supports.held, supports.values.copy())
+            supports = DeckSupports(supports.held, supports.values.copy())
         for (node, component), value in loads.enforced.items():
             if not supports.held[node, component]:
                 where = f"component {component + 1} of GRID {self.grids.numbering.numbers[node]}"
@@ -202,7 +202,7 @@ class Deck:
                 self.bulk.note(rigid.card, "as in Nastran, its ALPHA acts only with the command RIGID = LAGRAN.")
         return LoadCase(subcase.number, subcase.line, supports, loads, strains, growth, self._preload(subcase))
 
-    def _modes(self, subcases: list[Subcase]) -> Modes | None:
+    def _modes(self, subcases: list[Subcase]) -> ModeRequest | None:
         if not subcases:
             return None
         first, cases = subcases[0], {case.number: case for case in self.cases}
@@ -228,7 +228,9 @@ class Deck:
                 first.line, "its static subcase has a preload itself. Name that with STATSUB(PRELOAD)."
             )
         count, lowest = max(map(self._modes_wanted, subcases))
-        return Modes(count, supports, tuple(dict.fromkeys(scaled)), preloads.pop(), counts_rigid_modes=lowest <= 0)
+        return ModeRequest(
+            count, supports, tuple(dict.fromkeys(scaled)), preloads.pop(), counts_rigid_modes=lowest <= 0
+        )
 
     def _modes_wanted(self, subcase: Subcase) -> tuple[int, float]:
         """Returns their count, and the lower end of their range."""

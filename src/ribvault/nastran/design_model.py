@@ -93,7 +93,7 @@ class DesignModel:
 
 
 def _acts(relation: Card, targets: dict[str, dict[int, Card]]) -> bool:
-    """A kind of card that is not read is either not in use, or refused."""
+    """Tells whether a card has an effect. A kind of card that is not read is either unused or refused."""
     if relation.text("TYPE").startswith(("CQUAD", "CTRIA")):
         raise relation.error("a design variable on a shell element is not supported. Put it on the property.")
     return relation.text("TYPE") in targets
@@ -115,7 +115,7 @@ def _set(card: Card, position: int, text: str) -> None:
 
 
 def _spell_out_plies(card: Card) -> None:
-    """A blank thickness is that of the ply below as it was written, and not as it is designed."""
+    """Fills in blank ply thicknesses, which mean that of the ply below as written, not as designed."""
     thickness = ""
     for start in ply_starts(card):
         thickness = card.text(start + 1) or thickness

@@ -81,7 +81,7 @@ class DeckText:
 
 
 def readable(text: str) -> str:
-    """Text from a deck, which may be UTF-8 or from a Windows code page."""
+    """Decodes text from a deck, which may be UTF-8 or from a Windows code page."""
     return text if text.isascii() else text_of(text.encode("latin-1", errors="replace")).characters
 
 
@@ -95,7 +95,7 @@ def _decoded(name: str, content: bytes) -> str:
 
 
 class _DoubtfulFile(Exception):
-    """There is a file that an INCLUDE may mean, but nothing shows that it does."""
+    """A file exists that an INCLUDE may mean, but nothing confirms it."""
 
 
 class _Expansion:
@@ -105,7 +105,7 @@ class _Expansion:
         self._add(content, (name,))
 
     def _add(self, content: bytes, chain: tuple[str, ...]) -> None:
-        """`chain` has the names of the files that are open, with this one last."""
+        """Adds a file's content. `chain` names the files that are open, with this one last."""
         self._bytes += len(content)
         if self._bytes > MAX_BYTES:
             raise DeckError(f"{chain[-1]}: the deck is over {MAX_BYTES // 10**6} MB, which is the limit.")
@@ -152,7 +152,7 @@ def _include_lines(text: str) -> Iterator[int]:
 
 
 def _included_path(lines: list[str], start: int) -> tuple[str, int]:
-    """The path, which may run over several lines within its quotes, and the index of the line after it."""
+    """Returns the path, which may run over several lines within its quotes, and the index of the line after it."""
     written = lines[start].strip()[len("INCLUDE") :].strip()
     if written[:1] not in ("'", '"'):
         return written.partition("$")[0].strip(), start + 1
@@ -201,7 +201,7 @@ def _read(path: Path) -> bytes:
 
 
 def _collect(path: Path) -> tuple[dict[str, bytes], dict[str, dict[str, str]], list[str]]:
-    """Each file by its path from the deck's folder; for each file, those that its INCLUDEs name; and warnings."""
+    """Returns the files by their paths from the deck's folder, the files that each includes, and warnings."""
     try:
         files, folder = {path.name: _read(path)}, path.absolute().parent.resolve()
     except OSError as error:
@@ -225,12 +225,12 @@ def _collect(path: Path) -> tuple[dict[str, bytes], dict[str, dict[str, str]], l
 
 
 def deck_paths(path: Path) -> list[Path]:
-    """The deck and every file that it includes."""
+    """Returns the deck and every file that it includes."""
     return [path.parent / name for name in _collect(path)[0]]
 
 
 def pack_deck(path: Path) -> bytes:
-    """The deck with every file that it includes. The same files always give the same bytes."""
+    """Packs the deck with every file that it includes. The same files always give the same bytes."""
     (files, includes, notes), packed = _collect(path), io.BytesIO()
     index = {"files": list(files), "includes": includes} | ({"notes": notes} if notes else {})
     with zipfile.ZipFile(packed, "w") as archive:

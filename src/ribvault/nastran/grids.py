@@ -12,8 +12,8 @@ _LONGEST_CHAIN = 100  # of systems that are defined in other systems
 
 
 @dataclass(frozen=True, eq=False)
-class System:
-    """Rectangular (x, y, z), cylindrical (R, θ, z) or spherical (R, θ from z, φ), with angles in degrees."""
+class CoordinateSystem:
+    """A system is rectangular (x, y, z), cylindrical (R, θ, z) or spherical (R, θ from z, φ), in degrees."""
 
     kind: str  # R, C or S
     origin: Array
@@ -41,7 +41,7 @@ class System:
         return np.stack([np.hypot(across, z), np.degrees(np.arctan2(across, z)), around], axis=-1)
 
     def axes_at(self, points: Array) -> Array:
-        """(..., 3, 3): the directions in which the three coordinates grow, as rows."""
+        """Returns the directions in which the three coordinates grow, as rows, as (..., 3, 3)."""
         if self.kind == "R":
             return np.broadcast_to(self.axes, (*points.shape[:-1], 3, 3))
         _, second, third = np.moveaxis(np.radians(self.from_basic(points)), -1, 0)
@@ -55,7 +55,7 @@ class System:
         return np.stack([sin * outward + cos * up, cos * outward - sin * up, tangent], axis=-2) @ self.axes
 
 
-BASIC = System("R", np.zeros(3), np.eye(3))
+BASIC = CoordinateSystem("R", np.zeros(3), np.eye(3))
 
 
 class Grids:
@@ -87,8 +87,8 @@ class Grids:
         for system, nodes in self.by_system(self.motion_system):
             self.axes[nodes] = system.axes_at(self.points[nodes])
 
-    def by_system(self, numbers: Indices) -> list[tuple[System, Indices]]:
-        """The nodes that have each system."""
+    def by_system(self, numbers: Indices) -> list[tuple[CoordinateSystem, Indices]]:
+        """Returns the nodes that have each system."""
         order = np.argsort(numbers, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if len(order) else []
         return [(self.system(self.cards[nodes[0]], int(numbers[nodes[0]])), nodes) for nodes in groups]
@@ -96,8 +96,8 @@ class Grids:
     def node(self, card: Card, field: str | int) -> int:
         return self.numbering.of(card, field)
 
-    def system(self, user: Card, number: int, chain: tuple[int, ...] = ()) -> System:
-        """`user` is the card that asks, and `chain` has the systems that wait for this one."""
+    def system(self, user: Card, number: int, chain: tuple[int, ...] = ()) -> CoordinateSystem:
+        """Returns a coordinate system. `user` is the card that asks, and `chain` has the systems that wait for it."""
         if number in self._systems:
             return self._systems[number]
         if number not in self._definitions:
@@ -117,16 +117,16 @@ class Grids:
         if not np.linalg.norm(y) > 1e-12 * np.linalg.norm(z) * np.linalg.norm(points[2] - points[0]):
             raise card.error("its three points lie on one line, so they define no axes.")
         y, z = y / np.linalg.norm(y), z / np.linalg.norm(z)
-        self._systems[number] = System(card.name[-1], points[0], np.array([np.cross(y, z), y, z]))
+        self._systems[number] = CoordinateSystem(card.name[-1], points[0], np.array([np.cross(y, z), y, z]))
         return self._systems[number]
 
     def axes_of(self, card: Card, field: str, point: Array) -> Array:
-        """At a point, of the system that a field names; blank is the basic system."""
+        """Returns the axes, at a point, of the system that a field names. A blank names the basic system."""
         return self.system(card, card.integer(field, 0)).axes_at(point)
 
 
 def _definitions(bulk: Bulk) -> dict[int, tuple[Card, int]]:
-    """Each system's card, and the position on it where the definition starts."""
+    """Returns each system's card, and the position on it where the definition starts."""
     found = {number: (card, 0) for number, card in bulk.numbered("CORD2R", "CORD2C", "CORD2S").items()}
     for card in bulk.named("CORD1R", "CORD1C", "CORD1S"):
         for start in (0, 4) if card.text(4) else (0,):

@@ -51,7 +51,7 @@ class Loads:
     rotations: list[Rotation] = field(default_factory=list)
 
     def add(self, other: "Loads", factor: float) -> None:
-        """The enforced displacements are left out: a load case has them in its supports."""
+        """Adds other loads times a factor, without enforced displacements: a load case has those in its supports."""
         self.forces += factor * other.forces
         self.pressure += factor * other.pressure
         self.traction += factor * other.traction
@@ -86,7 +86,7 @@ class LoadSets:
         return loads
 
     def _factors(self, number: int, chain: tuple[int, ...]) -> dict[int, float]:
-        """On each plain set. A LOAD card may name other LOAD cards, one level deep."""
+        """Returns the factor on each plain load set. A LOAD card may name other LOAD cards, one level deep."""
         factors, card = {number: 1.0}, self._sums.get(number)
         if card is None:
             return factors
@@ -136,7 +136,7 @@ class LoadSets:
                 raise refusal(card)
 
     def _add_rotation(self, card: Card, factor: float, loads: Loads) -> None:
-        """A is in turns per time. Without a grid point, the axis goes through the origin."""
+        """Adds an RFORCE, whose A is in turns per time. Without a grid point, the axis goes through the origin."""
         grids, system = self._grids, self._grids.system(card, card.integer("CID", 0))
         if system.kind != "R":
             raise card.wrong("CID", "a rectangular system")
@@ -146,7 +146,7 @@ class LoadSets:
             loads.rotations.append(Rotation(card, point, _unit(card, spin), factor * float(spin @ spin)))
 
     def _add_face_pressure(self, card: Card, pressure: float, loads: Loads) -> None:
-        """On an element it is that element's pressure. Else a quadrilateral is the mean of its two triangulations."""
+        """Adds a PLOAD, as an element's pressure if it lies on one, or else as the mean of both triangulations."""
         nodes = np.array([self._grids.node(card, k) for k in range(2, 6) if k < 5 or card.integer(k, 0)])
         if (element := self._element_on.get(frozenset(nodes.tolist()))) is not None:
             a, b, c = self._grids.points[nodes[:3]]
@@ -172,7 +172,7 @@ class LoadSets:
 
 
 def pressed_by(card: Card, shells: Shells) -> Indices:
-    """The elements of a PLOAD2 or PLOAD4."""
+    """Returns the elements of a PLOAD2 or PLOAD4."""
     if card.name == "PLOAD2":
         return shells.numbering.listed(card, 2)
     first = card.integer("EID")

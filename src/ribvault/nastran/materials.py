@@ -1,4 +1,4 @@
-"""MAT1, MAT2 and MAT8."""
+"""Reads the material cards MAT1, MAT2 and MAT8."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ from ribvault.nastran.cards import Card, Field
 
 @dataclass(frozen=True)
 class Material:
-    """In plane stress. The density is in the deck's own unit, before WTMASS."""
+    """A material in plane stress. The density is in the deck's own unit, before WTMASS."""
 
     number: int
     is_isotropic: bool  # from MAT1, though its G may be at odds with E and NU
@@ -29,7 +29,7 @@ class Material:
 
     @property
     def stiffness(self) -> Array:
-        """(3, 3): from the strains along, across and in shear to those stresses."""
+        """The 3 x 3 matrix from the strains along, across and in shear to those stresses."""
         lateral, (along, across) = -self.nu12 / self.E1, self.coupling
         compliance = [[1 / self.E1, lateral, along], [lateral, 1 / self.E2, across], [along, across, 1 / self.G12]]
         return np.linalg.inv(compliance).astype(float)
@@ -66,7 +66,7 @@ class Materials:
 
 
 def _isotropic(card: Card) -> Material:
-    """One blank of E, G and NU follows from the other two. With two blanks, both are zero."""
+    """Reads a MAT1. One blank of E, G and NU follows from the other two. With two blanks, both are zero."""
     modulus, shear, poisson = card.amount("E"), card.amount("G"), card.real("NU", 0.0)
     if not card.text("NU") and modulus and shear:
         poisson = modulus / (2 * shear) - 1

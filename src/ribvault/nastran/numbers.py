@@ -12,7 +12,7 @@ def as_integer(text: str) -> int | None:
 
 
 def as_real(text: str) -> float | None:
-    """The exponent may come without its letter, as in 7.3-4."""
+    """Parses a real number. The exponent may come without its letter, as in 7.3-4."""
     if not (match := _REAL.fullmatch(text)):
         return None
     value = float(f"{match[1]}e{match[2] or match[3] or 0}")
@@ -20,7 +20,7 @@ def as_real(text: str) -> float | None:
 
 
 def real_text(value: float, width: int) -> str:
-    """The closest that fits the width, always with a decimal point."""
+    """Returns the closest text that fits the width, always with a decimal point."""
     for digits in range(width - 1, 0, -1):
         mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
         plain = re.sub(r"^(-?)0\.(?=\d)", r"\1.", mantissa if "." in mantissa else mantissa + ".")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ribvault.arrays import Array, Mask
-from ribvault.nastran.beam_sections import Section, section_of
+from ribvault.nastran.beam_sections import BeamSection, section_of
 from ribvault.nastran.bulk import Bulk
 from ribvault.nastran.cards import Card
 from ribvault.nastran.grids import Grids
@@ -16,10 +16,10 @@ _BUSH_LINES = ("K", "B", "GE", "RCV")  # only K acts in statics and in real mode
 
 
 @dataclass(frozen=True, eq=False)
-class Beam:
+class BeamElement:
     nodes: tuple[int, int]
     material: Material
-    section: Section
+    section: BeamSection
     orientation: Array  # a vector in its plane 1
     offsets: Array  # (2, 3) from each node to the section's centroid
     releases: Mask  # (12,)
@@ -27,7 +27,7 @@ class Beam:
 
 
 @dataclass(frozen=True, eq=False)
-class Rod:
+class RodElement:
     nodes: tuple[int, int]
     material: Material
     area: float
@@ -45,7 +45,7 @@ class Bush:
 
 @dataclass(frozen=True, eq=False)
 class Spring:
-    """Between two scalar DOFs, or from one to the ground."""
+    """A spring between two scalar DOFs, or from one to the ground."""
 
     nodes: tuple[int, ...]
     directions: Array  # (nodes, 6): the stretch is the sum of these times the nodes' motions
@@ -53,18 +53,18 @@ class Spring:
 
 
 @dataclass(frozen=True, eq=False)
-class Mass:
+class MassElement:
     node: int
     mass: float
     offset: Array
     inertia: Array  # (3, 3) the tensor about its centre
 
 
-class Parts:
+class DeckParts:
     def __init__(self, bulk: Bulk, grids: Grids, materials: Materials) -> None:
         self._bulk, self._grids, self._materials = bulk, grids, materials
         self._properties = bulk.numbered("PBAR", "PBARL", "PBEAM", "PBEAML", "PROD", "PBUSH")
-        self._sections: dict[Card, Section] = {}
+        self._sections: dict[Card, BeamSection] = {}
         self._scalar_stiffness = {
             card.integer(start): card.real(start + 1, 0.0)
             for card in bulk.named("PELAS")
@@ -90,7 +90,7 @@ class Parts:
             return grids.points[grids.node(card, "X1")] - grids.points[node]
         return card.vector("X1") if in_basic else card.vector("X1") @ grids.axes[node]
 
-    def _beam(self, card: Card) -> Beam:
+    def _beam(self, card: Card) -> BeamElement:
         grids, names = self._grids, ("PBAR", "PBARL") if card.name == "CBAR" else ("PBEAM", "PBEAML")
         definition, nodes = self._property(card, *names), (grids.node(card, "GA"), grids.node(card, "GB"))
         if definition not in self._sections:
@@ -110,14 +110,16 @@ class Parts:
             raise definition.error(
                 f"material {material.number} has no stiffness in tension or in shear. Give E and NU."
             )
-        return Beam(nodes, material, section, orientation, offsets, releases, card)
+        return BeamElement(nodes, material, section, orientation, offsets, releases, card)
 
-    def _rod(self, card: Card) -> Rod:
+    def _rod(self, card: Card) -> RodElement:
         nodes = self._grids.node(card, "G1"), self._grids.node(card, "G2")
         if np.array_equal(*self._grids.points[list(nodes)]):
             raise card.error("it has no length. Check its grid points.")
         own = card if card.name == "CONROD" else self._property(card, "PROD")
-        return Rod(nodes, self._materials.isotropic(own, "MID"), own.positive("A"), own.amount("J"), own.real("NSM", 0))
+        return RodElement(
+            nodes, self._materials.isotropic(own, "MID"), own.positive("A"), own.amount("J"), own.real("NSM", 0)
+        )
 
     def _bush(self, card: Card) -> Bush:
         grids, stiffness = self._grids, _bush_stiffness(self._property(card, "PBUSH"))
@@ -150,19 +152,19 @@ class Parts:
         ]
         return Spring(nodes, np.array(directions), stiffness)
 
-    def _mass(self, card: Card) -> Mass:
-        """With CID = -1, X is the centre itself. The products of inertia are given without their minus sign."""
+    def _mass(self, card: Card) -> MassElement:
+        """Reads a CONM2. With CID = -1, X is the centre itself. Products of inertia come without their minus sign."""
         node = self._grids.node(card, "G")
         point, absolute = self._grids.points[node], card.integer("CID", 0) == -1
         axes = np.eye(3) if absolute else self._grids.axes_of(card, "CID", point)
         xx, xy, yy, xz, yz, zz = card.vector("I11", 6)
         inertia = np.array([[xx, -xy, -xz], [-xy, yy, -yz], [-xz, -yz, zz]])
         offset = card.vector("X1") - point if absolute else card.vector("X1") @ axes
-        return Mass(node, card.amount("M"), offset, axes.T @ inertia @ axes)
+        return MassElement(node, card.amount("M"), offset, axes.T @ inertia @ axes)
 
 
 def one_component(card: Card, field: str | int) -> int:
-    """From 0 to 5."""
+    """Reads one component, 1 to 6, and returns its index, 0 to 5."""
     if not 1 <= (component := card.integer(field)) <= 6:
         raise card.wrong(field, "one of the digits 1 to 6")
     return component - 1

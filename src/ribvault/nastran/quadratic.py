@@ -30,7 +30,7 @@ def _corner_count(card: Card) -> int:
 
 
 def _on_pieces(element: Card, at_corners: list[float]) -> Array:
-    """(4, corners): values at an element's corners, interpolated to those of its pieces."""
+    """Interpolates values at an element's corners to the corners of its four pieces, as (4, corners)."""
     corners = np.array(at_corners[: _corner_count(element)])
     at_nodes = np.r_[corners, (corners + np.roll(corners, -1)) / 2, corners.mean()]
     return at_nodes[np.array(_PIECES[element.name])]
@@ -95,7 +95,7 @@ class _Restatement:
             yield element, card_text("GRID", number, 0, *point.tolist(), system or 0, held)
 
     def _supports(self) -> Iterator[tuple[Card, str]]:
-        """A centre is held where all eight grid points around it are held still."""
+        """Holds an element's centre where all eight grid points around it are held still."""
         moved = np.zeros(self._grids.held.shape, dtype=bool)
         for card in self._bulk.named("SPC", "SPCD"):
             for nodes, components, value in held_by(card, self._grids):
@@ -117,7 +117,7 @@ class _Restatement:
                     yield element, card_text("TEMP", number, centre, value)
 
     def _pressures(self) -> Iterator[tuple[Card, str]]:
-        """The first piece has the element's number and so its card. It gets only the difference from that."""
+        """Spreads pressures over the pieces. The first keeps the element's card, so gets only a difference."""
         numbers = np.array(sorted(self.elements))
         for card in self._bulk.named("PLOAD2", "PLOAD4"):
             if card.name == "PLOAD2":

@@ -21,7 +21,7 @@ _NAME_BY_NUMBER = re.compile(r'\$(?:HMNAME PROP|SXNAME PROP\w*)\s+(\d{1,9})[^"]*
 
 
 @dataclass(frozen=True)
-class Ply:
+class DeckPly:
     material: Material
     thickness: float
     degrees: float = 0.0  # from the element's material direction
@@ -30,7 +30,7 @@ class Ply:
 @dataclass(frozen=True, eq=False)
 class ShellProperty:
     card: Card
-    plies: tuple[Ply, ...]  # from the bottom up; a PSHELL has one
+    plies: tuple[DeckPly, ...]  # from the bottom up; a PSHELL has one
     added_mass: float  # per area
     centre: float = 0.0  # the height of the wall's middle above the element's plane
     bending_ratio: float = 1.0  # the bending stiffness over that of the solid wall; 0 for a membrane
@@ -54,7 +54,7 @@ class ShellProperty:
 
 
 class Shells:
-    """Quadrilaterals, then triangles, which repeat their first node."""
+    """The shell elements: quadrilaterals, then triangles, which repeat their first node."""
 
     def __init__(self, bulk: Bulk, grids: Grids, materials: Materials) -> None:
         kinds = (bulk.named("CQUAD4", "CQUADR"), (1, 2, 3, 4)), (bulk.named("CTRIA3", "CTRIAR"), (1, 2, 3, 1))
@@ -77,7 +77,7 @@ class Shells:
         self.thickness = self._thicknesses(bulk)
 
     def _properties(self, bulk: Bulk, materials: Materials) -> dict[int, ShellProperty]:
-        """Those in use, by number."""
+        """Returns the shell properties that are in use, by number."""
         cards, properties = bulk.numbered("PSHELL", "PCOMP", "PCOMPG"), {}
         for number, first in zip(*(part.tolist() for part in np.unique(self.property_number, return_index=True))):
             if number not in cards:
@@ -101,7 +101,7 @@ class Shells:
             )
 
     def _material_directions(self, grids: Grids, corners: Array, fields: list[str]) -> Array:
-        """(elements, 3). The field holds an angle from the first side, or a system whose x axis is projected."""
+        """Returns each element's material direction, from an angle to its first side or a system's projected x axis."""
         directions, angles = corners[:, 1] - corners[:, 0], np.zeros(len(corners))
         by_field: dict[str, list[int]] = {}
         for element, text in enumerate(fields):
@@ -144,10 +144,12 @@ class Shells:
 
 
 def _plain(card: Card, materials: Materials, bulk: Bulk) -> ShellProperty:
-    """The materials for bending and shear count through their ratios to the membrane's."""
+    """Reads a PSHELL. The materials for bending and shear count through their ratios to the membrane's."""
     membrane, thickness = materials.of(card, "MID1"), card.amount("T")
     _check_stiff(card, membrane)
-    wall = ShellProperty(card, (Ply(membrane, thickness),), card.real("NSM", 0.0), 0.0, 0.0, np.inf, None, (0.0, 0.0))
+    wall = ShellProperty(
+        card, (DeckPly(membrane, thickness),), card.real("NSM", 0.0), 0.0, 0.0, np.inf, None, (0.0, 0.0)
+    )
     if not card.integer("MID2", 0):
         return wall
     stiffer = _multiple(card, materials.of(card, "MID2"), membrane)
@@ -181,20 +183,20 @@ def _check_stiff(card: Card, material: Material) -> None:
 
 
 def ply_starts(card: Card) -> list[int]:
-    """The position of each ply's MID on a PCOMP or PCOMPG. Its T and THETA follow."""
+    """Returns the position of each ply's MID on a PCOMP or PCOMPG. Its T and THETA follow."""
     starts = range(8, len(card.fields), 4) if card.name == "PCOMP" else range(9, len(card.fields), 8)
     return [start for start in starts if any(card.fields[start : start + 4])]
 
 
 def _laminate(card: Card, materials: Materials, bulk: Bulk) -> ShellProperty:
-    """A ply with a blank material or thickness has that of the ply below."""
-    plies: list[Ply] = []
+    """Reads a laminate. A ply with a blank material or thickness has that of the ply below."""
+    plies: list[DeckPly] = []
     for start in ply_starts(card):
         card.refuse_filled(range(start + 4, start + 7) if card.name == "PCOMPG" else ())
         material = plies[-1].material if plies and not card.text(start) else materials.of(card, start)
         _check_stiff(card, material)
         thickness = card.positive(start + 1, plies[-1].thickness if plies else None)
-        plies.append(Ply(material, thickness, card.real(start + 2, 0.0)))
+        plies.append(DeckPly(material, thickness, card.real(start + 2, 0.0)))
     if not plies:
         raise card.error("it has no plies. List them on its continuation lines.")
     if card.text("LAM") not in ("", "SYM"):
@@ -205,8 +207,8 @@ def _laminate(card: Card, materials: Materials, bulk: Bulk) -> ShellProperty:
     return ShellProperty(card, tuple(plies), card.real("NSM", 0.0), card.real("Z0", -half) + half)
 
 
-def _with_criterion(card: Card, plies: list[Ply], bulk: Bulk) -> list[Ply]:
-    """Hoffman's criterion is Tsai and Wu's with another F12. So is Hill's, if XT = XC and YT = YC."""
+def _with_criterion(card: Card, plies: list[DeckPly], bulk: Bulk) -> list[DeckPly]:
+    """Sets the plies' failure criterion. Hoffman's is Tsai-Wu with another F12, as is Hill's if XT = XC and YT = YC."""
     criterion, strengths = card.text("FT"), [ply.material.strength for ply in plies if ply.material.strength]
     if criterion in ("", "TSAI"):
         return plies

@@ -9,7 +9,7 @@ from ribvault.nastran.constraints import Constraints
 from ribvault.nastran.control import Choice, Subcase
 from ribvault.nastran.files import DeckText
 from ribvault.nastran.grids import Grids
-from ribvault.nastran.parts import Beam, Parts, Rod
+from ribvault.nastran.parts import BeamElement, DeckParts, RodElement
 from ribvault.nastran.shells import ShellProperty, Shells
 
 
@@ -42,7 +42,7 @@ class Heating:
                 self._sets[key] = choice, temperatures_of_set(choice.number, bulk, grids)
 
     def _rises(self, means: sparse.csr_array, own_reference: Array | float) -> Array:
-        """`means` takes the grid points' values to those of some elements."""
+        """Returns the temperature rises. `means` takes the grid points' values to those of some elements."""
         found = {key: means @ at_nodes for key, (_, at_nodes) in self._sets.items()}
         for key, (choice, _) in self._sets.items():
             if np.isnan(found[key]).any():
@@ -54,12 +54,12 @@ class Heating:
         rows, values = np.repeat(np.arange(len(nodes)), nodes.shape[1]), np.broadcast_to(weights, nodes.shape).ravel()
         return sparse.csr_array((values, (rows, nodes.ravel())), shape=(len(nodes), len(self._grids.cards)))
 
-    def strains(self, shells: Shells, parts: Parts) -> Array | None:
+    def strains(self, shells: Shells, parts: DeckParts) -> Array | None:
         """Returns the free expansion of the shells, then the beams, then the rods. A wall has its plies' largest."""
         if not self._sets:
             return None
         walls = {number: _of_wall(wall) for number, wall in shells.properties.items()}
-        members: list[Beam | Rod] = [*parts.beams, *parts.rods]
+        members: list[BeamElement | RodElement] = [*parts.beams, *parts.rods]
         constants = [walls[number] for number in shells.property_number.tolist()]
         constants += [(member.material.expansion[0], member.material.reference_temperature) for member in members]
         expansion, reference = np.array(constants).T
@@ -85,7 +85,7 @@ class Heating:
 
 
 def _of_wall(wall: ShellProperty) -> tuple[float, float]:
-    """The expansion per degree, and the temperature at which there is none."""
+    """Returns the expansion per degree, and the temperature at which there is none."""
     if wall.card.name != "PSHELL":
         return wall.expansion, wall.card.real("TREF", 0.0)
     return wall.expansion, wall.plies[0].material.reference_temperature

@@ -28,7 +28,7 @@ def _fits_small(values: Sequence[Value], fields: list[str]) -> bool:
 
 
 def card_text(name: str, *values: Value) -> str:
-    """In small fields if no value loses digits there, and else in large ones."""
+    """Formats a card in small fields, or in large ones if a value would lose digits."""
     while values and values[-1] in (None, ""):
         values = values[:-1]
     fields, width, mark = _fields(values, 8), 8, "+"
@@ -44,12 +44,12 @@ def card_text(name: str, *values: Value) -> str:
 
 
 def _shortened(field: str, width: int) -> str:
-    """A free field may have had more digits than a large one holds."""
+    """Shortens a free field that has more digits than a large one holds."""
     return field if len(field) <= width or (value := as_real(field)) is None else real_text(value, width)
 
 
 def changed(card: Card, changes: dict[str | int, Value]) -> list[Value]:
-    """A card's fields as they were written, but for some."""
+    """Returns a card's fields as they were written, with some replaced."""
     values: list[Value] = list(card.fields)
     for field, value in changes.items():
         position = card.position(field)
@@ -75,7 +75,7 @@ class Revision:
         self.replace(card, card_text(card.name, *changed(card, changes)))
 
     def insert(self, line: int, new: list[str]) -> None:
-        """Above the line with this index."""
+        """Inserts lines above the line with this index."""
         self._insertions.setdefault(line, []).extend(new)
 
     def content(self) -> bytes:

@@ -81,7 +81,7 @@ def minimize(
 
 
 def check_gradient(fun: Callable[..., Any], jac: Any, x: ArrayLike, args: Any = (), bounds: Any = None) -> float:
-    """The largest gap between `jac` and central differences of `fun` at x, over the gradient's largest entry.
+    """Returns the largest gap between `jac` and central differences of `fun` at x, over the gradient's largest entry.
 
     A right gradient gives about 1e-6 or less. `fun` may return a vector, and with `jac=True` its gradient too.
     """

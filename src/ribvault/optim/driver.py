@@ -99,7 +99,7 @@ class _Frame:
         return x
 
     def limit_steps_to(self, step: Array) -> None:
-        """The limit doubles with each step that follows."""
+        """Limits the next step. The limit then doubles with each step."""
         self.reach = float(np.abs(step[self.free] / self.unit).max())
 
     def multipliers(self) -> Array:

@@ -53,7 +53,7 @@ class Linking:
 
 
 class Reciprocal:
-    """z = 1 / x, in which the stresses and displacements of a statically determinate structure are linear."""
+    """Substitutes z = 1 / x, in which a statically determinate structure's stresses and displacements are linear."""
 
     def __init__(self, lower: Array, upper: Array) -> None:
         if (lower <= 0).any():
@@ -73,7 +73,7 @@ class Reciprocal:
 def step_with_deletion(
     method: Method, at: Evaluation, memory: Memory, move: Array, margin: float = 0.5
 ) -> tuple[Array, Memory]:
-    """A step that ignores the constraints that have never come within `margin` of their limit.
+    """Takes a step that ignores the constraints that have never come within `margin` of their limit.
 
     A constraint stays once it is in, or the method could swing between two sets of them for ever.
     """

@@ -34,7 +34,7 @@ def read_bounds(bounds: Any, count: int) -> tuple[Array, Array]:
 
 
 def typical_size(x: Array, lower: Array, upper: Array) -> Array:
-    """How much each variable must change for it to matter, judged by its value and its bounds."""
+    """Returns how much each variable must change for it to matter, judged by its value and its bounds."""
     span = upper - lower
     could_be_zero = (lower <= 0) & (upper >= 0)
     least = np.where(np.isfinite(span), np.minimum(0.1 * span, 1.0), np.abs(x) < 1e-8)
@@ -45,7 +45,7 @@ def typical_size(x: Array, lower: Array, upper: Array) -> Array:
 def differences(
     function: Callable[[Array], Array], x: Array, value: Array, size: Array, lower: Array, upper: Array, central: bool
 ) -> Array:
-    """The Jacobian by finite differences, which never leave the bounds."""
+    """Returns the Jacobian by finite differences, which never leave the bounds."""
     jacobian, size = np.zeros((len(value), len(x))), np.maximum(size, np.abs(x))
     for i in np.flatnonzero(lower < upper):
         ahead, behind, step = x.copy(), x.copy(), size[i] * _EPSILON ** (1 / 3)
@@ -62,7 +62,7 @@ def differences(
 
 @dataclass(eq=False)
 class Function:
-    """One of the user's functions, with its calls counted and its results checked."""
+    """Wraps one of the user's functions, to count its calls and check its results."""
 
     name: str
     fun: Callable[..., Any]
@@ -149,7 +149,7 @@ class Functions:
         return Evaluation(x, values, signs[:, None] * np.vstack(gradients)[rows], equalities)
 
     def values(self, points: Array, vectorized: bool) -> Array:
-        """A row of values for each point. A vectorised function gets the points as columns, as in scipy."""
+        """Returns a row of values for each point. A vectorised function gets the points as columns, as in scipy."""
         tables = [
             each.values(points.T).reshape(-1, len(points)) if vectorized else np.array([*map(each.values, points)]).T
             for each in (self.objective, *self.limits)
@@ -158,7 +158,7 @@ class Functions:
         return signs * (np.vstack(tables)[rows].T - bounds)
 
     def _arrangement(self, values: Any) -> tuple[Any, Array, Array, int]:
-        """The row, sign and bound of the objective, of each side of the inequalities, and of the equalities."""
+        """Returns the row, sign and bound of the objective, of each side of the inequalities, and of the equalities."""
         if len(values[0]) != 1:
             raise ValueError(f"The objective must return one number, not {len(values[0])}.")
         functions = list(zip((self.objective, *self.limits), values))

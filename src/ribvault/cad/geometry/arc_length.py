@@ -40,14 +40,14 @@ class Ruler:
         return np.diff(np.maximum.accumulate(extra) + rank).astype(np.int64)
 
     def lines(self, anchors: Array, counts: Indices) -> Array:
-        """The anchors, with each span between them cut into its count of equal lengths."""
+        """Returns the anchors, with each span between them cut into its count of equal lengths."""
         spans = pairwise(self.station(anchors))
         inner = [self.parameter(np.linspace(*span, count + 1)[1:-1]) for span, count in zip(spans, counts)]
         return np.sort(np.concatenate([anchors, *inner]))
 
 
 def rulers(surface: Surface, box: Array) -> tuple[Ruler, Ruler]:
-    """The rulers along u and v of a box of the parameter plane."""
+    """Returns the rulers along u and v of a box of the parameter plane."""
     u, v = (np.unique(np.clip(space.breaks, *ends)) for space, ends in zip((surface.u, surface.v), box.T))
     fine_u, fine_v = finer_breaks(u, 1024, 4), finer_breaks(v, 1024, 4)
     coarse_u, coarse_v = np.linspace(box[0], box[1], 19)[1::2].T

@@ -27,14 +27,14 @@ def cached_by_shape(measure: Callable[[Face], Result]) -> Callable[[Face], Resul
 
 
 def parameter_box(face: Face) -> Array:
-    """The lowest and the highest (u, v) of the face."""
+    """Returns the lowest and the highest (u, v) of the face."""
     uv = np.concatenate([track.uv for track in boundary(face)[0]])
     return np.array([uv.min(axis=0), uv.max(axis=0)])
 
 
 @cached_by_shape
 def boundary(face: Face) -> tuple[tuple[SurfacePolyline, ...], ...]:
-    """One track for each curve of each loop. An untrimmed face has the four sides of its surface."""
+    """Returns one track for each curve of each loop. An untrimmed face has the four sides of its surface."""
     loops = loops_of(face)
     outer = np.clip(sampled(loops[0]), *face.surface.domain)
     cloud = face.surface.evaluate(lattice(*np.linspace(outer.min(axis=0), outer.max(axis=0), 9).T))
@@ -50,11 +50,11 @@ def region(face: Face) -> shapely.Geometry:
 
 
 def polygon_of(rings: Sequence[Array]) -> shapely.Geometry:
-    """From an outline and its holes, which may touch or cross themselves."""
+    """Builds a polygon from an outline and its holes, which may touch or cross themselves."""
     return shapely.make_valid(shapely.Polygon(rings[0], rings[1:]), method="structure", keep_collapsed=False)
 
 
 def grid_boxes(u: Array, v: Array) -> np.ndarray:
-    """The cells between some parameter lines, as polygons."""
+    """Returns the cells between some parameter lines, as polygons."""
     corners = lattice(u, v)
     return shapely.box(*corners[:-1, :-1].reshape(-1, 2).T, *corners[1:, 1:].reshape(-1, 2).T)

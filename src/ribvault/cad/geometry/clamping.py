@@ -20,7 +20,7 @@ def clamped_surface(degrees: tuple[int, int], knots: tuple[Array, Array], points
 
 
 def _clamp(degree: int, knots: Array, points: Array, weights: Array) -> tuple[SplineSpace, Array, Array]:
-    """The same spline along the first axis. One that is clamped already is left bit for bit."""
+    """Returns the same spline along the first axis. One that is clamped already is left bit for bit."""
     if not all(np.isfinite(values).all() for values in (knots, points, weights)) or weights.min() <= 0:
         raise CadError("a spline has a weight that is not positive, or a value that is not a number")
     start, end = knots[degree], knots[-degree - 1]

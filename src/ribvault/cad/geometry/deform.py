@@ -18,7 +18,7 @@ _LARGEST_NET = 200  # along each direction
 
 
 def displaced_face(face: Face, displacement: Displacement, tolerance: float) -> tuple[Face, float]:
-    """The moved face, and the largest error that remains."""
+    """Returns the moved face, and the largest error that remains."""
 
     def wanted(uv: Array) -> Array:
         points = face.surface.evaluate(uv)

@@ -20,7 +20,7 @@ _HAIR = 1e-6
 
 
 def pcurve_to_3d(curve: Curve, surfaces: Sequence[Surface], tolerance: float) -> list[Curve]:
-    """The curve on each of some surfaces that differ only in their control points.
+    """Returns the curve on each of some surfaces that differ only in their control points.
 
     The curve runs from 0 to 1, as do the results. They share knots and weights, so a ruled wall joins any two exactly.
     """
@@ -47,7 +47,7 @@ def fit_cubics(
     distance: Callable[[Array, Array], Array],
     tolerance: float,
 ) -> tuple[SplineSpace, Array]:
-    """A spline from 0 to 1 that may turn at `corners`. It starts with `knots`, and its loose spans are halved."""
+    """Fits a spline from 0 to 1 that may turn at `corners`. It starts with `knots`, and halves its loose spans."""
     corners = _apart(np.sort(corners), np.array([0.0, 1.0]))
     space = SplineSpace.uniform(4, 3).inserted(np.r_[np.repeat(corners, 3), _apart(knots, np.r_[0.0, corners, 1.0])])
     for remaining in range(_REFINEMENTS, -1, -1):
@@ -63,7 +63,7 @@ def fit_cubics(
 
 
 def _parameter_line(curve: Curve, surface: Surface, along: int) -> Curve:
-    """Along u or v the curve in space is known exactly: a circle stays a circle."""
+    """Returns the exact curve in space for a line along u or v, so that a circle stays a circle."""
     space, across = (surface.u, surface.v) if along == 0 else (surface.v, surface.u)
     blend = across.basis(curve.points[:1, 1 - along]).toarray()[0]
     weights = np.moveaxis(surface.weights, along, 0) * blend
@@ -75,7 +75,7 @@ def _parameter_line(curve: Curve, surface: Surface, along: int) -> Curve:
 
 
 def corners_along(curve: Curve, surface: Surface) -> Array:
-    """The parameters at which the curve, or the surface under it, may turn."""
+    """Returns the parameters at which the curve, or the surface under it, may turn."""
     turns = [curve.space.kinks]
     for axis, space in enumerate((surface.u, surface.v)):
         turns.append(line_crossings(curve, axis, space.kinks, 1e-9 * np.ptp(space.knots)))
@@ -83,7 +83,7 @@ def corners_along(curve: Curve, surface: Surface) -> Array:
 
 
 def _apart(knots: Array, taken: Array) -> Array:
-    """Without those so near another that the interpolation would lose its digits."""
+    """Drops the knots that are so near another that the interpolation would lose its digits."""
     knots = knots[np.diff(knots, prepend=-1.0) > 1e-6]
     return knots[np.abs(knots[:, None] - taken).min(axis=1) > 1e-6]
 
@@ -101,7 +101,7 @@ class CurveOnSurface:
         return (after - before) / (np.minimum(t + _HAIR, 1) - np.maximum(t - _HAIR, 0))[:, None]
 
     def normals(self, t: Array) -> Array:
-        """The surface's, taken a hair to the left of the curve, so that each side of a crease has its own."""
+        """Returns the surface's normals just left of the curve, so that each side of a crease has its own."""
         extent = np.ptp(self.surface.domain, axis=0)
         before, after = self.curve.evaluate(np.clip([t - 10 * _HAIR, t + 10 * _HAIR], 0, 1))
         left = unit_vectors(((after - before) / extent)[:, ::-1] * [-1, 1])
@@ -126,7 +126,7 @@ class CurveOnSurface:
         return KDTree((self.polyline[:-1] + self.polyline[1:]) / 2)
 
     def nearest(self, targets: Array) -> tuple[Array, Array]:
-        """The parameters nearest to some points, and their distances."""
+        """Returns the parameters nearest to some points, and their distances."""
         chord = self._middles.query(targets)[1]
         low, high = (self.stations[np.clip(chord + step, 0, len(self.stations) - 1)] for step in (-2, 3))
         t = (self.stations[chord] + self.stations[chord + 1]) / 2
@@ -139,7 +139,7 @@ class CurveOnSurface:
         return t, np.linalg.norm(targets - self.points(t), axis=1)
 
     def in_step_with(self, leader: "CurveOnSurface", tolerance: float) -> Curve:
-        """The same trim, at such a speed that it stays beside `leader`, which runs the same way along the same edge."""
+        """Returns the same trim, reparametrised to stay beside `leader`, which runs the same way along its edge."""
         start, end = self.polyline[[0, -1]] - leader.polyline[[0, -1]]
 
         def beside(t: Array) -> Array:

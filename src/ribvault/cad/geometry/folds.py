@@ -64,7 +64,7 @@ def find_fold(surface: Surface) -> Fold | None:
 
 
 def unfolded(face: Face, fold: Fold) -> Face | None:
-    """An untrimmed face without its small fold, or None. The two sides that the folded lines join stay as they are."""
+    """Removes an untrimmed face's small fold, or returns None. The two sides that the folded lines join stay."""
     if face.loops or fold.share > _MOST_FOLDED or not fold.is_local:
         return None
     from scipy.ndimage import maximum_filter1d  # slow to load, and folds are rare
@@ -95,19 +95,19 @@ def _transposed(surface: Surface) -> Surface:
 
 
 def _lines(surface: Surface, u: Array) -> Array:
-    """Points along the lines of these u, of shape (lines, steps + 1, 3)."""
+    """Returns points along the lines of these u, of shape (lines, steps + 1, 3)."""
     return on_grid(surface, u, finer_breaks(surface.v.breaks, _STEPS, 4))[0]
 
 
 def _cusps(lines: Array, angle: float) -> Mask:
-    """Where the lines turn through more than this angle from one step to the next."""
+    """Returns where the lines turn through more than this angle from one step to the next."""
     steps = np.diff(lines, axis=1)
     moving = np.linalg.norm(steps, axis=-1) > 1e-9 * np.ptp(lines, axis=(0, 1)).max()
     return (angle_between(steps[:, :-1], steps[:, 1:]) > angle) & moving[:, :-1] & moving[:, 1:]
 
 
 def _advances(lines: Array) -> Array:
-    """How far each step goes in its line's general direction."""
+    """Returns how far each step goes in its line's general direction."""
     advances = []
     for line in lines:
         steps = np.diff(line, axis=0)

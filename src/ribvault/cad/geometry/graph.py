@@ -9,13 +9,13 @@ from ribvault.arrays import Indices
 
 
 def group_numbers(count: int, links: ArrayLike) -> Indices:
-    """For each of `count` items, the number of its group, from 0."""
+    """Returns the number of each item's group, from 0."""
     pairs = np.reshape(links, (-1, 2)).astype(np.int64)
     graph = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
     return connected_components(graph, directed=False)[1].astype(np.int64)
 
 
 def first_of_group(count: int, links: ArrayLike) -> Indices:
-    """For each of `count` items, the first that a chain of the linked pairs leads to."""
+    """Returns, for each of `count` items, the first item that a chain of links leads to."""
     group = group_numbers(count, links)
     return np.unique(group, return_index=True)[1][group]

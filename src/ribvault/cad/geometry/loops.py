@@ -24,7 +24,7 @@ def polyline(points: ArrayLike) -> Curve:
 
 
 def rectangle(box: Array) -> Loop:
-    """The anticlockwise loop around a box, from its lowest corner."""
+    """Returns the anticlockwise loop around a box, from its lowest corner."""
     (u0, v0), (u1, v1) = box
     corners = [(u0, v0), (u1, v0), (u1, v1), (u0, v1), (u0, v0)]
     return tuple(polyline(corners[side : side + 2]) for side in range(4))
@@ -40,7 +40,7 @@ def sampled(loop: Sequence[Curve], at_least: int = 32) -> Array:
 
 
 def tidy_loops(surface: Surface, loops: Sequence[Sequence[Curve]]) -> tuple[Loop, ...]:
-    """Closed loops with the face on their left, the outer one first; none if they bound the whole surface."""
+    """Returns closed loops with the face on their left, the outer one first; none if they bound the whole surface."""
     extent = np.ptp(surface.domain, axis=0)
     closed = [_closed(_chained(loop, extent)) for loop in loops if loop]
     areas = [signed_area(sampled(loop)) for loop in closed]
@@ -55,7 +55,7 @@ def tidy_loops(surface: Surface, loops: Sequence[Sequence[Curve]]) -> tuple[Loop
 
 
 def _chained(loop: Sequence[Curve], extent: Array) -> list[Curve]:
-    """The curves head to tail. They keep their order and direction wherever those already fit."""
+    """Returns the curves head to tail. They keep their order and direction wherever those already fit."""
     chain, rest = [loop[0]], list(loop[1:])
     while rest:
         ends = np.array([curve.points[[0, -1]] for curve in rest]).swapaxes(0, 1)
@@ -89,7 +89,7 @@ def _is_whole(surface: Surface, loop: Loop, area: float) -> bool:
 
 
 def loops_of(face: Face) -> tuple[Loop, ...]:
-    """The face's loops; for an untrimmed face, the sides of its domain."""
+    """Returns the face's loops; for an untrimmed face, the sides of its domain."""
     return face.loops or (rectangle(face.surface.domain),)
 
 

@@ -42,13 +42,13 @@ def _grid_lines(t: Array, breaks: Array) -> Array:
 
 
 def contains(face: Face, uv: Array) -> NDArray[np.bool_]:
-    """Which parameters lie on the trimmed face, its boundary included."""
+    """Returns which parameters lie on the trimmed face, its boundary included."""
     rounding = 1e-10 * np.ptp(face.surface.domain, axis=0).min()
     return shapely.dwithin(region(face), shapely.points(uv), rounding)
 
 
 def parameter_lines(face: Face, at_least: int, per_span: int = 1) -> tuple[Array, Array]:
-    """Values of u and of v that cover the face and include the surface's knots."""
+    """Returns values of u and of v that cover the face and include the surface's knots."""
     u, v = (
         finer_breaks(np.unique(np.clip(space.breaks, low, high)), at_least, per_span)
         if low < high
@@ -60,7 +60,7 @@ def parameter_lines(face: Face, at_least: int, per_span: int = 1) -> tuple[Array
 
 @cached_by_shape
 def face_area(face: Face) -> float:
-    """The quadrature's grid is refined until the area settles."""
+    """Returns the area, refining the quadrature's grid until it settles."""
     if _is_affine(face.surface):
         return area_and_volume(face, np.zeros(3))[0]
     area = _area_on_grid(face, *parameter_lines(face, 6))
@@ -75,7 +75,7 @@ def face_area(face: Face) -> float:
 
 
 def area_and_volume(face: Face, centre: Array) -> tuple[float, float]:
-    """The area, and the face's share in the volume of a solid: the integral of (x - centre) . n / 3."""
+    """Returns the area, and the face's share in the volume of a solid: the integral of (x - centre) . n / 3."""
     if _is_affine(face.surface):
         uv, weights = face.surface.domain[:1], np.array([region(face).area])
     else:
@@ -86,7 +86,7 @@ def area_and_volume(face: Face, centre: Array) -> tuple[float, float]:
 
 
 def _is_affine(surface: Surface) -> bool:
-    """Whether it is a parallelogram, over which the area element and the normal are constant."""
+    """Tells whether it is a parallelogram, over which the area element and the normal are constant."""
     if surface.weights.size > 4 or np.ptp(surface.weights) > 1e-12:
         return False
     (a, b), (c, d) = surface.points
@@ -119,18 +119,18 @@ def _quadrature(face: Face, u: Array, v: Array, order: int = 4) -> tuple[Array, 
 
 
 def bounds(model: Model) -> Array:
-    """The lowest and the highest corner of the tightest box around the trimmed faces."""
+    """Returns the lowest and the highest corner of the tightest box around the trimmed faces."""
     boxes = np.array([_face_bounds(face) for face in model.faces])
     return np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)])
 
 
 def diagonal(model: Model) -> float:
-    """The model's size, to which all tolerances are relative."""
+    """Returns the model's size, to which all tolerances are relative."""
     return box_diagonal(bounds(model))
 
 
 def locate(model: Model, point: ArrayLike) -> tuple[int, Array, float]:
-    """The face's index, the (u, v) and the distance of the model's nearest point."""
+    """Returns the face's index, the (u, v) and the distance of the model's nearest point."""
     point = np.asarray(point, dtype=float)
     boxes = np.array([_face_bounds(face) for face in model.faces])
     at_least = np.linalg.norm(point - np.clip(point, boxes[:, 0], boxes[:, 1]), axis=1)

@@ -13,7 +13,7 @@ from ribvault.cad.geometry.vectors import lattice, unit_vectors
 
 
 def homogeneous(points: Array, weights: Array) -> Array:
-    """The weighted points, with the weights as one more coordinate."""
+    """Returns the weighted points, with the weights as one more coordinate."""
     return np.concatenate([points * weights[..., None], weights[..., None]], axis=-1)
 
 
@@ -56,7 +56,7 @@ class Surface:
         return values[..., :3] / values[..., 3:]
 
     def tangents(self, uv: Array) -> tuple[Array, Array]:
-        """The derivatives along u and along v."""
+        """Returns the derivatives along u and along v."""
         values = self._spline(uv)
         weight = values[..., 3:]
         along_u, along_v = (self._spline(uv, nu=order) for order in ((1, 0), (0, 1)))
@@ -65,18 +65,18 @@ class Surface:
         return first, second
 
     def normals(self, uv: Array) -> Array:
-        """Unit normals, taken a hair inside the domain so that a pole has one too."""
+        """Returns unit normals, taken a hair inside the domain so that a pole has one too."""
         low, high = self.domain
         margin = 1e-6 * (high - low)
         return unit_vectors(np.cross(*self.tangents(np.clip(uv, low + margin, high - margin))))
 
     def separation(self, first: Array, second: Array) -> Array:
-        """Distances by way of the parameters half way between, so that the way across a seam does not count."""
+        """Returns distances by way of the parameters half way between, so that the way across a seam does not count."""
         start, middle, end = (self.evaluate(uv) for uv in (first, (first + second) / 2, second))
         return np.linalg.norm(middle - start, axis=-1) + np.linalg.norm(end - middle, axis=-1)
 
     def basis(self, uv: Array) -> sparse.csr_array:
-        """The linear map from `points.reshape(-1, 3)` to the positions at `uv`, of shape (n, 2)."""
+        """Returns the linear map from `points.reshape(-1, 3)` to the positions at `uv`, of shape (n, 2)."""
         n = len(uv)
         in_u, in_v = self.u.basis(uv[:, 0]), self.v.basis(uv[:, 1])
         columns = (in_u.indices.reshape(n, -1, 1) * self.v.count + in_v.indices.reshape(n, 1, -1)).reshape(n, -1)
@@ -87,11 +87,11 @@ class Surface:
         return sparse.csr_array((values.ravel(), columns.ravel(), starts), shape=(n, self.weights.size))
 
     def greville(self) -> Array:
-        """The (u, v) at which each control point acts."""
+        """Returns the (u, v) at which each control point acts."""
         return lattice(self.u.greville(), self.v.greville())
 
     def refined(self, u: SplineSpace, v: SplineSpace) -> "Surface":
-        """The same surface, exactly, on spaces that hold its own."""
+        """Returns the same surface, exactly, on spaces that hold its own."""
         coefficients = homogeneous(self.points, self.weights)
         net = np.einsum("ai,bj,ijk->abk", self.u.transfer_to(u), self.v.transfer_to(v), coefficients, optimize=True)
         return Surface(u, v, net[..., :3] / net[..., 3:], net[..., 3])

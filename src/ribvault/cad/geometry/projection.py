@@ -7,7 +7,7 @@ from ribvault.cad.geometry.nurbs import Surface
 
 
 def project(surface: Surface, targets: Array, start: Array) -> Array:
-    """The (u, v) of the local minimum of distance to each target, by damped Gauss-Newton steps from `start`."""
+    """Returns the (u, v) of the local minimum of distance to each target, by damped Gauss-Newton steps from `start`."""
     low, high = surface.domain
     extent = high - low
     uv = np.clip(start, low, high)

@@ -28,7 +28,7 @@ class Reparametrisation:
     surface: Surface
 
     def is_faithful(self) -> bool:
-        """Whether the NURBS really has the original's points, at the parameters that this map gives."""
+        """Tells whether the NURBS really has the original's points, at the parameters that this map gives."""
         uv = self.box[0] + np.random.default_rng(0).random((24, 2)) * np.ptp(self.box, axis=0)
         points = self.original(uv)
         error = np.abs(self.surface.evaluate(self._exact(uv)) - points).max()
@@ -65,7 +65,7 @@ class Reparametrisation:
         return low + (uv - self.box[0]) / np.ptp(self.box, axis=0) * (high - low)
 
     def _exact(self, uv: Array) -> Array:
-        """Each coordinate is found on a line through the interior, away from any pole."""
+        """Maps parameters exactly. Each coordinate is found on a line through the interior, away from any pole."""
         interior = self.box[0] + 0.437 * np.ptp(self.box, axis=0)
         probes = np.concatenate([np.where(keep, np.clip(uv, *self.box), interior) for keep in np.eye(2, dtype=bool)])
         found = project(self.surface, self.original(probes), self._stretched(probes))

@@ -16,20 +16,20 @@ def size_of(surface: Surface) -> float:
 
 
 def poles(surface: Surface) -> list[tuple[int, int]]:
-    """The sides of the domain that are a point in space: the parameter that is fixed there, and its end, 0 or -1."""
+    """Returns the domain's sides that are a point in space, each as its fixed parameter and its end, 0 or -1."""
     gap = GAP * size_of(surface)
     sides = [(axis, end) for axis in (0, 1) for end in (0, -1)]
     return [(axis, end) for axis, end in sides if np.ptp(surface.points.take(end, axis), axis=0).max() < gap]
 
 
 def seams(surface: Surface) -> list[int]:
-    """The parameters along which the surface returns to its start."""
+    """Returns the parameters along which the surface returns to its start."""
     gap = GAP * size_of(surface)
     return [axis for axis in (0, 1) if np.abs(surface.points.take(0, axis) - surface.points.take(-1, axis)).max() < gap]
 
 
 def creases(surface: Surface, axis: int) -> Array:
-    """The values of u (axis 0) or v (axis 1) across which the tangent jumps.
+    """Returns the values of u (axis 0) or v (axis 1) across which the tangent jumps.
 
     Every knot is tried: a repeated knot may be smooth, and repeated control points can fold a surface at a single one.
     """

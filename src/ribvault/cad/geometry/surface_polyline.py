@@ -15,7 +15,7 @@ from ribvault.cad.geometry.vectors import angle_between
 
 @dataclass(frozen=True, eq=False)
 class SurfacePolyline:
-    """Places along a track are given as stations: the length on the surface from its start."""
+    """A polyline on a surface, or track. A place on it is given as a station: the length from its start."""
 
     surface: Surface
     uv: Array  # (count, 2)
@@ -49,16 +49,16 @@ class SurfacePolyline:
         return SurfacePolyline(self.surface, np.vstack([self.uv_at(start), inner, self.uv_at(end)]))
 
     def turning(self, start: float, end: float) -> float:
-        """The angle that the track turns through between two stations."""
+        """Returns the angle that the track turns through between two stations."""
         chords = np.diff(self.surface.evaluate(self.uv_at(np.linspace(start, end, 49))), axis=0)
         return float(angle_between(chords[:-1], chords[1:]).sum())
 
     def may_reach(self, points: Array, reach: float) -> NDArray[np.bool_]:
-        """A quick test, which is false only for points that are out of reach."""
+        """Tests quickly whether points may be in reach. It is false only for those that are not."""
         return ((points >= self.box[0] - reach) & (points <= self.box[1] + reach)).all(axis=-1)
 
     def nearest(self, points: Array) -> tuple[Array, Array]:
-        """The stations that are nearest to points in space, and the distances."""
+        """Returns the stations that are nearest to points in space, and the distances."""
         vertex = self._tree.query(points, [1, 2, 3][: len(self.uv)])[1]
         step = np.clip(np.concatenate([vertex - 1, vertex], axis=-1), 0, len(self.uv) - 2)
         offsets, chords = points[..., None, :] - self.points[step], self.points[step + 1] - self.points[step]

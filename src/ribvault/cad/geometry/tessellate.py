@@ -11,7 +11,7 @@ _SAMPLES = 32  # along each direction of a face
 
 
 def tiles(face: Face, count: int) -> list[Array]:
-    """The cells of a count x count grid of parameters, clipped to the face, as closed rings of (u, v)."""
+    """Returns the cells of a count x count grid of parameters, clipped to the face, as closed rings of (u, v)."""
     cells = grid_boxes(*np.linspace(parameter_box(face)[0], parameter_box(face)[1], count + 1).T)
     step = np.ptp(parameter_box(face), axis=0).min() / count
     pieces = shapely.get_parts(shapely.intersection(cells, region(face).simplify(step / 30)))
@@ -19,7 +19,7 @@ def tiles(face: Face, count: int) -> list[Array]:
 
 
 def inner_uv(face: Face) -> Array:
-    """The parameters of a point on the face, near its middle but away from its holes."""
+    """Returns the parameters of a point on the face, near its middle but away from its holes."""
     found = shapely.get_coordinates(region(face).point_on_surface())
     return found[0] if len(found) else face.surface.domain.mean(axis=0)
 
@@ -30,7 +30,7 @@ def inner_point(face: Face) -> Array:
 
 @cached_by_shape
 def area_samples(face: Face) -> tuple[Array, Array]:
-    """Points spread over a face, of shape (n, 3), and the area that each stands for."""
+    """Returns points spread over a face, of shape (n, 3), and the area that each stands for."""
     low, high = parameter_box(face)
     cells = grid_boxes(*np.linspace(low, high, _SAMPLES + 1).T)
     pieces = shapely.intersection(cells, region(face).simplify(1e-3 * (high - low).min()))

@@ -15,7 +15,7 @@ _CORNER = np.radians(1.0)
 
 
 def cornered_loops(face: Face) -> tuple[Loop, ...]:
-    """The face's loops, with a new curve at every corner."""
+    """Returns the face's loops, with a new curve at every corner."""
     return tuple(
         tuple(tidied(part) for curve in loop for part in split(curve, _corners(curve))) for loop in loops_of(face)
     )
@@ -28,7 +28,7 @@ def _corners(curve: Curve) -> Array:
 
 
 def interpolate(space: SplineSpace, function: Callable[[Array], Array]) -> Array:
-    """The coefficients of the spline that meets `function` at the Greville points: exact if the space holds it."""
+    """Returns the coefficients that meet `function` at the Greville points. They are exact if the space holds it."""
     sites = space.greville()
     sites[[0, -1]] = space.domain
     return make_interp_spline(sites, function(sites), space.degree, space.knots).c
@@ -41,7 +41,7 @@ def restricted(space: SplineSpace, start: float, end: float) -> SplineSpace:
 
 
 def piece(curve: Curve, start: float, end: float) -> Curve:
-    """The part between two parameters, exactly, running from 0 to 1."""
+    """Returns the part between two parameters, exactly, running from 0 to 1."""
     space = restricted(curve.space, start, end)
     net = interpolate(space, lambda t: curve.space.basis(t) @ homogeneous(curve.points, curve.weights))
     weights = net[:, -1] if np.ptp(curve.weights) > 0 else np.ones(len(net))
@@ -57,7 +57,7 @@ def split(curve: Curve, parameters: Sequence[float] | Array) -> list[Curve]:
 
 
 def tidied(curve: Curve) -> Curve:
-    """The curve running from 0 to 1, and at even speed if it is straight, so that the sides of a seam run in step."""
+    """Makes a curve run from 0 to 1, and at even speed if it is straight, so that a seam's sides run in step."""
     chord, spokes = curve.points[-1] - curve.points[0], curve.points - curve.points[0]
     if np.abs(spokes @ [chord[1], -chord[0]]).max() < 1e-9 * (chord @ chord):
         return line(curve.points[0], curve.points[-1])
@@ -67,7 +67,7 @@ def tidied(curve: Curve) -> Curve:
 
 
 def dense_parameters(curve: Curve, least: int = 48) -> Array:
-    """Enough parameters for the polyline through them to stand for the curve."""
+    """Returns enough parameters for the polyline through them to stand for the curve."""
     return finer_breaks(curve.space.breaks, least, 12)
 
 
@@ -76,7 +76,7 @@ def points_along(curves: Sequence[Curve], least: int = 48) -> Array:
 
 
 def line_crossings(curve: Curve, axis: int, values: Array | float, tolerance: float) -> Array:
-    """Where the curve passes from one side of some parameter lines to the other, by more than the tolerance."""
+    """Returns where the curve passes from one side of some parameter lines to the other, by more than the tolerance."""
     values, hull = np.atleast_1d(values), curve.points[:, axis]
     values = values[(values > hull.min() + tolerance) & (values < hull.max() - tolerance)]
     if not len(values):
@@ -100,7 +100,7 @@ def line_crossings(curve: Curve, axis: int, values: Array | float, tolerance: fl
 
 
 def surface_part(surface: Surface, box: Array) -> Surface:
-    """The part of a surface over a box of its parameters, exactly."""
+    """Returns the part of a surface over a box of its parameters, exactly."""
     u, v = (restricted(space, low, high) for space, (low, high) in zip((surface.u, surface.v), box.T))
     coefficients = homogeneous(surface.points, surface.weights)
     net = np.einsum("ai,bj,ijk->abk", surface.u.transfer_to(u), surface.v.transfer_to(v), coefficients, optimize=True)

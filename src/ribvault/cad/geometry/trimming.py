@@ -45,7 +45,7 @@ class Border:
         return loop[int(curve) % len(loop)].evaluate(np.array(t))
 
     def nearest(self, uv: Array, point: Array | None = None) -> Place:
-        """Nearest by the surface's metric at `uv`, which tells the two sides of a seam apart.
+        """Returns the nearest place by the surface's metric at `uv`, which tells the two sides of a seam apart.
 
         Given a `point`, the place then slides to be nearest to that, as it does on the other faces of a joint.
         """
@@ -72,7 +72,7 @@ class Border:
         return float(k + t) % len(curves)
 
     def between(self, start: Place, end: Place) -> list[Curve]:
-        """The trims from one place forwards to another on the same loop."""
+        """Returns the trims from one place forwards to another on the same loop."""
         loop = self.loops[start[0]]
         first, last = start[1], start[1] + (end[1] - start[1]) % len(loop)
         ranges = [(k, max(first - k, 0.0), min(last - k, 1.0)) for k in range(int(first), int(last) + 1)]
@@ -81,7 +81,7 @@ class Border:
     def close(
         self, lines: Sequence[Loop], ends: Sequence[tuple[Place, Place]], inside: Callable[[Array], bool]
     ) -> list[Loop] | None:
-        """Join each line's end to the next start along the trims, and add the untouched trims that are inside.
+        """Joins each line's end to the next start along the trims, and adds the untouched trims that are inside.
 
         None if starts and ends do not take turns along the trims.
         """
@@ -100,7 +100,7 @@ class Border:
 
 
 def chained(following: dict[int, tuple[int, list[Curve]]]) -> list[Loop]:
-    """The loops formed by runs of curves, each of which names the run that follows it."""
+    """Returns the loops formed by runs of curves, each of which names the run that follows it."""
     loops, remaining = [], dict(following)
     while remaining:
         run, curves = next(iter(remaining)), []
@@ -116,7 +116,7 @@ def faces_within(face: Face, loops: Sequence[Loop]) -> list[Face]:
 
 
 def nested(loops: Sequence[Loop]) -> list[list[Loop]]:
-    """Each anticlockwise loop with its holes; a clockwise loop is a hole in the smallest that surrounds it."""
+    """Returns each anticlockwise loop with its holes; a clockwise loop is a hole in the smallest that surrounds it."""
     rings = [shapely.LinearRing(points_along(loop)) for loop in loops]
     discs = shapely.polygons(rings) if rings else []
     is_outer = [signed_area(shapely.get_coordinates(ring)) > 0 for ring in rings]

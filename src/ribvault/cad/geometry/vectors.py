@@ -6,12 +6,12 @@ from ribvault.arrays import Array
 
 
 def unit_vectors(vectors: Array) -> Array:
-    """Along the last axis. A zero vector stays zero."""
+    """Normalises along the last axis. A zero vector stays zero."""
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), np.finfo(float).tiny)
 
 
 def signed_area(ring: Array) -> float:
-    """Of a closed polygon in a plane; positive if it runs anticlockwise."""
+    """Returns the area of a closed polygon in a plane, which is positive if it runs anticlockwise."""
     u, v = (ring - ring[0]).T
     return float(u[:-1] @ v[1:] - u[1:] @ v[:-1]) / 2
 
@@ -41,5 +41,5 @@ def closest_on_triangles(points: Array, triangles: Array) -> tuple[Array, Array]
 
 
 def lattice(u: Array, v: Array) -> Array:
-    """Every pair of parameters, in the shape (len(u), len(v), 2)."""
+    """Returns every pair of parameters, in the shape (len(u), len(v), 2)."""
     return np.stack(np.meshgrid(u, v, indexing="ij"), axis=-1)

@@ -6,7 +6,7 @@ from ribvault.text import text_of
 
 
 def plain_bytes(source: bytes) -> bytes:
-    """The text with ASCII in single bytes, LF line ends, and no byte-order mark or end-of-file padding.
+    """Returns the text with ASCII in single bytes, LF line ends, and no byte-order mark or end-of-file padding.
 
     A code page's bytes stay as they are, since IGES counts its columns in them.
     """

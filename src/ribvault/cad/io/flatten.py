@@ -27,7 +27,7 @@ _STRAY = 1e-3  # of the model's size
 def flat_model(
     reader: XSControl_Reader, tree: ProductTree, options: ReaderOptions, source_unit: str, scale: float = 1.0
 ) -> Model:
-    """The model in millimetres, with every coordinate multiplied by `scale`."""
+    """Returns the model in millimetres, with every coordinate multiplied by `scale`."""
     check_face_count(len(tree.faces))
     reader.TransferRoots()
     faulty = _faulty(reader)
@@ -65,7 +65,7 @@ def flat_model(
 
 
 def _strays(instances: list[Instance], faces: list[Face], scale: float) -> dict[Entity, float]:
-    """The records whose edges and surface disagree, as one wrong digit in either makes them, and by how much."""
+    """Returns the records whose edges and surface disagree, as one wrong digit makes them, and by how much."""
     corners = np.vstack([face.surface.evaluate(sampled(loops_of(face)[0], 4)) for face in faces])
     beyond = _STRAY * box_diagonal(corners) / scale
     found = {instance.lineage[0]: stray(instance.shape, beyond) for instance in instances if not instance.copy}
@@ -73,7 +73,7 @@ def _strays(instances: list[Instance], faces: list[Face], scale: float) -> dict[
 
 
 def _placed(face: Face, location: TopLoc_Location, scale: float) -> Face:
-    """Moving the net keeps the trims valid under any scale. A mirror image gets the mirrored normal."""
+    """Places a face by moving its control points, which keeps the trims valid. A mirror mirrors the normal."""
     move = location.Transformation()
     matrix = scale * np.array([[move.Value(row, column) for column in range(1, 5)] for row in range(1, 4)])
     surface = face.surface.with_points(face.surface.points @ matrix[:, :3].T + matrix[:, 3])
@@ -81,7 +81,7 @@ def _placed(face: Face, location: TopLoc_Location, scale: float) -> Face:
 
 
 def _lost(instances: list[Instance], tree: ProductTree) -> set[Entity]:
-    """A face that healing has split no longer knows its record, so such faces make up for records not found."""
+    """Returns the records that gave no face. Faces split by healing have lost their records, and make up for some."""
     missing = tree.faces.difference(*(instance.lineage for instance in instances))
     strays = sum(tree.faces.isdisjoint(instance.lineage) and not instance.copy for instance in instances)
     return missing if len(missing) > strays else set()

@@ -49,13 +49,13 @@ def read_geomdl(content: bytes) -> tuple[Face, ...]:
 
 
 def _number(text: str) -> float:
-    """Some writers give every number a point, and geomdl takes no 4.0 for a count."""
+    """Parses a number, as an integer if it is whole: some writers give a count as 4.0, which geomdl refuses."""
     value = float(text)
     return int(value) if value.is_integer() and 0 < value < 1e9 else value
 
 
 def _check_lists(shapes: dict) -> None:
-    """geomdl passes over a surface or a trim that is missing, or of a type that it does not know."""
+    """Refuses a surface or trim that is missing or of an unknown type, which geomdl would pass over."""
     if shapes["type"] not in ("surface", "curve", "volume"):
         raise ValueError(f"its type is {shapes['type']!r}, not 'surface'")
     check_face_count(len(shapes["data"]))
@@ -93,7 +93,7 @@ def to_geomdl(face: Face) -> NURBS.Surface:
 
 
 def from_geomdl(shape: NURBS.Surface) -> list[Face]:
-    """One face, unless the trims cut the surface into several."""
+    """Returns one face, or several if the trims cut the surface apart."""
     net = (shape.ctrlpts_size_u, shape.ctrlpts_size_v)
     points = np.array(shape.ctrlpts, dtype=float).reshape(*net, shape.dimension)
     surface = clamped_surface(
@@ -112,7 +112,7 @@ def from_geomdl(shape: NURBS.Surface) -> list[Face]:
 
 
 def _regions(surface: Surface, outers: list[Loop], holes: list[Loop]) -> Iterator[list[Loop]]:
-    """The loops of each connected region. Trims stay exact unless they cross each other or the surface's sides."""
+    """Yields each connected region's loops. Trims stay exact unless they cross each other or the surface's sides."""
     domain = shapely.box(*surface.domain.ravel())
     kept, removed = ([polygon_of([sampled(loop, 1024)]) for loop in loops] for loops in (outers, holes))
     region = (shapely.union_all(kept) & domain.buffer(1e-4, join_style="mitre")) - shapely.union_all(removed)

@@ -28,7 +28,7 @@ def refuse_stretching(entity: Entity, label: str) -> None:
 
 
 def _flatten(placement: IGESGeom_TransformationMatrix, label: str) -> None:
-    """Of a chain of placements, the kernel applies only the first."""
+    """Combines a chain of placements into one, since the kernel applies only the first."""
     chain, product = [placement], _matrix(placement)
     while isinstance(outer := chain[-1].Transf(), IGESGeom_TransformationMatrix):
         if outer in chain:

@@ -46,7 +46,7 @@ def _delimiters(text: bytes) -> tuple[bytes, bytes]:
 
 
 def _fields(text: bytes, separators: bytes, warnings: list[str]) -> list[bytes]:
-    """A string that does not end at its stated length ends at the next separator."""
+    """Splits the header into fields. A string that does not end at its stated length ends at the next separator."""
     field_end = re.compile(b" *[%s]" % re.escape(separators))
     fields, position, miscounted = [], 0, False
     while True:
@@ -75,7 +75,7 @@ def _named_unit(field: bytes) -> str:
 
 
 def _realigned(fields: list[bytes], warnings: list[str]) -> list[bytes]:
-    """If fields were lost or added, the unit is found where a flag stands before the name of the same unit."""
+    """Realigns fields after some were lost or added, by finding a unit's flag just before that unit's name."""
     pairs = enumerate(zip(map(_flag, fields), map(_named_unit, fields[1:])))
     places = [place for place, (flag, unit) in pairs if place and unit in _FLAGS and flag in (_FLAGS[unit], _BY_NAME)]
     if places and _FLAG not in places:

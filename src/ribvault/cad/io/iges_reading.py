@@ -1,4 +1,4 @@
-"""IGES files."""
+"""Reads IGES files."""
 
 import re
 from dataclasses import replace
@@ -101,7 +101,7 @@ def _members(entity: Entity) -> list[Entity]:
 
 
 def _name(entity: Entity) -> str:
-    """The name property if there is one, or else the label, with its subscript in brackets."""
+    """Returns the name property if there is one, or else the label, with its subscript in brackets."""
     name = text_of(entity.Name() if entity.TypeNumber() == _SUBFIGURE else entity.NameValue())
     return name.removesuffix("(0)").strip()
 

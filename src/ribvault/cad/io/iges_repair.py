@@ -12,7 +12,7 @@ _AGAIN = "Copy or export it again"
 
 
 def repair_iges(content: bytes) -> tuple[bytes, Header]:
-    """The file as the kernel should read it, and its header, with a warning for each repair."""
+    """Returns the file as the kernel should read it, and its header, with a warning for each repair."""
     sections = _sections(content)
     header = mended_header(b"".join(sections["G"]))
     sections["S"] = [b""]
@@ -47,7 +47,7 @@ def _in_single_bytes(text: bytes) -> bytes:
 
 
 def _sections(content: bytes) -> dict[str, list[bytes]]:
-    """The first 72 columns of each section's lines. Free text may stand before the header and after the end."""
+    """Returns the first 72 columns of each section's lines. Free text may stand before the header and after the end."""
     sections: dict[str, list[bytes]] = {letter: [] for letter in "SGDPT"}
     lines = [(number, line) for number, line in enumerate(_lines(content), 1) if line]
     closings = [index for index, (_, line) in enumerate(lines) if re.match(rb"S[ \d]{7}G[ \d]{7}D|.{72}T[ \d]+$", line)]
@@ -79,7 +79,7 @@ def _within_columns(line: bytes) -> bytes:
 
 
 def _check_entities(directory: list[bytes], parameters: list[bytes], header: Header) -> None:
-    """Each entity needs two directory lines and whole data. The kernel would read a garbled number as far as it can."""
+    """Checks that each entity has two directory lines and whole data. The kernel would half read a garbled number."""
     records: dict[bytes, list[bytes]] = defaultdict(list)
     for line in parameters:
         records[line[65:].strip().lstrip(b"0")].append(line[:64])
@@ -102,5 +102,5 @@ def _check_entities(directory: list[bytes], parameters: list[bytes], header: Hea
 
 
 def _holds_numbers_only(kind: int) -> bool:
-    """Curves, surfaces, placements and topology."""
+    """Tells whether an entity is a curve, a surface, a placement or topology, which hold no text."""
     return 100 <= kind <= 130 or 140 <= kind <= 198 or 502 <= kind <= 514

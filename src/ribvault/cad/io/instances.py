@@ -43,7 +43,7 @@ class Instance:
 
 
 def nurbs_faces(reader: XSControl_Reader, tree: ProductTree, options: ReaderOptions) -> dict[Instance, list[Face]]:
-    """The faces of each instance, not yet placed: none if it has no area.
+    """Returns the faces of each instance, not yet placed: none if it has no area.
 
     On a closed surface, the kernel's healing can keep a face's holes and drop the face, with no error. Wherever it
     may have, the face is built again from the file's own loops.
@@ -75,7 +75,7 @@ def nurbs_faces(reader: XSControl_Reader, tree: ProductTree, options: ReaderOpti
 
 
 def _healed(instance: Instance, refit: bool) -> list[Face] | None:
-    """None if the face cannot be used as it is."""
+    """Returns the faces as the kernel healed them, or None if they cannot be used as they are."""
     try:
         return [nurbs_face(instance.unplaced, refit)]
     except NoAreaError:
@@ -94,7 +94,7 @@ def _unhealed(instance: Instance, label: str, refit: bool, otherwise: list[Face]
 
 
 def _instances(reader: XSControl_Reader, tree: ProductTree) -> list[Instance]:
-    """Sorted by record, since healing can reorder a shell's faces. Further copies of a part follow the first ones."""
+    """Lists the faces by record, since healing can reorder them. Further copies of a part follow the first ones."""
     instances: list[Instance] = []
     seen, originals, copies = ShapeSet(), ShapeSet(), Counter[int]()
     for root in range(1, reader.NbShapes() + 1):
@@ -109,7 +109,7 @@ def _instances(reader: XSControl_Reader, tree: ProductTree) -> list[Instance]:
 
 
 def _faces_in(reader: XSControl_Reader, shape: TopoDS_Shape, owner: Entity) -> Iterator[tuple[TopoDS_Shape, Entity]]:
-    """Each face with the record that it came from, or else the nearest one above it."""
+    """Yields each face with the record that it came from, or else the nearest one above it."""
     if shape.IsNull() or shape.ShapeType().value > TopAbs_ShapeEnum.TopAbs_FACE.value:
         return
     # The kernel knows a shape only where its own record put it, so placements are added on the way back up.

@@ -17,7 +17,7 @@ _GAP = 1e-5  # of the model's size: the least gap that is sewn, since a new shap
 
 
 def write_midsurface(model: Model, path: Path) -> None:
-    """Write the model's faces, at their true size and in the source's unit, as IGES or STEP by the suffix."""
+    """Writes the model's faces, at their true size and in the source's unit, as IGES or STEP by the suffix."""
     check_suffix(path)
     size = diagonal(model) * MILLIMETRES[model.unit]
     parts = {k: [in_millimetres(face, model.unit)] for k, face in enumerate(model.faces)}
@@ -35,7 +35,7 @@ def write_midsurface(model: Model, path: Path) -> None:
 
 
 def joint_gap(model: Model) -> float:
-    """How far apart, in millimetres, the sides of a joint may lie."""
+    """Returns how far apart, in millimetres, the sides of a joint may lie."""
     return ((model.tolerance or 0.0) + _GAP * diagonal(model)) * MILLIMETRES[model.unit]
 
 

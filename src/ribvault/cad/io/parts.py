@@ -14,12 +14,12 @@ _PAD_COLOURS = {"top": (0.85, 0.25, 0.04), "bottom": (0.04, 0.22, 0.62), "throug
 
 
 def file_unit(model: Model) -> str:
-    """The source's unit, unless it is a rare one such as microns."""
+    """Returns the source's unit, unless it is a rare one such as microns."""
     return model.source_unit if model.source_unit in MILLIMETRES else model.unit
 
 
 def tidy_layers(layers: Layers) -> Layers:
-    """Each layer from low to high, and rounded, so that those which differ only by rounding are equal."""
+    """Sorts each layer from low to high and rounds it, so that layers which differ only by rounding are equal."""
 
     def rounded(distance: float) -> float:
         return float(f"{distance:.9g}")
@@ -28,7 +28,7 @@ def tidy_layers(layers: Layers) -> Layers:
 
 
 def side_of(layer: Offsets) -> str:
-    """The top is the side that the normal points to. Where there is no core, a pad goes through the mid-surface."""
+    """Names a pad's side. The normal points to the top. Without a core, a pad goes through the mid-surface."""
     if min(layer) < 0 < max(layer):
         return "through"
     return "top" if sum(layer) >= 0 else "bottom"

@@ -24,7 +24,7 @@ class ProductTree:
     names: dict[Entity, str] = field(default_factory=dict)
 
     def lineage(self, entity: Entity) -> list[Entity]:
-        """The record, its owner, that one's owner, and so on."""
+        """Returns the record, its owner, that one's owner, and so on."""
         line = []
         while entity is not None and entity not in line:
             line.append(entity)
@@ -32,7 +32,7 @@ class ProductTree:
         return line
 
     def face_names(self, lineages: list[list[Entity]]) -> list[str]:
-        """Each face's own name, or else that of its nearest named owner, unless all the faces share that owner."""
+        """Returns each face's name, or else that of its nearest named owner, unless all the faces share that owner."""
         common = set.intersection(*map(set, lineages)) - self.faces if lineages else set()
         return [
             next((name for entity in lineage if entity not in common and (name := self._name(entity))), "")

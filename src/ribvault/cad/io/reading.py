@@ -26,18 +26,18 @@ _OTHER_FORMATS = {
 
 
 def read_model(path: Path, unit: Unit | None = None) -> Model:
-    """The faces of an IGES, STEP or geomdl JSON file, with lengths in `unit` (millimetres by default)."""
+    """Reads the faces of an IGES, STEP or geomdl JSON file, with lengths in `unit` (millimetres by default)."""
     return model_from(read_source(path), str(path), unit)
 
 
 def read_in_own_unit(path: Path) -> Model:
-    """In the unit that the file declares, as a study of it most likely is."""
+    """Reads a model in the unit that its file declares, which a study of it most likely uses."""
     model = read_model(path)
     return model.in_unit(file_unit(model))
 
 
 def read_source(path: Path) -> bytes:
-    """The file's bytes as they are."""
+    """Returns the file's bytes as they are."""
     path = Path(path)
     with _blaming(str(path)):
         try:
@@ -52,7 +52,7 @@ def read_source(path: Path) -> bytes:
 
 
 def model_from(source: bytes, name: str, unit: Unit | None = None) -> Model:
-    """The model in a file's bytes. Errors call the file `name`."""
+    """Returns the model in a file's bytes. Errors call the file `name`."""
     with _blaming(name):
         _check_size(len(source))
         model = _read(plain_bytes(source), unit or "mm")
@@ -75,7 +75,7 @@ def _check_size(size: int) -> None:
 
 
 def _read(content: bytes, unit: Unit) -> Model:
-    """The format is told from the content."""
+    """Reads a model, in the format that its content shows."""
     if not content.strip():
         raise CadError("it is empty. Copy or export it again")
     head = content[:65536]

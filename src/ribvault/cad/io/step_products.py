@@ -59,7 +59,7 @@ def _product(definition: StepShape.StepShape_ShapeDefinitionRepresentation) -> E
 
 
 def _link_representations(records: list[Entity], tree: ProductTree) -> None:
-    """Many writers keep a part's geometry in a second representation, related to the part's own in either order."""
+    """Links related representations, in either order: many writers keep a part's geometry in a second one."""
     for entity in records:
         if type(entity) is StepRepr.StepRepr_ShapeRepresentationRelationship:
             for geometry, part in ((entity.Rep1(), entity.Rep2()), (entity.Rep2(), entity.Rep1())):

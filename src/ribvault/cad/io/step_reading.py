@@ -1,4 +1,4 @@
-"""STEP files."""
+"""Reads STEP files."""
 
 import re
 from dataclasses import replace
@@ -51,14 +51,14 @@ def read_step(content: bytes) -> Model:
 
 
 def _refuse_unknown_prefixes(content: bytes) -> None:
-    """The kernel would take a garbled millimetre for a metre."""
+    """Refuses an unknown prefix of a unit, since the kernel would take a garbled millimetre for a metre."""
     for prefix in _SI_PREFIX.findall(content):
         if prefix.upper() not in _PREFIXES:
             raise CadError(f"a unit is damaged: {prefix.decode('latin-1')!r} is no SI prefix. Export it again")
 
 
 def _load_mended(reader: STEPControl_Reader, content: bytes) -> list[str]:
-    """The header holds nothing that the geometry needs, so a damaged one is replaced. Returns the warnings."""
+    """Loads the file and returns warnings. A damaged header is replaced, as the geometry needs nothing from it."""
     head, closing, rest = content.partition(b"END-ISO-10303-21")
     if not closing:
         raise CadError("it is cut short: the closing END-ISO-10303-21 is missing. Copy or export it again")
@@ -75,7 +75,7 @@ def _load_mended(reader: STEPControl_Reader, content: bytes) -> list[str]:
 
 
 def _syntax_fault(reader: STEPControl_Reader, content: bytes) -> str:
-    """The kernel skips a record that it cannot parse, and goes on."""
+    """Describes any record that the kernel could not parse, since it skips those and goes on."""
     if not load(reader, content):
         return "no record can be read"
     found = (fault for fault in faults(reader.Model().GlobalCheck(True)) if re.search("Parsing|syntax", fault))
@@ -89,7 +89,7 @@ def _labels(reader: STEPControl_Reader, content: bytes) -> list[str]:
 
 
 def _refuse_damage(kind: str, label: str, found: list[str]) -> None:
-    """The kernel follows a missing reference into a crash."""
+    """Refuses a damaged record, since the kernel follows a missing reference into a crash."""
     for fault in found:
         if _ESSENTIAL.match(kind) and not _HARMLESS.search(fault):
             raise CadError(f"its {label}, of type {kind.partition('_')[2]}, is damaged ({fault}). Export it again")

@@ -24,7 +24,7 @@ _ALIKE = 0.02  # of the face's area in the parameter plane
 
 
 def with_written_trims(face: Face, record: Entity) -> Face:
-    """Only on a spline, and if they close exactly and bound nearly what the kernel's do."""
+    """Uses the file's own trims on a spline, if they close exactly and bound nearly what the kernel's do."""
     if not (face.loops and isinstance(record, StepShape.StepShape_FaceSurface)):
         return face
     surface = record.FaceGeometry()
@@ -40,7 +40,7 @@ def with_written_trims(face: Face, record: Entity) -> Face:
 
 
 def _trims(loop: Entity, surface: Entity) -> list[Curve]:
-    """None unless every edge has one that is a spline. A seam has two, and is listed twice."""
+    """Returns a loop's trims, or none unless every edge has a spline. A seam has two, and is listed twice."""
     curves: list[Curve] = []
     for edge in dict.fromkeys(loop.EdgeListValue(k + 1).EdgeElement() for k in range(loop.NbEdgeList())):
         line = edge.EdgeGeometry() if isinstance(edge, StepShape.StepShape_EdgeCurve) else None
@@ -56,6 +56,6 @@ def _trims(loop: Entity, surface: Entity) -> list[Curve]:
 
 
 def _closes(curves: list[Curve], surface: Surface) -> bool:
-    """In space, since a pole has no edge."""
+    """Tells whether the curves close in space, since a pole has no edge."""
     ends = surface.evaluate(np.vstack([curve.points[[0, -1]] for curve in curves]))
     return bool(KDTree(ends).query(ends, [2])[0].max() <= _CLOSED * size_of(surface))

@@ -17,7 +17,7 @@ _IGES_LABEL = 8  # characters
 
 
 def step_text(text: str) -> str:
-    """STEP is ASCII, so other characters go as their codes. The kernel's writer doubles the quotes."""
+    """Escapes characters outside ASCII for STEP. The kernel's writer doubles the quotes."""
 
     def coded(match: re.Match[str]) -> str:
         width, encoding = (2, "utf-16-be") if max(match[0]) <= "\uffff" else (4, "utf-32-be")
@@ -27,7 +27,7 @@ def step_text(text: str) -> str:
 
 
 def label_step_faces(writer: STEPControl_Writer, faces: Sequence[NamedFace]) -> None:
-    """The kernel lists faces shell by shell. Their records trade contents, so that the file has them in this order."""
+    """Labels the faces, and swaps their records into this order, since the kernel lists them shell by shell."""
     if not faces:
         return
     model, finder = writer.Model(), writer.WS().TransferWriter().FinderProcess()
@@ -44,7 +44,7 @@ def label_step_faces(writer: STEPControl_Writer, faces: Sequence[NamedFace]) -> 
 
 
 def label_iges_face(writer: IGESControl_Writer, number: int, name: str) -> None:
-    """The whole name goes into a name property (entity 406, form 15), and a short plain one into the label too."""
+    """Writes the whole name into a name property (entity 406, form 15), and a short plain one into the label."""
     entity, whole = writer.Model().Entity(number), IGESBasic_Name()
     whole.Init(1, TCollection_HAsciiString(" ".join(name.splitlines())))
     entity.AddProperty(whole)

@@ -39,7 +39,7 @@ def load(reader: XSControl_Reader, content: bytes) -> bool:
 
 
 def transfer_unhealed(reader: XSControl_Reader) -> None:
-    """Build the shapes again, with their loops left as the file has them."""
+    """Builds the shapes again, with their loops left as the file has them."""
     usual = Settings(reader.GetShapeFixParameters())
     settings = Settings(usual)
     for fix in _LOOP_FIXES:
@@ -54,7 +54,7 @@ def transfer_unhealed(reader: XSControl_Reader) -> None:
 
 
 def entities(reader: XSControl_Reader) -> list[Entity]:
-    """In the file's order. While the list lives, the kernel hands back these same objects, so they can be keys."""
+    """Lists the entities in the file's order. While the list lives, the kernel reuses them, so they can be keys."""
     records = reader.Model()
     return [records.Value(number) for number in range(1, records.NbEntities() + 1)]
 

@@ -37,7 +37,7 @@ class Part:
 
 
 def write_step(parts: Sequence[Part], unit: str, path: Path) -> None:
-    """Several parts become an assembly, which is named after the file."""
+    """Writes a STEP file. Several parts become an assembly, which is named after the file."""
     with kernel_settings({"write.step.unit": _KERNEL_UNITS[unit], "write.step.assembly": "Off"}):
         writer, stream, document = STEPCAFControl_Writer(), BytesIO(), _document(parts, path.stem)
         if not writer.Transfer(document):
@@ -49,7 +49,7 @@ def write_step(parts: Sequence[Part], unit: str, path: Path) -> None:
 
 
 def write_iges(faces: Sequence[NamedFace], unit: str, path: Path) -> None:
-    """Each face becomes a trimmed surface (entity 144), which every system reads."""
+    """Writes each face as a trimmed surface (entity 144), which every system reads."""
     with kernel_settings({}):
         writer, stream = IGESControl_Writer(_KERNEL_UNITS[unit], 0), BytesIO()
         for face, name in faces:
@@ -64,7 +64,7 @@ def write_iges(faces: Sequence[NamedFace], unit: str, path: Path) -> None:
 
 
 def _print_iges(writer: IGESControl_Writer, stream: BytesIO) -> bool:
-    """The kernel's usual 10 digits would open the joints of a model that lies in site coordinates."""
+    """Prints IGES with more than the kernel's 10 digits, which would open a model's joints in site coordinates."""
     writer.ComputeModel()
     printer = IGESData_IGESWriter(writer.Model())
     printer.FloatWriter().SetDefaults(_DECIMALS)
@@ -96,7 +96,7 @@ def _document(parts: Sequence[Part], title: str) -> TDocStd_Document:
 
 
 def _save(stream: BytesIO, path: Path) -> None:
-    """Replace the file in one step, so that a kill leaves the old one or the new one."""
+    """Replaces the file in one step, so that a kill leaves the old one or the new one."""
     partial = path.with_name(path.name + ".partial")
     partial.write_bytes(stream.getvalue())
     partial.replace(path)

@@ -6,11 +6,11 @@ from ribvault.arrays import Array
 from ribvault.cad.geometry.boundary import parameter_box
 from ribvault.cad.geometry.nurbs import Surface
 from ribvault.cad.geometry.surface_polyline import SurfacePolyline
-from ribvault.cad.mesh.constraints import Request
+from ribvault.cad.mesh.constraints import FaceRequest
 
 
-def own_anchors(request: Request, straight: float) -> list[Array] | None:
-    """The values of u and of v, or None if a cut strays further than `straight` from a grid line, or a joint does."""
+def own_anchors(request: FaceRequest, straight: float) -> list[Array] | None:
+    """Returns values of u and of v, or None if a cut or a joint strays further than `straight` from a grid line."""
     surface, box = request.face.surface, parameter_box(request.face)
     anchors = [[*ends, *folds[(folds > ends[0]) & (folds < ends[1])]] for ends, folds in zip(box.T, request.creases)]
 
@@ -33,12 +33,12 @@ def own_anchors(request: Request, straight: float) -> list[Array] | None:
 
 
 def running_axis(track: SurfacePolyline, stray: float) -> int | None:
-    """The parameter that changes along a track while the other does not."""
+    """Returns the parameter that changes along a track while the other does not."""
     middle = track.uv_at(track.length / 2)
     strays = [shift(track.surface, track.uv, 1 - axis, middle[1 - axis]).max() for axis in (0, 1)]
     return int(np.argmin(strays)) if min(strays) <= stray else None
 
 
 def shift(surface: Surface, uv: Array, axis: int, value: Array | float) -> Array:
-    """How far points move when one of their parameters is set to a value."""
+    """Returns how far points move when one of their parameters is set to a value."""
     return surface.separation(uv, np.where(np.arange(2) == axis, np.reshape(value, (-1, 1)), uv))

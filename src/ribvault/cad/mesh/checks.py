@@ -23,7 +23,7 @@ def check_unfolded(face: Face, corners: Array, uv: Array) -> None:
 
 
 def check_watertight(points: Array, elements: Indices, chains: dict[Side, Indices]) -> None:
-    """Each element side must be run once in each direction: by elements, or backwards by the face's boundary."""
+    """Checks that each element side is run once each way: by elements, or backwards by the face's boundary."""
 
     def keys(starts: Indices, ends: Indices) -> Indices:
         return (starts * len(points) + ends)[starts != ends]

@@ -18,7 +18,7 @@ from ribvault.cad.geometry.arc_length import Ruler, rulers
 from ribvault.cad.geometry.boundary import region
 from ribvault.cad.geometry.vectors import angle_between, lattice
 from ribvault.cad.mesh.checks import FoldedMeshError
-from ribvault.cad.mesh.constraints import Request
+from ribvault.cad.mesh.constraints import FaceRequest
 from ribvault.cad.mesh.structured import grid_cells
 from ribvault.cad.messages import place_of
 
@@ -29,7 +29,7 @@ MAX_HALVINGS = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Chart:
+class ConformalChart:
     """A box of the parameter plane laid flat. The map is bilinear on each cell of a grid of the rulers' stations."""
 
     box: Array
@@ -43,7 +43,7 @@ class Chart:
         return grid_cells(*self.flat.shape[:2])
 
     def scales(self) -> Array:
-        """Length on the chart over length on the surface, in each cell."""
+        """Returns each cell's length on the chart over its length on the surface."""
         flat, space = (_diagonals(grid.reshape(-1, grid.shape[-1])[self.cells]) for grid in (self.flat, self.points))
         return flat / space
 
@@ -67,7 +67,7 @@ class Chart:
         )
 
 
-def atlas(request: Request, box: Array, stops: Array, cautious: bool, halvings: int = 0) -> list[Chart]:
+def atlas(request: FaceRequest, box: Array, stops: Array, cautious: bool, halvings: int = 0) -> list[ConformalChart]:
     """Charts that cover the face. A box is halved until its map is even and keeps clear of itself.
 
     Cautious charts also bend little, which keeps enough elements around a tube or a tip that is thinner than they are.
@@ -86,8 +86,8 @@ def atlas(request: Request, box: Array, stops: Array, cautious: bool, halvings: 
     return [part for half in (lower, upper) for part in atlas(request, half, stops, cautious, halvings + 1)]
 
 
-def _middle(chart: Chart, axis: int, request: Request, stops: Array) -> float:
-    """About half way, but on a crease, a cut or a node that is near there rather than just beside it."""
+def _middle(chart: ConformalChart, axis: int, request: FaceRequest, stops: Array) -> float:
+    """Returns a parameter about half way, moved onto a crease, a cut or a node that is near there."""
     ruler = chart.rulers[axis]
     marks = np.r_[request.creases[axis], [cut.uv_at(cut.length / 2)[axis] for cut in request.cuts]]
     marks = np.r_[marks, request.points[:, axis], stops[:, axis]]
@@ -97,7 +97,7 @@ def _middle(chart: Chart, axis: int, request: Request, stops: Array) -> float:
     return float(ruler.parameter(np.array(ruler.length / 2)))
 
 
-def _axis_to_halve(chart: Chart, tolerance: float) -> int | None:
+def _axis_to_halve(chart: ConformalChart, tolerance: float) -> int | None:
     for axis in (0, 1):
         points, flat = (grid.swapaxes(0, axis) for grid in (chart.points, chart.flat))
         closed = np.linalg.norm(points[0] - points[-1], axis=1).max() <= tolerance
@@ -112,7 +112,7 @@ def _axis_to_halve(chart: Chart, tolerance: float) -> int | None:
     return int(chart.rulers[1].length > chart.rulers[0].length)
 
 
-def _bent_axis(chart: Chart) -> int | None:
+def _bent_axis(chart: ConformalChart) -> int | None:
     for axis in (0, 1):
         chords = np.diff(chart.points.take(chart.points.shape[1 - axis] // 2, 1 - axis), axis=0)
         if angle_between(chords[0], chords).max() > MAX_BEND:
@@ -120,7 +120,7 @@ def _bent_axis(chart: Chart) -> int | None:
     return None
 
 
-def _flatten(request: Request, box: Array) -> Chart:
+def _flatten(request: FaceRequest, box: Array) -> ConformalChart:
     along = rulers(request.face.surface, box)
     lines = []
     for ruler, other, folds, (low, high) in zip(along, along[::-1], request.creases, box.T):
@@ -143,11 +143,11 @@ def _flatten(request: Request, box: Array) -> Chart:
     # gmsh's rows of quadrilaterals are straightest along its axes.
     flat *= np.exp(-0.25j * np.angle((np.diff(flat, axis=0) ** 4).sum()))
     xy = np.stack([flat.real, flat.imag], axis=-1)
-    return Chart(box, along, (along[0].station(lines[0]), along[1].station(lines[1])), points, xy)
+    return ConformalChart(box, along, (along[0].station(lines[0]), along[1].station(lines[1])), points, xy)
 
 
 def _conformal_map(points: Array, triangles: Indices, pinned: Indices) -> NDArray[np.complex128]:
-    """The least-squares conformal map of a triangulation, with two nodes pinned, scaled to the same area."""
+    """Returns the least-squares conformal map of a triangulation, with two nodes pinned, scaled to the same area."""
     first, second = (points[triangles[:, corner]] - points[triangles[:, 0]] for corner in (1, 2))
     doubled = np.linalg.norm(np.cross(first, second), axis=1)
     proper = doubled > 1e-9 * doubled.mean()

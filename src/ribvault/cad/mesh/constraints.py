@@ -19,7 +19,7 @@ OFF_SURFACE = 1e-2  # of the model's size
 
 
 @dataclass(frozen=True, eq=False)
-class Request:
+class FaceRequest:
     face: Face
     sides: tuple[Side, ...]
     creases: tuple[Array, Array]  # values of u, and of v
@@ -35,8 +35,8 @@ class Request:
 
 def face_requests(
     model: Model, layout: Topology, imprints: Imprints, marks: dict[int, Array], local: LocalSizes
-) -> list[Request]:
-    """`marks` are more (u, v) that must be nodes, by the index of their face."""
+) -> list[FaceRequest]:
+    """Returns what each face's mesh must contain. `marks` are more (u, v) that must be nodes, by face index."""
     points = [list(marks.get(index, ())) for index in range(len(model.faces))]
     for point in dict.fromkeys(map(tuple, imprints.points)):
         nearest, uv, distance = locate(model, point)
@@ -44,7 +44,7 @@ def face_requests(
             raise CadError(f"The point {list(point)} is {distance:.4g} {model.unit} off the surface. Move it onto it.")
         points[nearest].append(uv)
     return [
-        Request(
+        FaceRequest(
             face,
             layout.sides_of[index],
             (creases(face.surface, 0), creases(face.surface, 1)),

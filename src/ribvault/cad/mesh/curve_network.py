@@ -29,7 +29,7 @@ class Line:
 
     @cached_property
     def shape(self) -> shapely.LineString:
-        """Without the points on straight stretches, which would only slow the searches."""
+        """The line without the points on straight stretches, which would only slow the searches."""
         line = shapely.LineString(self.track.uv * self.scale)
         return line.simplify(1e-10 * line.length, preserve_topology=False)
 
@@ -38,7 +38,7 @@ class Line:
         return np.r_[0, np.linalg.norm(np.diff(self.track.uv * self.scale, axis=0), axis=1).cumsum()]
 
     def nearest(self, uv: Array) -> Array:
-        """Stations, found in the parameter plane, where the two sides of a seam are far apart."""
+        """Returns the nearest stations in the parameter plane, where the two sides of a seam are far apart."""
         found = shapely.line_locate_point(self.shape, shapely.points(uv * self.scale))
         return np.interp(found, self._flat_stations, self.track.stations)
 
@@ -66,7 +66,7 @@ class Network:
                 line.stops.append((station, self._attach(side.track.uv_at(station), copies[vertex], tolerance)))
 
     def _attach(self, uv: Array, copies: list[int], tolerance: float) -> int:
-        """The copy of a vertex that is at `uv`, which is added if there is none."""
+        """Returns the copy of a vertex that is at `uv`, which is added if there is none."""
         if copies:
             gaps = self.face.surface.separation(np.array([self.vertices[number] for number in copies]), uv)
             if gaps.min() <= SHORTEST_LOOP * tolerance:
@@ -76,7 +76,7 @@ class Network:
         return copies[-1]
 
     def add_point(self, uv: Array, tolerance: float) -> int:
-        """The number of the vertex there: one that exists, or else a new one, on a line if one is near."""
+        """Returns the number of the vertex there: one that exists, or else a new one, on a line if one is near."""
         gaps = self.face.surface.separation(np.array(self.vertices), uv)
         if gaps.min() <= tolerance:
             return int(gaps.argmin())
@@ -104,7 +104,7 @@ class Network:
                 self.lines.append(Line(piece, self.scale, None, [(0.0, start), (piece.length, end)]))
 
     def nearest_line(self, uv: Array) -> tuple[Line, float, float]:
-        """The line, the station on it and the distance."""
+        """Returns the line, the station on it and the distance."""
         stations = [float(line.nearest(uv)) for line in self.lines]
         gaps = self.face.surface.separation(
             np.array([line.track.uv_at(at) for line, at in zip(self.lines, stations)]), uv
@@ -117,7 +117,7 @@ class Network:
         return len(self.vertices) - 1
 
     def _meetings(self, new: Line, tolerance: float) -> Array:
-        """The stations at which a new line crosses or touches the network."""
+        """Returns the stations at which a new line crosses or touches the network."""
         shapes = [line.shape for line in self.lines]
         crossings = shapely.get_coordinates(shapely.intersection(new.shape, shapes)) / self.scale
         approaches = shapely.get_coordinates(shapely.shortest_line(new.shape, shapes))[1::2] / self.scale
@@ -130,7 +130,7 @@ class Network:
         return bool(gaps.max() > tolerance and contains(self.face, uv[gaps.argmax()]))
 
     def _clearances(self, track: SurfacePolyline, count: int) -> tuple[Array, Array]:
-        """Places spread along a track, and how far each is from the network."""
+        """Returns places spread along a track, and how far each is from the network."""
         uv = track.uv_at(track.length * (np.arange(count) + 0.5) / count)
         nearest = np.array([line.track.uv_at(line.nearest(uv)) for line in self.lines])
         return uv, self.face.surface.separation(nearest, uv).min(axis=0)

@@ -9,7 +9,7 @@ from ribvault.arrays import Array, Indices, Mask
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Quadrilaterals, then triangles. A triangle repeats its first corner as its fourth.
+    """A mesh of quadrilaterals, then triangles. A triangle repeats its first corner as its fourth.
 
     Corners run anticlockwise about the face's normal. A seam or a pole has one set of nodes.
     """
@@ -42,7 +42,7 @@ class Imprints:
 
 
 def only_elements(mesh: Mesh, kept: Mask) -> Mesh:
-    """The nodes keep their numbers."""
+    """Returns the mesh of some elements. The nodes keep their numbers."""
     return replace(mesh, elements=mesh.elements[kept], face=mesh.face[kept], uv=mesh.uv[kept])
 
 
@@ -53,5 +53,5 @@ def element_areas(mesh: Mesh) -> Array:
 
 
 def element_sides(elements: Indices) -> Indices:
-    """The two nodes of each side. Side k of element e is row 4 e + k, and a triangle's last has no length."""
+    """Returns the two nodes of each side. Side k of element e is row 4 e + k, and a triangle's last has no length."""
     return np.stack([elements, np.roll(elements, -1, axis=1)], axis=-1).reshape(-1, 2)

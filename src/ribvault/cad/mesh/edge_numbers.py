@@ -12,7 +12,7 @@ from ribvault.cad.topology.vertices import SHORTEST_LOOP
 
 
 def listed_sides(model: Model, whole: Model) -> dict[int, list[Side]]:
-    """The sides that each face of the model has in the whole file. A copy of a face has those of its original."""
+    """Returns the sides that each face has in the whole file. A copy of a face has those of its original."""
     listed = topology(whole)
     position = {number: index for index, number in enumerate(whole.numbers)}
     sides = {}
@@ -25,7 +25,7 @@ def listed_sides(model: Model, whole: Model) -> dict[int, list[Side]]:
 
 
 def missing_ends(model: Model, layout: Topology, listed: dict[int, list[Side]]) -> dict[int, Array]:
-    """By face, the (u, v) where a listed edge ends part of the way along one of the model's."""
+    """Returns, by face, the (u, v) where a listed edge ends part of the way along one of the model's."""
     ends = {}
     for index, sides in listed.items():
         surface = model.faces[index].surface
@@ -37,7 +37,7 @@ def missing_ends(model: Model, layout: Topology, listed: dict[int, list[Side]]) 
 
 
 def renumbered(mesh: Mesh, layout: Topology, listed: dict[int, list[Side]]) -> Mesh:
-    """A segment is given once for each listed edge that it lies on."""
+    """Renumbers the edges. A segment is given once for each listed edge that it lies on."""
     reach = SHORTEST_LOOP * layout.tolerance
     rows = [np.empty((0, 2), dtype=np.int64)]
     for sides in layout.edges:

@@ -40,12 +40,12 @@ class Spacing:
                 )
 
     def stretches(self, side: Side) -> list[Stretch]:
-        """In the side's direction."""
+        """Returns a side's stretches, in its direction."""
         names: list[Stretch] = [(side.edge, index) for index in range(len(self.stops.stations(side)) - 1)]
         return names[::-1] if side.opposed else names
 
     def can_tie(self, stretches: Collection[Stretch]) -> bool:
-        """Whether one count would suit them, and all that they are tied to already."""
+        """Tells whether one count would suit them, and all that they are tied to already."""
         roots = {self._ties[stretch] for stretch in stretches}
         wanted = [max(demand.wanted, 1) for root in roots for demand in self._demands[root]]
         return len(roots) < 2 or max(wanted) <= MAX_SPREAD * min(wanted)
@@ -79,14 +79,14 @@ class Spacing:
         return agreed_count(self._demands[root], root in self._even) << self._doublings[root]
 
     def on_side(self, side: Side) -> list[tuple[Stretch, Array]]:
-        """Each stretch of a side, with the stations of its nodes."""
+        """Returns each stretch of a side, with the stations of its nodes."""
         spans = pairwise(self.stops.stations(side))
         return [(name, self._nodes(name, *span, side.opposed)) for name, span in zip(self.stretches(side), spans)]
 
     def on_track(
         self, track: SurfacePolyline, stops: list[float], size: float, refinements: tuple[Refinement, ...]
     ) -> list[tuple[Stretch, Array]]:
-        """The same for a line that only one face has."""
+        """Does what `on_side` does, for a line that only one face has."""
         for start, end in pairwise(stops):
             if (track, start) not in self._gradings:
                 self._add(
@@ -136,7 +136,7 @@ class EdgeSeeds:
         return len(stops) > count
 
     def stations(self, side: Side) -> Array:
-        """Along the side, with both its ends."""
+        """Returns the stations of a side's nodes, with both its ends."""
         length = side.track.length
         inner = [
             stop.stations.get(side, length * (1 - stop.fraction if side.opposed else stop.fraction))
@@ -145,6 +145,6 @@ class EdgeSeeds:
         return np.r_[0, np.sort(inner), length]
 
     def unclaimed(self, side: Side) -> Array:
-        """The stations of the stops that only other sides asked for."""
+        """Returns the stations of the stops that only other sides asked for."""
         fractions = np.array([stop.fraction for stop in self._inner[side.edge - 1] if side not in stop.stations])
         return side.track.length * (1 - fractions if side.opposed else fractions)

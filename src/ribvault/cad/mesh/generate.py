@@ -10,7 +10,7 @@ from ribvault.arrays import Array
 from ribvault.cad.errors import CadError
 from ribvault.cad.geometry.measure import face_area
 from ribvault.cad.geometry.model import Model
-from ribvault.cad.mesh.constraints import Request, face_requests
+from ribvault.cad.mesh.constraints import FaceRequest, face_requests
 from ribvault.cad.mesh.data import Imprints, Mesh, element_areas
 from ribvault.cad.mesh.edge_numbers import listed_sides, missing_ends, renumbered
 from ribvault.cad.mesh.merge_nodes import NodeMerger
@@ -32,7 +32,7 @@ def mesh_model(
     whole: Model | None = None,
     local: LocalSizes | None = None,
 ) -> Mesh:
-    """Give either the element size, in the model's unit, or the divisions along u and v.
+    """Meshes a model. Give either the element size, in the model's unit, or the divisions along u and v.
 
     `model` is what `joined` made of `whole`, whose edge numbers the mesh takes.
     """
@@ -70,7 +70,7 @@ def mesh_model(
 
 
 def _listed(model: Model, layout: Topology, whole: Model | None) -> dict[int, list[Side]]:
-    """The sides that `inspect` lists for each face; none if the model's own edge numbers are those."""
+    """Returns the sides that `inspect` lists for each face; none if the model's own edge numbers are those."""
     return listed_sides(model, whole) if whole and topology(whole) is not layout else {}
 
 
@@ -101,8 +101,8 @@ def _in_patches(
     return replace(mesh, face=np.array(origins)[mesh.face], corners=corners)
 
 
-def _by_size(model: Model, layout: Topology, requests: list[Request], sizes: Array) -> Mesh:
-    """Where the size is too coarse to keep the model's area, the faces that are to blame get a smaller one."""
+def _by_size(model: Model, layout: Topology, requests: list[FaceRequest], sizes: Array) -> Mesh:
+    """Meshes by size. Where that is too coarse to keep the model's area, the faces to blame get a smaller one."""
     areas = np.array([face_area(face) for face in model.faces])
     mesh = Plan(model, layout, requests, sizes.tolist()).mesh()
     for _ in range(REFINEMENTS):
@@ -127,7 +127,7 @@ def _face_areas(mesh: Mesh, faces: int) -> Array:
     return np.bincount(mesh.face, element_areas(mesh), faces).astype(float)
 
 
-def _by_divisions(request: Request, layout: Topology, divisions: tuple[int, int]) -> Mesh:
+def _by_divisions(request: FaceRequest, layout: Topology, divisions: tuple[int, int]) -> Mesh:
     merger = NodeMerger((request.face,), [grid_by_divisions(request, divisions)], layout)
     if merger.faults:
         raise CadError(f"{merger.faults[0]} Raise mesh.divisions, or give mesh.size instead.")

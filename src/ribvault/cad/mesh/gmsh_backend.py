@@ -30,7 +30,7 @@ BLOCK_TAPER = 1.5
 
 
 @dataclass(eq=False)
-class Region:
+class PlaneRegion:
     """An area of the plane, in node numbers."""
 
     rings: list[list[int]]  # closed: the outer one anticlockwise, then the holes
@@ -49,7 +49,7 @@ class Sizes:
 Side = tuple[int, int]  # its nodes, the lower number first
 
 
-def sides_of(regions: list[Region]) -> list[Side]:
+def sides_of(regions: list[PlaneRegion]) -> list[Side]:
     """Returns every side that the mesh must have, in order."""
     rings = [ring for region in regions for ring in region.rings]
     sides = [side for ring in rings for side in pairwise(ring)] + [s for r in regions for s in r.inner_sides]
@@ -57,7 +57,7 @@ def sides_of(regions: list[Region]) -> list[Side]:
 
 
 def fill(
-    xy: Array, regions: list[Region], sizes: Sizes, short: list[Side], cautious: bool, blocks: bool
+    xy: Array, regions: list[PlaneRegion], sizes: Sizes, short: list[Side], cautious: bool, blocks: bool
 ) -> tuple[Array, Indices]:
     """Returns the new nodes and the elements. The mesh is graded towards the `short` sides."""
     with _session(_OPTIONS | _CAUTIOUS if cautious else _OPTIONS) as gmsh:
@@ -85,7 +85,7 @@ def _session(options: dict[str, int]) -> Iterator[Any]:
         gmsh.finalize()
 
 
-def _draw(gmsh: Any, xy: Array, regions: list[Region], blocks: bool) -> dict[Side, int]:
+def _draw(gmsh: Any, xy: Array, regions: list[PlaneRegion], blocks: bool) -> dict[Side, int]:
     """Draws every given node as a point and every given side as a line, and returns the lines' tags."""
     geo, sides = gmsh.model.geo, sides_of(regions)
     for node in sorted({node for side in sides for node in side}.union(*(r.inner_nodes for r in regions))):
@@ -111,8 +111,8 @@ def _draw(gmsh: Any, xy: Array, regions: list[Region], blocks: bool) -> dict[Sid
     return lines
 
 
-def _block_corners(xy: Array, region: Region) -> list[int]:
-    """The four corners of a region that is close to a rectangle, if its nodes make a grid. Otherwise none."""
+def _block_corners(xy: Array, region: PlaneRegion) -> list[int]:
+    """Returns the four corners of a region that is close to a rectangle, if its nodes make a grid. Otherwise none."""
     if len(region.rings) > 1 or region.inner_sides or region.inner_nodes:
         return []
     steps = np.diff(xy[region.rings[0]] @ [1, 1j])

@@ -26,7 +26,7 @@ def least_count(turning: float, length: float, finest: float) -> int:
 
 
 def agreed_count(demands: list[Demand], even: bool) -> int:
-    """One count for lines that must have the same. The nudge makes mirrored lines round alike."""
+    """Returns one count for lines that must have the same. The nudge makes mirrored lines round alike."""
     widths = [demand.width for demand in demands]
     wanted = float(np.average([demand.wanted for demand in demands], weights=widths if any(widths) else None))
     least = max(demand.least for demand in demands)
@@ -65,12 +65,12 @@ class Grading:
         self._elements = other._elements[-1] - other._elements[::-1] if backwards else other._elements
 
     def fractions(self, count: int) -> Array:
-        """Of the length, at each node."""
+        """Returns each node's share of the length."""
         return np.interp(np.linspace(0, self._elements[-1], count + 1), self._elements, self._fractions)
 
 
 def _bend_sizes(turned: Array) -> Array:
-    """At each chord, the size that the nearby stretches which turn through the greatest allowed angle call for."""
+    """Returns the size at each chord that keeps nearby elements within the greatest allowed angle of turn."""
     chord = np.arange(len(turned))
     starts = np.flatnonzero(turned + MAX_TURN <= turned[-1])[:, None]
     ends = np.interp(turned[starts] + MAX_TURN, turned, chord)

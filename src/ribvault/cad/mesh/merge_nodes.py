@@ -65,7 +65,7 @@ class NodeMerger:
         )
 
     def _masters(self) -> Indices:
-        """For each node, the one that stands for all that it is merged with."""
+        """Returns, for each node, the one that stands for all that it is merged with."""
         pairs, node_at = [], dict[int, int]()
         for side, chain in self.chains.items():
             for vertex, node in zip(side.vertices, chain[[0, -1]].tolist()):
@@ -93,7 +93,7 @@ def _farthest(first: Array, second: Array) -> float:
 
 
 def _welded(face: Face, draft: FaceMesh, master: Indices, points: Array) -> tuple[Indices, Array]:
-    """A face's elements in the merged nodes, about the face's normal, and the (u, v) of their corners."""
+    """Returns a face's elements in the merged nodes, about the face's normal, and the (u, v) of their corners."""
     corners = _triangles_closed(draft.elements, master)
     a, b, c, d = master[corners.T]
     corners = corners[(a != c) & (b != d) & (a != b) & (b != c) & (c != d)]  # the rest lie within a closed gap
@@ -129,7 +129,7 @@ def _bad_quads_split(elements: Indices, points: Array, normals: Array) -> Indice
 
 
 def _corner_uv(face: Face, uv: Array, elements: Indices, chains: dict[Side, Indices]) -> Array:
-    """A pole is a whole line of parameters: each element takes the one that faces its other corners."""
+    """Returns the corners' (u, v). At a pole, each element takes the value that faces its other corners."""
     corner_uv = uv[elements]
     for side, chain in chains.items():
         spread = np.ptp(side.track.uv, axis=0) / np.ptp(face.surface.domain, axis=0)

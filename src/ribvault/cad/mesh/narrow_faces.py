@@ -10,7 +10,7 @@ import numpy as np
 
 from ribvault.cad.geometry.boundary import boundary
 from ribvault.cad.geometry.measure import face_area
-from ribvault.cad.mesh.constraints import Request
+from ribvault.cad.mesh.constraints import FaceRequest
 
 GRID_ROWS = 4  # across a narrow panel: these give a plate's buckling load within about 5%
 FREE_ROWS = 3  # a free mesh has square elements, so each row costs much more
@@ -26,8 +26,8 @@ def least_rows(width: float, length: float, size: float) -> int:
     return int(np.clip(width / (THINNEST_ROW * size) + 1e-6, 1, GRID_ROWS))
 
 
-def paving_size(request: Request, size: float) -> float:
-    """The size for a free mesh of a face, whose width is that of a rectangle with the same area and outline."""
+def paving_size(request: FaceRequest, size: float) -> float:
+    """Returns the size for a free mesh of a face, whose width is that of a rectangle with the same area and outline."""
     half = sum(track.length for track in boundary(request.face)[0]) / 2
     width = (half - math.sqrt(max(half**2 - 4 * face_area(request.face), 0))) / 2
     sharp = sum(side.track.length for side in request.sharp_sides)

@@ -23,7 +23,7 @@ _PROBES = np.array([0.2, 0.5, 0.8])  # of a knot span
 
 
 def collapsed_spans(surface: Surface) -> np.ndarray:
-    """Which knot spans have no area, as a mask of shape (spans along u, spans along v)."""
+    """Returns which knot spans have no area, as a mask of shape (spans along u, spans along v)."""
     widths = [np.diff(space.breaks) for space in (surface.u, surface.v)]
     u, v = (space.breaks[:-1, None] + own[:, None] * _PROBES for space, own in zip((surface.u, surface.v), widths))
     density = np.linalg.norm(np.cross(*on_grid(surface, u.ravel(), v.ravel())[1:]), axis=-1)
@@ -32,7 +32,7 @@ def collapsed_spans(surface: Surface) -> np.ndarray:
 
 
 def patches(face: Face) -> list[Face]:
-    """They keep the face's parameters, name and number. Those without area are left out."""
+    """Splits a face into patches that keep its parameters, name and number. Those without area are left out."""
     surface, collapsed = face.surface, collapsed_spans(face.surface)
     cuts = []
     for axis, space in enumerate((surface.u, surface.v)):

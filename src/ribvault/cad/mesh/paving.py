@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 from ribvault.arrays import Array, Indices
 from ribvault.cad import kernel_process
 from ribvault.cad.mesh.checks import FoldedMeshError
-from ribvault.cad.mesh.gmsh_backend import Region, Side, Sizes, sides_of
+from ribvault.cad.mesh.gmsh_backend import PlaneRegion, Side, Sizes, sides_of
 
 _BACKEND = "ribvault.cad.mesh.gmsh_backend"
 SHORT = 0.6  # of the local size: the mesh is graded towards a shorter side
@@ -19,8 +19,8 @@ def prepare_to_pave() -> None:
     kernel_process.prestart(_BACKEND, "gmsh", kernel="gmsh")
 
 
-def pave(xy: Array, regions: list[Region], sizes: Sizes, cautious: bool, graded: bool) -> tuple[Array, Indices]:
-    """The new nodes, numbered on from those of `xy`, and the elements. A triangle repeats its first corner.
+def pave(xy: Array, regions: list[PlaneRegion], sizes: Sizes, cautious: bool, graded: bool) -> tuple[Array, Indices]:
+    """Returns the new nodes, numbered on from those of `xy`, and the elements. A triangle repeats its first corner.
 
     A region that is close to a rectangle gets a grid, unless the sizes are `graded` towards a refinement.
     Raises KernelTimeout if gmsh does not finish.
@@ -44,7 +44,7 @@ def pave(xy: Array, regions: list[Region], sizes: Sizes, cautious: bool, graded:
     return unit * new, elements
 
 
-def _short_sides(xy: Array, regions: list[Region], sizes: Sizes) -> list[Side]:
+def _short_sides(xy: Array, regions: list[PlaneRegion], sizes: Sizes) -> list[Side]:
     sides = sides_of(regions)
     ends = xy[np.array(sides)]
     cells = KDTree(sizes.corners.mean(axis=1)).query(ends.mean(axis=1))[1]
@@ -52,7 +52,7 @@ def _short_sides(xy: Array, regions: list[Region], sizes: Sizes) -> list[Side]:
     return [side for side, short in zip(sides, is_short) if short]
 
 
-def _element_count(xy: Array, regions: list[Region], sizes: Sizes) -> float:
+def _element_count(xy: Array, regions: list[PlaneRegion], sizes: Sizes) -> float:
     """Returns a rough estimate, from the regions' share of the cells' area."""
     cell_areas = shapely.area(shapely.polygons(sizes.corners))
     area = sum(shapely.Polygon(xy[region.rings[0]]).area for region in regions)

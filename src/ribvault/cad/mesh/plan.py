@@ -8,7 +8,7 @@ from ribvault.cad.geometry.model import Model
 from ribvault.cad.geometry.tessellate import inner_point
 from ribvault.cad.kernel_process import KernelTimeout
 from ribvault.cad.mesh.checks import FoldedMeshError
-from ribvault.cad.mesh.constraints import Request
+from ribvault.cad.mesh.constraints import FaceRequest
 from ribvault.cad.mesh.data import Mesh
 from ribvault.cad.mesh.edge_seeds import EdgeSeeds, Spacing
 from ribvault.cad.mesh.merge_nodes import NodeMerger
@@ -37,7 +37,7 @@ class UnmeshableFaceError(CadError):
 
 
 class Plan:
-    def __init__(self, model: Model, layout: Topology, requests: list[Request], sizes: list[float]) -> None:
+    def __init__(self, model: Model, layout: Topology, requests: list[FaceRequest], sizes: list[float]) -> None:
         self.model, self.layout, self.requests, self.sizes = model, layout, requests, sizes
         self.grids: dict[int, GridFace] = {}
         self.free: dict[int, FreeFace] = {}
@@ -47,7 +47,7 @@ class Plan:
                 self.grids[index] = GridFace(request, sizes[index])
 
     def mesh(self) -> Mesh:
-        """Every round that fails gives up a grid or uses up an attempt, so this ends."""
+        """Meshes the faces in rounds. Each round that fails gives up a grid or uses up an attempt, so this ends."""
         while True:
             spacing = self._spacing()
             faults = self._untangle(spacing)
@@ -83,7 +83,7 @@ class Plan:
         return UnmeshableFaceError(f"Face {number} cannot be meshed. {cause}", number)
 
     def _too_slow(self, index: int, error: KernelTimeout) -> CadError:
-        """No other attempt follows, or the mesh would depend on the machine's speed."""
+        """Returns the error for a timeout. Another attempt would make the mesh depend on the machine's speed."""
         place = place_of(inner_point(self.model.faces[index]))
         return CadError(
             f"Face {self.model.numbers[index]}, near {place}, cannot be meshed: gmsh {error}. Try another mesh.size, "

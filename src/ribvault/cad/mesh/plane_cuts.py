@@ -20,7 +20,7 @@ GRAZING = 5e-4  # the slope at which a surface only touches a plane
 
 
 def cut_tracks(face: Face, cut: Cut, size: float) -> list[SurfacePolyline]:
-    """The cut's lines within its box, not yet clipped to the trims. A box that leaves only a point gives length 0."""
+    """Returns the cut's lines within its box, not yet clipped to the trims. A mere point is a line of length 0."""
     tolerance = CUT_TOLERANCE * size
     u, v = parameter_lines(face, 128, 4)
     height = _height(face.surface, cut, lattice(u, v))
@@ -54,7 +54,7 @@ def _slope(surface: Surface, cut: Cut, uv: Array) -> float:
 
 
 def _root(surface: Surface, cut: Cut, start: Array, end: Array) -> Array:
-    """Where each straight step of the parameter plane meets the cut; halfway if it does not."""
+    """Returns where each straight step of the parameter plane meets the cut; halfway if it does not."""
 
     def height(along: Array, index: Indices) -> Array:
         return _height(surface, cut, start[index] + along[..., None] * (end - start)[index])

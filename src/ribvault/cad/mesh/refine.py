@@ -25,14 +25,14 @@ class Subdivision:
 
 
 def halves(sides: Indices, coarse: Mesh) -> Indices:
-    """The fine sides that some coarse sides, of shape (n, 2), become."""
+    """Returns the fine sides that some coarse sides, of shape (n, 2), become."""
     count = len(coarse.nodes)
     middles = count + np.searchsorted(_side_keys(coarse)[0], np.sort(sides, axis=1) @ [count, 1])
     return np.column_stack([sides[:, 0], middles, middles, sides[:, 1]]).reshape(-1, 2)
 
 
 def _side_keys(mesh: Mesh) -> tuple[Indices, Indices]:
-    """A number for each distinct side, sorted, and each element's sides in that list."""
+    """Returns a number for each distinct side, sorted, and each element's sides in that list."""
     ends = np.sort(element_sides(mesh.elements).reshape(-1, 4, 2), axis=-1)
     keys = ends @ [len(mesh.nodes), 1]
     distinct = np.unique(keys[ends[..., 0] != ends[..., 1]])
@@ -40,7 +40,7 @@ def _side_keys(mesh: Mesh) -> tuple[Indices, Indices]:
 
 
 def positions(model: Model, mesh: Mesh) -> Array:
-    """Where the mesh's nodes lie on a model with the same faces, which may have another shape."""
+    """Returns where the mesh's nodes lie on a model with the same faces, which may have another shape."""
     nodes = mesh.nodes.copy()
     for index, face in enumerate(model.faces):
         if (own := mesh.face == index).any():

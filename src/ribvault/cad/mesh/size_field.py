@@ -41,7 +41,7 @@ class LocalSizes:
         return tuple(entry for entry in self.refinements if entry.faces is None or index in entry.faces)
 
     def for_parts(self, origins: list[int]) -> "LocalSizes":
-        """For a model whose faces are parts of the faces with these indices."""
+        """Returns the sizes for a model whose faces are parts of the faces with these indices."""
 
         def parts(faces: frozenset[int]) -> frozenset[int]:
             return frozenset(part for part, origin in enumerate(origins) if origin in faces)
@@ -53,7 +53,7 @@ class LocalSizes:
 
 
 def sizes_at(points: Array, size: float, refinements: tuple[Refinement, ...]) -> Array:
-    """The wanted element size at points of shape (..., 3): `size`, or less near a refinement."""
+    """Returns the wanted element size at points of shape (..., 3): `size`, or less near a refinement."""
     sizes = np.full(points.shape[:-1], size)
     for refinement in refinements:
         sizes = np.minimum(sizes, refinement.sizes_at(points))

@@ -11,7 +11,7 @@ from ribvault.cad.geometry.surface_polyline import SurfacePolyline
 from ribvault.cad.geometry.tessellate import area_samples
 from ribvault.cad.geometry.vectors import angle_between, lattice
 from ribvault.cad.mesh.anchors import own_anchors, running_axis, shift
-from ribvault.cad.mesh.constraints import Request
+from ribvault.cad.mesh.constraints import FaceRequest
 from ribvault.cad.mesh.edge_seeds import EdgeSeeds, Spacing, Stretch
 from ribvault.cad.mesh.grading import Demand, least_count
 from ribvault.cad.mesh.merge_nodes import FaceMesh
@@ -30,7 +30,7 @@ class MisfitError(Exception):
     """A grid would not be a good mesh of the face, or would not meet its neighbours."""
 
 
-def grid_by_divisions(request: Request, divisions: tuple[int, int]) -> FaceMesh:
+def grid_by_divisions(request: FaceRequest, divisions: tuple[int, int]) -> FaceMesh:
     surface = request.face.surface
     if request.face.loops:
         raise CadError("mesh.divisions needs an untrimmed patch, and this face is trimmed. Give mesh.size instead.")
@@ -55,7 +55,7 @@ def grid_by_divisions(request: Request, divisions: tuple[int, int]) -> FaceMesh:
 class GridFace:
     """A face that gets a grid by size. Its anchors are the values of u and of v that must be grid lines."""
 
-    def __init__(self, request: Request, size: float) -> None:
+    def __init__(self, request: FaceRequest, size: float) -> None:
         self.request, self.size = request, size
         face, box = request.face, parameter_box(request.face)
         self.axes = {side: running_axis(side.track, request.tolerance / 4) for side in request.sides if side.edge}
@@ -121,7 +121,7 @@ class GridFace:
         return _draft(uv, spans)
 
     def _known_rows(self, axis: int, spacing: Spacing, spans: dict[Side, Indices]) -> dict[int, dict[int, Array]]:
-        """By strip and by row, the ruler's stations of the nodes that the sides have inside the strip."""
+        """Returns, by strip and by row, the ruler's stations of the nodes that the sides have inside the strip."""
         rows: dict[int, dict[int, Array]] = {}
         for side in (side for side in self.axes if self.axes[side] == axis):
             for strip, (_, stations) in zip(self._strips(side), spacing.on_side(side)):
@@ -147,12 +147,12 @@ class GridFace:
             self.anchors[axis] = np.sort(np.r_[self.anchors[axis], uv[axis]])
 
     def _strips(self, side: Side) -> list[int]:
-        """Those that a side runs across, in its direction."""
+        """Returns the strips that a side runs across, in its direction."""
         start, end = _span(side, self.anchors)[:, self._axis(side)].tolist()
         return list(range(start, end) if start < end else range(start - 1, end - 1, -1))
 
     def _crossings(self, side: Side) -> Array:
-        """The stations at which the anchors meet a side, between its ends."""
+        """Returns the stations at which the anchors meet a side, between its ends."""
         axis = self._axis(side)
         start, end = _span(side, self.anchors)[:, axis]
         step = 1 if start < end else -1
@@ -160,7 +160,7 @@ class GridFace:
         return np.interp(inner, side.track.uv[::step, axis], side.track.stations[::step])
 
     def _demand(self, axis: int, strip: int) -> Demand:
-        """By the strip's mean length, and the most that a grid line turns within it."""
+        """Returns the elements that a strip needs, by its mean length and the most that a grid line turns in it."""
         (start, end), (low, high) = self.anchors[axis][strip : strip + 2], self.anchors[1 - axis][[0, -1]]
         uv = lattice(np.linspace(start, end, 65), np.linspace(low, high, 3)).swapaxes(0, 1)
         tracks = [SurfacePolyline(self.request.face.surface, line if axis == 0 else line[:, ::-1]) for line in uv]
@@ -173,7 +173,7 @@ class GridFace:
         return Demand(length / self.size, least, self.rulers[1 - axis].length)
 
     def _rows_in_panel(self, axis: int, strip: int) -> int:
-        """The strip's share of the rows that its panel needs. A panel lies between sharp lines or the face's sides."""
+        """Returns the strip's share of its panel's rows. A panel lies between sharp lines or the face's sides."""
         stations = self._stations(axis)
         across = [side for side in self.request.sharp_sides if self.axes[side] == 1 - axis]
         sharp = {int(_span(side, self.anchors)[0, axis]) for side in across}
@@ -187,13 +187,13 @@ class GridFace:
 
 
 def grid_cells(rows: int, columns: int) -> Indices:
-    """The anticlockwise quadrilaterals of a grid of this many nodes."""
+    """Returns the anticlockwise quadrilaterals of a grid of this many nodes."""
     index = np.arange(rows * columns).reshape(rows, columns)
     return np.stack([index[:-1, :-1], index[1:, :-1], index[1:, 1:], index[:-1, 1:]], axis=-1).reshape(-1, 4)
 
 
-def _is_refined(request: Request, size: float) -> bool:
-    """Whether a refinement reaches the face. It may lie between the points that are tried, which the margin covers."""
+def _is_refined(request: FaceRequest, size: float) -> bool:
+    """Tells whether a refinement reaches the face, with a margin for what lies between the points tried."""
     points, areas = area_samples(request.face)
     spacing = max(np.sqrt(areas.max()), box_diagonal(points) / 32)
     finer = tuple(entry for entry in request.refinements if entry.size < size)
@@ -212,7 +212,7 @@ def _is_like_rectangle(surface: Surface, along: tuple[Ruler, Ruler], ribbon: boo
 
 
 def _span(side: Side, lines: list[Array]) -> Indices:
-    """Which of the lines of u and of v are nearest to a side's start, and which to its end."""
+    """Returns which of the lines of u and of v are nearest to a side's start, and which to its end."""
     return np.column_stack([np.abs(side.track.uv[[0, -1], axis, None] - lines[axis]).argmin(axis=1) for axis in (0, 1)])
 
 

@@ -13,11 +13,11 @@ from ribvault.cad.geometry.boundary import parameter_box
 from ribvault.cad.geometry.loops import polyline, rectangle
 from ribvault.cad.geometry.surface_polyline import trace
 from ribvault.cad.mesh.checks import FoldedMeshError
-from ribvault.cad.mesh.conformal_maps import Chart, atlas
-from ribvault.cad.mesh.constraints import Request
+from ribvault.cad.mesh.conformal_maps import ConformalChart, atlas
+from ribvault.cad.mesh.constraints import FaceRequest
 from ribvault.cad.mesh.curve_network import Network, Wireframe, wireframe
 from ribvault.cad.mesh.edge_seeds import EdgeSeeds, Spacing, Stretch
-from ribvault.cad.mesh.gmsh_backend import Region, Sizes
+from ribvault.cad.mesh.gmsh_backend import PlaneRegion, Sizes
 from ribvault.cad.mesh.merge_nodes import FaceMesh
 from ribvault.cad.mesh.paving import pave, prepare_to_pave
 from ribvault.cad.mesh.refine import PLACES, QUADRILATERALS
@@ -30,7 +30,7 @@ _MAX_QUARTERINGS = 6
 class FreeFace:
     """A face that is to be paved: its charts, and the lines that its mesh must follow."""
 
-    def __init__(self, request: Request, size: float, cautious: bool, stops: EdgeSeeds) -> None:
+    def __init__(self, request: FaceRequest, size: float, cautious: bool, stops: EdgeSeeds) -> None:
         prepare_to_pave()
         self.size, self.cautious, self.refinements = size, cautious, request.refinements
         known = [side.track.uv_at(stops.stations(side)) for side in request.sides if side.edge]
@@ -44,7 +44,7 @@ class FreeFace:
                 stops.add(line.side, np.array([station for station, _ in line.stops[1:-1]]))
 
     def tangles(self, spacing: Spacing) -> dict[Stretch, Array]:
-        """Where curved lines pass close by each other their chords may cross: these stretches, each with its places."""
+        """Returns the stretches whose chords cross where curved lines pass close by, each with its places."""
         frame = wireframe(self.network, spacing, self.size, self.refinements)
         segments = [segment for chart in self.charts for segment in _tangled(chart, frame)]
         places = defaultdict(list)
@@ -83,7 +83,7 @@ class FreeFace:
         )
 
 
-def _network(request: Request, charts: list[Chart], size: float) -> Network:
+def _network(request: FaceRequest, charts: list[ConformalChart], size: float) -> Network:
     surface, box = request.face.surface, parameter_box(request.face)
     scale = np.array([ruler.length for ruler in rulers(surface, box)]) / np.ptp(box, axis=0)
     network = Network(request.face, request.sides, scale, request.tolerance)
@@ -97,7 +97,7 @@ def _network(request: Request, charts: list[Chart], size: float) -> Network:
 
 
 def _add_point(network: Network, uv: Array, tolerance: float, size: float) -> None:
-    """gmsh inverts elements at a lone point just beside a line, so such a point is tied to the line."""
+    """Adds a point, tied to any line just beside it, since gmsh would invert the elements there."""
     line, station, gap = network.nearest_line(uv)
     vertex = network.add_point(uv, tolerance)
     if tolerance < gap < size / 2:
@@ -107,8 +107,8 @@ def _add_point(network: Network, uv: Array, tolerance: float, size: float) -> No
         )
 
 
-def _tangled(chart: Chart, frame: Wireframe) -> Indices:
-    """The segments that cross another, or whose curve has a node on the other side from its chord."""
+def _tangled(chart: ConformalChart, frame: Wireframe) -> Indices:
+    """Returns the segments that cross another, or whose curve has a node on the other side from its chord."""
     chosen = _segments_on(chart, frame)
     xy, segments = chart.to_flat(frame.uv), frame.segments[chosen]
     lines = shapely.linestrings(xy[segments])
@@ -121,17 +121,17 @@ def _tangled(chart: Chart, frame: Wireframe) -> Indices:
     return chosen[np.r_[crossing, bulge[(segments[bulge] != nodes[node, None]).all(axis=1)]]]
 
 
-def _holds(chart: Chart, uv: Array) -> NDArray[np.bool_]:
+def _holds(chart: ConformalChart, uv: Array) -> NDArray[np.bool_]:
     margin = 1e-4 * np.ptp(chart.box, axis=0)
     return ((uv >= chart.box[0] - margin) & (uv <= chart.box[1] + margin)).all(axis=1)
 
 
-def _segments_on(chart: Chart, frame: Wireframe) -> Indices:
+def _segments_on(chart: ConformalChart, frame: Wireframe) -> Indices:
     return np.flatnonzero(_holds(chart, frame.middles))
 
 
-def _regions(xy: Array, frame: Wireframe, chosen: Indices, loose: Indices) -> list[Region]:
-    """The areas of the face that the chosen segments enclose, each with the sides and nodes that lie loose in it."""
+def _regions(xy: Array, frame: Wireframe, chosen: Indices, loose: Indices) -> list[PlaneRegion]:
+    """Returns the areas that the chosen segments enclose, each with the sides and nodes that lie loose in it."""
     segments = frame.segments[chosen]
     node_at = {tuple(xy[node]): node for node in np.unique(segments).tolist()}
     outside = {(b, a) for a, b in frame.segments[frame.on_boundary].tolist()}
@@ -140,7 +140,7 @@ def _regions(xy: Array, frame: Wireframe, chosen: Indices, loose: Indices) -> li
         rings = [[node_at[point] for point in ring.coords] for ring in shapely.get_rings(polygon)]
         sides = {side for ring in rings for side in pairwise(ring)}
         if not sides & outside:
-            regions[polygon] = Region(rings)
+            regions[polygon] = PlaneRegion(rings)
             outlined |= sides
     inner = [(a, b) for a, b in segments.tolist() if (a, b) not in outlined and (b, a) not in outlined]
     for polygon, region in regions.items():
@@ -149,8 +149,8 @@ def _regions(xy: Array, frame: Wireframe, chosen: Indices, loose: Indices) -> li
     return list(regions.values())
 
 
-def _evening_triangle(xy: Array, region: Region) -> tuple[int, Array] | None:
-    """gmsh riddles an odd outline with triangles, and one will do: the position of its base on the ring, its apex."""
+def _evening_triangle(xy: Array, region: PlaneRegion) -> tuple[int, Array] | None:
+    """Places one triangle on an odd outline, where gmsh would use many. Returns its base's position and its apex."""
     if sum(len(ring) - 1 for ring in region.rings) % 2 == 0:
         return None
     outer, *holes = (xy[ring] for ring in region.rings)
@@ -170,8 +170,8 @@ def _evening_triangle(xy: Array, region: Region) -> tuple[int, Array] | None:
     return position, apexes[[position]]
 
 
-def _sizes(chart: Chart, size: float, refinements: tuple[Refinement, ...]) -> Sizes:
-    """On the chart's cells, which are quartered where they are too large to show a refinement."""
+def _sizes(chart: ConformalChart, size: float, refinements: tuple[Refinement, ...]) -> Sizes:
+    """Returns sizes on the chart's cells, which are quartered where they are too large to show a refinement."""
     cells = chart.cells
     scales = np.bincount(cells.ravel(), np.repeat(chart.scales(), 4)) / np.bincount(cells.ravel())
     # For each corner of each cell: its place on the chart, its place in space, and the chart's scale.

@@ -84,14 +84,14 @@ def _outside(rims: Rims) -> float:
 
 
 def pieces(model: Model) -> tuple[Indices, Mask]:
-    """For each face, the number of the connected piece that it is in, and whether the joining keeps it."""
+    """Returns each face's connected piece, and whether the joining keeps the face."""
     layout = topology(model)
     links = [(sides[0].face, side.face) for sides in layout.edges for side in sides[1:]]
     return group_numbers(len(model.faces), links), ~np.isin(np.arange(len(model.faces)), list(layout.redundant))
 
 
 def touching_solids(rims: Rims) -> Indices:
-    """For each solid, the number of the group of solids that it touches, face to face."""
+    """Returns each solid's group, where solids that touch face to face form a group."""
     material, triangles = rims.material, rims.material.triangles
     if len(material.volumes) == 1:
         return np.zeros(1, dtype=int)

@@ -10,7 +10,7 @@ import numpy as np
 from ribvault.arrays import Array
 from ribvault.cad.geometry.model import Backing, Box
 from ribvault.cad.geometry.trim_curves import cornered_loops
-from ribvault.cad.midsurface.material import Material
+from ribvault.cad.midsurface.material import SolidMaterial
 from ribvault.cad.midsurface.rims import Rims
 from ribvault.cad.midsurface.triangles import grouped
 
@@ -22,7 +22,7 @@ _EVERYWHERE = np.array([[-np.inf] * 3, [np.inf] * 3])
 
 
 def backings(rims: Rims) -> tuple[Backing, ...]:
-    """The walls must be in the order of the model's faces."""
+    """Returns the backings of the walls, which must be in the order of the model's faces."""
     material = rims.material
     outlines = _outlines_in_planes(material)
     found: dict[int, list[Backing]] = {face: [] for face in outlines}
@@ -44,7 +44,7 @@ def _box(corners: Array) -> Box:
     return (a, b, c), (d, e, f)
 
 
-def _outlines_in_planes(material: Material) -> dict[int, Array]:
+def _outlines_in_planes(material: SolidMaterial) -> dict[int, Array]:
     """Returns the box of each face that lies in a plane of constant x, y or z."""
     boxes = {}
     for face, rows in grouped(material.triangles.face):
@@ -67,7 +67,7 @@ def _walls_ending_on(faces: list[int], rims: Rims) -> list[tuple[int, int]]:
 
 
 def _under_feature(face: int, outline: Array, rims: Rims) -> list[Backing]:
-    """For the top of a boss or a mark, returns its footprint on the walls that it stands on."""
+    """Returns the footprint of a boss's or a mark's top on the walls that it stands on."""
     material, solid = rims.material, rims.material.triangles
     triangle, weights, _ = solid.samples(_RAYS * (np.arange(len(material.faces)) == face))
     points, inwards = solid.points_at(triangle, weights), -solid.normals[triangle]

@@ -14,15 +14,15 @@ from ribvault.cad.geometry.model import Face
 from ribvault.cad.geometry.nurbs import Surface
 from ribvault.cad.midsurface.rims import FREE_DEPTH, RimPoints, Rims
 from ribvault.cad.midsurface.triangles import grouped
-from ribvault.cad.midsurface.walls import Wall
+from ribvault.cad.midsurface.walls import SolidWall
 
 _SHORTEST = 0.8  # of the thickness: a shorter stretch that wants a bridge is only the corner of a junction
 # A thin wall turns in the thick one that holds it, as if it were longer by about this share of its thickness.
 _STEP_FLEXIBILITY = 0.65
 
 
-def bridges(rims: Rims) -> tuple[list[Wall], RimPoints]:
-    """The strips, and the points at which walls still end loose inside the material."""
+def bridges(rims: Rims) -> tuple[list[SolidWall], RimPoints]:
+    """Returns the strips, and the points at which walls still end loose inside the material."""
     rim = rims.spread()
     every = {curve: rim.t[rows] for curve, rows in grouped(rim.curve)}
     rim = rim.only(rims.touching(rim) < 0)
@@ -38,7 +38,7 @@ def bridges(rims: Rims) -> tuple[list[Wall], RimPoints]:
     for curve, rows in grouped(np.where(target >= 0, rim.curve, -1)):
         if curve >= 0:
             runs += _runs(rim, rows, steps, every[curve])
-    strips: list[Wall] = []
+    strips: list[SolidWall] = []
     landings: dict[tuple[int, int], list[Array]] = defaultdict(list)  # by the walls that a strip goes from and to
     for rows, t in sorted(runs, key=lambda run: -np.linalg.norm(np.diff(rim.points[run[0]], axis=0), axis=1).sum()):
         own = int(rim.wall[rows[0]])
@@ -57,7 +57,7 @@ def bridges(rims: Rims) -> tuple[list[Wall], RimPoints]:
         if not lapped[rows].any():
             thickness = step_thickness(thickness, thicker, float(np.linalg.norm(steps[rows], axis=1).mean()))
         face = Face(ruled(near, far, rims.tolerance), name=rims.faces[own].name, thickness=thickness)
-        strips.append(Wall(face, rims.walls[own].solid, ()))
+        strips.append(SolidWall(face, rims.walls[own].solid, ()))
     loose = rim.only((target < 0) & ~lapped)
     bridged = Rims([*rims.walls, *strips], rims.material, rims.tolerance) if strips else rims
     return strips, loose.only(~_within_another_wall(loose, bridged)) if len(loose) else loose
@@ -70,7 +70,7 @@ def step_thickness(thin: float, thick: float, height: float) -> float:
 
 
 def _within_another_wall(rim: RimPoints, rims: Rims) -> Mask:
-    """As the end of a rib is, where it was extended into the skin."""
+    """Marks the rim points inside another wall, as at a rib's end that was extended into the skin."""
     hits = rims.tree.near(rim.points, rims.thicknesses.max() / 2 + rims.tolerance)
     other = rims.triangles.face[hits.triangle]
     within = (other != rim.wall[hits.query]) & (hits.distance <= rims.thicknesses[other] / 2 + rims.tolerance)
@@ -89,7 +89,7 @@ def _lies_on_another_solid(rim: RimPoints, rims: Rims) -> Mask:
 
 
 def _runs(rim: RimPoints, rows: np.ndarray, steps: Array, every: Array) -> list[tuple[np.ndarray, Array]]:
-    """The unbroken stretches among some points of a curve, each with its parameters. `every` holds all the points'.
+    """Returns the unbroken stretches among some points of a curve, with their parameters, taken from `every`.
 
     A stretch that holds the first or the last point is carried on to that end of the curve.
     """

@@ -15,7 +15,7 @@ _BATCH = 2000  # queries, which bounds the memory
 
 @dataclass(frozen=True, eq=False)
 class Hits:
-    """One row for each triangle that a query finds, sorted by query and then by distance."""
+    """The triangles that queries find, one in each row, sorted by query and then by distance."""
 
     query: Indices
     triangle: Indices
@@ -26,7 +26,7 @@ class Hits:
         return Hits(self.query[rows], self.triangle[rows], self.distance[rows], self.weights[rows])
 
     def first(self) -> "Hits":
-        """The nearest of each query."""
+        """Returns the nearest of each query."""
         return self.only(np.diff(self.query, prepend=-1) != 0)
 
 
@@ -53,7 +53,7 @@ class TriangleTree:
             self._boxes.insert(0, (np.minimum(low[::2], low[1::2]), np.maximum(high[::2], high[1::2])))
 
     def along(self, origins: Array, directions: Array, lengths: Array | float = np.inf) -> Hits:
-        """Every triangle that rays with unit directions pass through, by the Möller-Trumbore test."""
+        """Returns every triangle that rays with unit directions pass through, by the Möller-Trumbore test."""
         lengths = np.broadcast_to(lengths, len(origins))
         slowness = 1 / np.where(np.abs(directions) < 1e-30, 1e-30, directions)
 
@@ -76,7 +76,7 @@ class TriangleTree:
         return self._search(len(origins), meets, test)
 
     def near(self, points: Array, radii: Array | float) -> Hits:
-        """Every triangle within a radius of each point, with its nearest place."""
+        """Returns every triangle within a radius of each point, with its nearest place."""
         radii = np.broadcast_to(radii, len(points))
 
         def meets(point: Indices, low: Array, high: Array) -> Mask:

@@ -21,10 +21,10 @@ from ribvault.cad.midsurface.bridges import bridges
 from ribvault.cad.midsurface.grooves import with_grooves
 from ribvault.cad.midsurface.junctions import joined_walls
 from ribvault.cad.midsurface.lumps import lumps
-from ribvault.cad.midsurface.material import Material
+from ribvault.cad.midsurface.material import SolidMaterial
 from ribvault.cad.midsurface.pairing import THIN, Pairing, pair_faces
 from ribvault.cad.midsurface.rims import Rims
-from ribvault.cad.midsurface.walls import Wall, build_walls
+from ribvault.cad.midsurface.walls import SolidWall, build_walls
 from ribvault.cad.topology.edges import JOIN_TOLERANCE, topology
 from ribvault.cad.topology.inspection import survey
 from ribvault.cad.topology.joining import MIN_TOLERANCE
@@ -51,7 +51,7 @@ class Midsurface:
     small_faces: list[int]
 
     def gauges(self) -> list[tuple[float, float]]:
-        """Each thickness, to three digits, with its area. The largest area comes first."""
+        """Returns each thickness, to three digits, with its area. The largest area comes first."""
         areas: dict[float, float] = {}
         for face in self.model.faces:
             gauge = float(f"{face.thickness:.3g}")
@@ -59,7 +59,7 @@ class Midsurface:
         return sorted(areas.items(), key=lambda entry: -entry[1])
 
     def survey(self) -> dict[str, Any]:
-        """What `inspect` tells of any model, and what was done. It is ready for JSON, and in millimetres."""
+        """Returns what `inspect` tells of any model, and what was done. It is ready for JSON, and in millimetres."""
         found, scale = survey(self.model), MILLIMETRES[self.model.unit]
         for entry, face, sources in zip(found["face_list"], self.model.faces, self.sources):
             entry |= {"thickness_mm": scale * face.thickness, "solid_faces": sources}
@@ -89,7 +89,7 @@ class Midsurface:
 
 
 def find_midsurface(solid: Model, name: str) -> Midsurface:
-    """Errors call the file `name`."""
+    """Finds the mid-surface of a thin solid. Errors call the file `name`."""
     try:
         return _midsurface(solid)
     except CadError as error:
@@ -102,7 +102,7 @@ def find_midsurface(solid: Model, name: str) -> Midsurface:
 
 
 def _midsurface(solid: Model) -> Midsurface:
-    material = Material(solid)
+    material = SolidMaterial(solid)
     pairing = pair_faces(material)
     tolerance = _tolerance(pairing, material)
     walls = build_walls(material, pairing, tolerance)
@@ -133,8 +133,8 @@ def _midsurface(solid: Model) -> Midsurface:
     return replace(result, model=replace(model, warnings=tuple(warnings)))
 
 
-def _tolerance(pairing: Pairing, material: Material) -> float:
-    """The widest gap that is closed as a joint: the usual one, but in proportion to the thinner walls."""
+def _tolerance(pairing: Pairing, material: SolidMaterial) -> float:
+    """Returns the widest gap that is closed as a joint: the usual one, but in proportion to the thinner walls."""
     if not pairing.pairs:
         return JOIN_TOLERANCE * material.size
     thicknesses, areas = np.transpose([(pair.thickness, pair.area) for pair in pairing.pairs])
@@ -143,7 +143,7 @@ def _tolerance(pairing: Pairing, material: Material) -> float:
     return float(f"{max(tolerance, 2 * MIN_TOLERANCE * material.size):.3g}")
 
 
-def _check_thin(volume: float, material: Material, unit: str) -> None:
+def _check_thin(volume: float, material: SolidMaterial, unit: str) -> None:
     share = volume / material.volumes.sum()
     if share >= _LEAST_VOLUME:
         return
@@ -167,13 +167,13 @@ def _check_within(outside: float) -> None:
         )
 
 
-def _place(wall: Wall, tolerance: float) -> list[float]:
+def _place(wall: SolidWall, tolerance: float) -> list[float]:
     """Orders the walls that come from one face."""
     return np.round(inner_point(wall.face) / tolerance).tolist()
 
 
 def _cropped(face: Face) -> Face:
-    """Without the margin of surface that it was extended on."""
+    """Returns the face without the margin of surface that it was extended on."""
     if not face.loops:
         return face
     surface = surface_part(face.surface, parameter_box(face))
@@ -181,7 +181,7 @@ def _cropped(face: Face) -> Face:
 
 
 def _connected(model: Model, volumes: Array, rims: Rims) -> tuple[Mask, list[str]]:
-    """Which faces to keep, and warnings. Each group of touching solids must give one piece of shell."""
+    """Returns which faces to keep, and warnings. Each group of touching solids must give one piece of shell."""
     piece, kept = pieces(model)
     group = touching_solids(rims)[[wall.solid for wall in rims.walls]]
     piece_volumes = np.bincount(piece, volumes * kept)
@@ -220,7 +220,7 @@ def _oriented(model: Model) -> Model:
 
 
 def _shortfalls(found: Midsurface, outside: float, loose: Array) -> list[str]:
-    """Where the shell is lighter, heavier, stiffer or softer than the solid."""
+    """Returns where the shell is lighter, heavier, stiffer or softer than the solid."""
     warnings = []
     if found.left_out:
         features = (f"{faces_named(feature.faces, 4)} near {place_of(feature.point, 4)}" for feature in found.left_out)

@@ -20,7 +20,7 @@ from ribvault.cad.midsurface.outlines import loops_around
 from ribvault.cad.midsurface.rims import Rims
 from ribvault.cad.midsurface.surfaces import ThicknessLaw, middle_surface
 from ribvault.cad.midsurface.triangles import grouped, scaled
-from ribvault.cad.midsurface.walls import Wall
+from ribvault.cad.midsurface.walls import SolidWall
 from ribvault.cad.midsurface.zones import grown
 
 _SHALLOW, _DEEP = 0.15, 0.3  # of the wall's thickness: the least depth that counts, and that of a deep groove
@@ -44,11 +44,11 @@ class _Groove:
     fullness: float  # its flexibility over that of a groove with a flat floor and square flanks
 
 
-def with_grooves(rims: Rims) -> list[Wall]:
+def with_grooves(rims: Rims) -> list[SolidWall]:
     """Returns the walls with their grooves cut out, then the grooves' ligaments, then the strips that join the two."""
     recesses = _recesses(rims)
-    kept: list[Wall] = []
-    ligaments: list[tuple[Wall, Wall, _Groove]] = []
+    kept: list[SolidWall] = []
+    ligaments: list[tuple[SolidWall, SolidWall, _Groove]] = []
     for index, wall in enumerate(rims.walls):
         found = (_groove(footprint, wall, rims) for footprint in recesses.get(index, ()))
         if not (grooves := [groove for groove in found if groove]):
@@ -67,7 +67,7 @@ def with_grooves(rims: Rims) -> list[Wall]:
     return [*kept, *(thin for thin, _, _ in ligaments), *risers]
 
 
-def _area_of(wall: Wall) -> shapely.Geometry:
+def _area_of(wall: SolidWall) -> shapely.Geometry:
     return scaled(region(wall.face), wall.scale)
 
 
@@ -133,7 +133,7 @@ def _shadow(triangles: Indices, index: int, rims: Rims) -> shapely.Geometry:
     return grown(grown(shapely.union_all(polygons, grid_size=hair / 100), 10 * hair), -10 * hair).simplify(hair)
 
 
-def _groove(footprint: shapely.Geometry, wall: Wall, rims: Rims) -> _Groove | None:
+def _groove(footprint: shapely.Geometry, wall: SolidWall, rims: Rims) -> _Groove | None:
     """Returns the strip that stands for a recess, or None if the recess leaves the wall as strong as it was."""
     whole, length = _area_of(wall), footprint.length / 2
     crosses_wall = length > whole.area / whole.length  # half the width of a strip
@@ -167,7 +167,7 @@ def _groove(footprint: shapely.Geometry, wall: Wall, rims: Rims) -> _Groove | No
     return _Groove(area, float(f"{least:.3g}"), offset, fullness)
 
 
-def _flanks(footprint: shapely.Geometry, wall: Wall, rims: Rims) -> tuple[shapely.Geometry, float]:
+def _flanks(footprint: shapely.Geometry, wall: SolidWall, rims: Rims) -> tuple[shapely.Geometry, float]:
     """Returns the sides of a recess that have the full wall beside them, and the length of those that have none.
 
     At the other sides the recess goes on, across a seam or in the next wall.
@@ -183,7 +183,7 @@ def _flanks(footprint: shapely.Geometry, wall: Wall, rims: Rims) -> tuple[shapel
     return flanks, float(np.linalg.norm(steps[~on_wall], axis=1).sum())
 
 
-def _on_wall(places: Array, wall: Wall) -> tuple[Array, Array]:
+def _on_wall(places: Array, wall: SolidWall) -> tuple[Array, Array]:
     """Returns the points and normals at scaled parameters. Beyond its ends, the surface goes on straight."""
     surface, uv = wall.face.surface, places / wall.scale
     within = np.clip(uv, *surface.domain)
@@ -200,7 +200,7 @@ def _places_in(area: shapely.Geometry) -> Array:
     return np.einsum("nc,nck->nk", random.dirichlet(np.ones(3), len(chosen)), corners[chosen])
 
 
-def _ligament_at(places: Array, wall: Wall, rims: Rims) -> tuple[Array, Array]:
+def _ligament_at(places: Array, wall: SolidWall, rims: Rims) -> tuple[Array, Array]:
     """Returns the thickness that is left at each place, and the offset of its middle."""
     (points, normals), thickness = _on_wall(places, wall), wall.thickness
     ray, _, start, end = rims.material.spans(points - thickness * normals, normals)
@@ -210,7 +210,7 @@ def _ligament_at(places: Array, wall: Wall, rims: Rims) -> tuple[Array, Array]:
     return np.minimum(left, thickness), moments / np.maximum(left, _NOTHING * thickness)
 
 
-def _ligaments(groove: _Groove, wall: Wall, rims: Rims) -> list[Wall]:
+def _ligaments(groove: _Groove, wall: SolidWall, rims: Rims) -> list[SolidWall]:
     surface = wall.face.surface
     if groove.offset:
         law = ThicknessLaw.constant(-2 * groove.offset)
@@ -221,7 +221,7 @@ def _ligaments(groove: _Groove, wall: Wall, rims: Rims) -> list[Wall]:
     ]
 
 
-def _risers(thin: Wall, wall: Wall, groove: _Groove, around: Rims) -> list[Wall]:
+def _risers(thin: SolidWall, wall: SolidWall, groove: _Groove, around: Rims) -> list[SolidWall]:
     """Returns the strips from a ligament's outline to the walls beside it."""
     if not groove.offset:
         return []
@@ -235,5 +235,5 @@ def _risers(thin: Wall, wall: Wall, groove: _Groove, around: Rims) -> list[Wall]
         for run in np.split(on_wall, np.flatnonzero(np.diff(on_wall) > 1) + 1):
             if np.linalg.norm(np.diff(far[run], axis=0), axis=1).sum() > 2 * around.tolerance:
                 face = Face(ruled(near[run], far[run], around.tolerance), name=wall.face.name, thickness=thickness)
-                found.append(Wall(face, wall.solid, ()))
+                found.append(SolidWall(face, wall.solid, ()))
     return found

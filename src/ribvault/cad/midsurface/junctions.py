@@ -20,7 +20,7 @@ from ribvault.cad.midsurface.bvh import TriangleTree
 from ribvault.cad.midsurface.moved_outlines import MovedCurve, moved_loops
 from ribvault.cad.midsurface.rims import FREE_DEPTH, Ahead, RimPoints, Rims
 from ribvault.cad.midsurface.triangles import grouped, on_faces, scaled, triangulate
-from ribvault.cad.midsurface.walls import Wall
+from ribvault.cad.midsurface.walls import SolidWall
 
 _SHALLOW = np.sin(np.radians(15))  # walls at a smaller angle meet only close by, as at a slight kink
 _TANGENT = np.sin(np.radians(1.5))
@@ -44,8 +44,8 @@ class Ends:
     shift: Array  # outwards
 
 
-def joined_walls(rims: Rims) -> list[Wall]:
-    """The walls with their outlines moved. One may fall into several, or vanish."""
+def joined_walls(rims: Rims) -> list[SolidWall]:
+    """Returns the walls with their outlines moved. One may fall into several, or vanish."""
     ends = _EndFinder(rims).all_ends()
     walls = _moved(rims, ends)
     # A side of one wall may carry on as the rim of the next. That tail of it vanishes, and must have trimmed nothing.
@@ -60,13 +60,13 @@ def joined_walls(rims: Rims) -> list[Wall]:
 
 
 def _is_on_another(rims: Rims, points: Array, normals: Array) -> Mask:
-    """Whether a wall with another normal passes each point."""
+    """Tells whether a wall with another normal passes each point."""
     hits = rims.tree.near(points, 4 * rims.tolerance)
     across = np.abs(np.vecdot(rims.triangles.normals[hits.triangle], normals[hits.query])) < np.sqrt(1 - _TANGENT**2)
     return np.isin(np.arange(len(points)), hits.query[across])
 
 
-def _moved(rims: Rims, ends: Ends) -> list[Wall]:
+def _moved(rims: Rims, ends: Ends) -> list[SolidWall]:
     on_curve = dict(grouped(ends.rim.curve))
     walls = []
     for index, own in grouped(np.array([rim.wall for rim in rims.curves])):
@@ -89,8 +89,8 @@ def _moved(rims: Rims, ends: Ends) -> list[Wall]:
     return walls
 
 
-def _is_filled(hole: Loop, wall: Wall, rims: Rims) -> bool:
-    """Whether a hole in a wall's side is only the foot of a pin or the outline of an engraving."""
+def _is_filled(hole: Loop, wall: SolidWall, rims: Rims) -> bool:
+    """Tells whether a hole in a wall's side is only the foot of a pin or the outline of an engraving."""
     uv = sampled(hole, 4)
     uv = uv[:: 1 + len(uv) // 8]
     area = polygon_of([sampled(hole)])
@@ -117,7 +117,7 @@ def _bisected(ends: Ends, finder: "_EndFinder") -> Ends:
 
 
 def _settled(points: Array, kind: Indices, shift: Array, thickness: float, tolerance: float) -> tuple[Indices, Array]:
-    """The ends along a curve without their noise: short stretches follow their neighbours, free edges move as one."""
+    """Smooths the ends along a curve: short stretches follow their neighbours, and free edges move as one."""
     if not len(points):
         return kind, shift
     stations = np.r_[0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()]
@@ -171,7 +171,7 @@ class _EndFinder:
         return Ends(rim, kind, np.select([meets, kind == End.FREE], [shift, rim_shift], 0.0))
 
     def _meetings(self, rim: RimPoints, ahead: Ahead, neighbour: Indices) -> tuple[Mask, Array]:
-        """Which points can move onto another wall, and how far outwards that is."""
+        """Returns which points can move onto another wall, and how far outwards that is."""
         triangles, depth = self._extended.triangles, ahead.through
         furthest = np.minimum(np.maximum(depth, 0) + rim.thickness / 2, rim.reach)
         hits = self._extended.along(rim.points - rim.reach[:, None] * rim.outward, rim.outward, rim.reach + furthest)
@@ -218,7 +218,7 @@ class _EndFinder:
     def _refined(
         self, at: RimPoints, other: Indices, shift: Array, uv: Array
     ) -> tuple[Array, Array, Array, Array, Mask]:
-        """Newton's method from the triangles to the true surfaces: the shifts, and the other walls' (u, v), points and
+        """Refines from the triangles to the true surfaces. Returns the shifts, and the other walls' (u, v), points and
         normals. The last array tells where it converged."""
         faces = self.rims.faces
         points, normals = on_faces(faces, other, uv)
@@ -242,7 +242,7 @@ class _EndFinder:
         return shift, uv, points, normals, np.linalg.norm(own - points, axis=1) < self.tolerance / 4
 
     def _feet(self, wall: Indices, uv: Array) -> tuple[Mask, Array]:
-        """Whether parameters lie within their walls' outlines, and the nearest points a little way inside those."""
+        """Returns which parameters lie within their walls' outlines, and the nearest points just inside those."""
         inside, feet = np.zeros(len(uv), dtype=bool), np.empty((len(uv), 3))
         for index, rows in grouped(wall):
             own = self.rims.walls[index]

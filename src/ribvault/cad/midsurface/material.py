@@ -23,7 +23,7 @@ _OBLIQUE = unit_vectors(np.array([0.5377, 0.3188, 0.7806]))  # along no axis or 
 _MOST_SOLIDS_IN_A_ROW = 8
 
 
-class Material:
+class SolidMaterial:
     """The faces of all solids, with outward normals. Indices of faces are positions in `faces`."""
 
     def __init__(self, model: Model) -> None:
@@ -55,12 +55,12 @@ class Material:
         )
 
     def first_hits(self, origins: Array, directions: Array, solid: Indices, lengths: Array | float) -> Hits:
-        """Where rays first leave their own solids."""
+        """Returns where rays first leave their own solids."""
         hits = self.tree.along(origins, directions, lengths)
         return hits.only((self._solid(hits) == solid[hits.query]) & self._leaves(hits, directions)).first()
 
     def depths(self, origins: Array, directions: Array) -> tuple[Array, Array]:
-        """How far each ray runs in material, or 0 if it starts outside; and how wide the gap is that follows."""
+        """Returns how far each ray runs in material (0 if it starts outside), and the width of the next gap."""
         ray, solid, start, end = self.spans(origins, directions)
         depth, current = np.zeros(len(origins)), np.full(len(origins), -1)
         for _ in range(_MOST_SOLIDS_IN_A_ROW if len(self.volumes) > 1 else 1):
@@ -73,12 +73,12 @@ class Material:
         return depth, gap
 
     def connects(self, starts: Array, ends: Array) -> Mask:
-        """Whether the straight lines between points keep within the material."""
+        """Tells whether the straight lines between points keep within the material."""
         lengths = np.linalg.norm(ends - starts, axis=1)
         return self.depths(starts, unit_vectors(ends - starts))[0] >= lengths - 3 * self.deflection
 
     def solid_at(self, points: Array, besides: Indices | None = None) -> Indices:
-        """A solid that holds each point, other than the given one; -1 if there is none."""
+        """Returns a solid that holds each point, other than the given one; -1 if there is none."""
         ray, solid, start, _ = self.spans(points, np.broadcast_to(_OBLIQUE, points.shape))
         holds = (start < 0) if besides is None else (start < 0) & (solid != besides[ray])
         found = np.full(len(points), -1)
@@ -86,7 +86,7 @@ class Material:
         return found
 
     def spans(self, origins: Array, directions: Array) -> tuple[Indices, Indices, Array, Array]:
-        """Each stretch of a ray within a solid: the ray, the solid, and the distances of its start and its end."""
+        """Returns each stretch of a ray within a solid: the ray, the solid, and the distances of both ends."""
         hits = self.tree.along(origins, directions)
         hits = hits.only(np.lexsort((hits.distance, self._solid(hits), hits.query)))
         solid, leaves = self._solid(hits), self._leaves(hits, directions)
@@ -102,7 +102,7 @@ class Material:
 
 
 def _bodies(model: Model) -> list[list[Face]]:
-    """The numbered faces of each solid. IGES often holds a solid as loose faces, which are then joined here."""
+    """Returns the numbered faces of each solid. IGES often holds a solid as loose faces, which are then joined here."""
     faces = [replace(face, number=number) for face, number in zip(model.faces, model.numbers)]
     if model.solids:
         return [[faces[number - 1] for number in solid] for solid in model.solids]

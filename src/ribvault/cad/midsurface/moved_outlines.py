@@ -23,7 +23,7 @@ class MovedCurve:
     moves: Array  # (len(t), 2) in the parameter plane
 
     def points(self) -> Array:
-        """With both ends, which move as the points beside them do."""
+        """Returns the moved points with both ends, which move as the points beside them do."""
         t, moves = np.r_[0, self.t, 1], np.zeros((len(self.t) + 2, 2))
         if len(self.t):
             moves[1:-1] = self.moves
@@ -37,7 +37,7 @@ class MovedCurve:
 def moved_loops(
     loops: Sequence[Sequence[MovedCurve]], surface: Surface, scale: Array, tolerance: float
 ) -> list[tuple[Loop, ...]]:
-    """The loops of each part that is left. A loop that has not moved keeps its exact curves."""
+    """Returns the loops of each part that is left. A loop that has not moved keeps its exact curves."""
     still = [not any(curve.moves.any() for curve in loop) for loop in loops]
     exact = [tuple(curve.curve for curve in loop) for loop in loops]
     if all(still):
@@ -61,7 +61,7 @@ def moved_loops(
 
 
 def _ring(lines: list[Array], loop: Sequence[MovedCurve], scale: Array, tolerance: float) -> tuple[Array, Array]:
-    """The moved curves as one closed polygon with mitred corners, and the points where the curves meet."""
+    """Returns the moved curves as one closed polygon with mitred corners, and the points where the curves meet."""
     corners = [curve.curve.points[0] * scale for curve in loop]
     meetings = [_meeting(lines[k - 1], lines[k], corners[k], tolerance) for k in range(len(lines))]
     points = []
@@ -72,7 +72,7 @@ def _ring(lines: list[Array], loop: Sequence[MovedCurve], scale: Array, toleranc
 
 
 def _meeting(before: Array, after: Array, corner: Array, tolerance: float) -> Array:
-    """Where the tangents of two moved curves meet, or else both their ends: one or two points."""
+    """Returns where the tangents of two moved curves meet, or else both their ends: one or two points."""
     ends = np.array([before[-1], after[0]])
     headings = unit_vectors(np.array([before[-1] - before[-2], after[1] - after[0]]))
     if abs(np.linalg.det(headings)) < _STRAIGHT_ON:
@@ -83,7 +83,7 @@ def _meeting(before: Array, after: Array, corner: Array, tolerance: float) -> Ar
 
 
 def _overtaken(line: Array, start: Array) -> np.ndarray:
-    """The first points of a line, which lie behind its new start or at it."""
+    """Returns the first points of a line, which lie behind its new start or at it."""
     heading = unit_vectors(line[1] - line[0])
     stations = np.r_[0, np.linalg.norm(np.diff(line, axis=0), axis=1).cumsum()]
     return stations <= max((start - line[0]) @ heading, 0) + 0.3 * stations[1]

@@ -16,7 +16,7 @@ _CORNER = np.radians(13)  # outlines are sampled more finely than this, so a sha
 
 
 def enclosed(rings: Sequence[Array]) -> shapely.Geometry:
-    """The area that closed rings wind around anticlockwise. Where they cross, the inverted parts drop out.
+    """Returns the area that closed rings wind around anticlockwise. Where they cross, the inverted parts drop out.
 
     See Chen and McMains, "Polygon offsetting by computing winding numbers".
     """
@@ -34,7 +34,7 @@ def enclosed(rings: Sequence[Array]) -> shapely.Geometry:
 def loops_around(
     area: shapely.Geometry, scale: Array, tolerance: float, joints: Array | None = None
 ) -> list[tuple[Loop, ...]]:
-    """The loops of each part of an area, as lines and cubic splines. A new curve starts at each corner and joint.
+    """Returns the loops of each part of an area, as lines and cubic splines that break at corners and joints.
 
     Spikes, slits and parts that are narrower than the tolerance are left out.
     """
@@ -66,7 +66,7 @@ def _loop(ring: Array, joints: shapely.Geometry, scale: Array, tolerance: float)
 
 
 def curve_through(points: Array, tolerance: float) -> Curve:
-    """A line if the points lie on one, or else a cubic spline, or else, if that would swing out, their polyline."""
+    """Fits a line if the points lie on one, or else a cubic spline, or their polyline if that would swing out."""
     stations = np.r_[0, np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()]
     t = stations / stations[-1]
     if np.linalg.norm(points[0] + np.outer(t, points[-1] - points[0]) - points, axis=1).max() < tolerance / 20:

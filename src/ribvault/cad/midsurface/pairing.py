@@ -14,7 +14,7 @@ from scipy.cluster.hierarchy import DisjointSet
 from ribvault.arrays import Array
 from ribvault.cad.geometry.boundary import boundary
 from ribvault.cad.geometry.vectors import unit_vectors
-from ribvault.cad.midsurface.material import Material
+from ribvault.cad.midsurface.material import SolidMaterial
 from ribvault.cad.midsurface.triangles import grouped, on_faces
 
 PARALLEL = np.cos(np.radians(20))  # the two sides of a wall may converge by this angle
@@ -60,7 +60,7 @@ class Pairing:
     sheet: dict[int, int]  # by face: the same number for all that are linked as pairs or as smooth neighbours
 
 
-def pair_faces(material: Material) -> Pairing:
+def pair_faces(material: SolidMaterial) -> Pairing:
     pairs = _without_fillets(_thin(_opposite(material), material), material)
     faces = sorted({face for pair in pairs for face in pair.faces})
     smooth = _smooth_joints(faces, material)
@@ -84,7 +84,7 @@ def pair_faces(material: Material) -> Pairing:
     return Pairing(pairs, base, smooth, sheet)
 
 
-def _opposite(material: Material) -> list[Pair]:
+def _opposite(material: SolidMaterial) -> list[Pair]:
     triangles = material.triangles
     counts = np.clip(material.areas / (3 * material.mean_thickness) ** 2, *_RAYS).astype(int)
     triangle, weights, shares = triangles.samples(counts)
@@ -110,8 +110,8 @@ def _opposite(material: Material) -> list[Pair]:
     return pairs
 
 
-def _thin(pairs: list[Pair], material: Material) -> list[Pair]:
-    """The opposite rims of a plate face each other too, but the material between them is narrower than it is long."""
+def _thin(pairs: list[Pair], material: SolidMaterial) -> list[Pair]:
+    """Keeps the thin pairs. A plate's opposite rims face each other too, but across a long, narrow strip."""
     if not pairs:
         return []
     slenderness = _slenderness(pairs, material)
@@ -129,8 +129,8 @@ def _thin(pairs: list[Pair], material: Material) -> list[Pair]:
     return [pair for pair, ratio in zip(pairs, slenderness) if is_wall(pair, ratio)]
 
 
-def _slenderness(pairs: list[Pair], material: Material) -> Array:
-    """For each pair, the least width of the material through its middle, over its thickness. Most places have less."""
+def _slenderness(pairs: list[Pair], material: SolidMaterial) -> Array:
+    """Returns each pair's least width of material through its middle, over its thickness. Most places have less."""
     rays = [np.linspace(0, len(pair.thicknesses) - 1, _WIDTH_PROBES).round().astype(int) for pair in pairs]
     middles = np.vstack([pair.middles[own] for pair, own in zip(pairs, rays)])
     normals = np.vstack([pair.normals[own] for pair, own in zip(pairs, rays)])
@@ -146,8 +146,8 @@ def _slenderness(pairs: list[Pair], material: Material) -> Array:
     return np.quantile((widths / thicknesses).reshape(len(pairs), -1), 0.7, axis=1)
 
 
-def _without_fillets(pairs: list[Pair], material: Material) -> list[Pair]:
-    """A fillet at a rib's foot is parallel to the skin's far side along one rim, and is still no side of a wall."""
+def _without_fillets(pairs: list[Pair], material: SolidMaterial) -> list[Pair]:
+    """Drops the fillets. One at a rib's foot is parallel to the skin's far side along a rim, yet is no wall."""
     covered = np.zeros(len(material.faces))
     for pair in pairs:
         for face, area in pair.areas.items():
@@ -162,7 +162,7 @@ def _without_fillets(pairs: list[Pair], material: Material) -> list[Pair]:
     return [pair for pair in pairs if (is_side | wide)[list(pair.faces)].all()]
 
 
-def _smooth_joints(faces: list[int], material: Material) -> dict[int, dict[int, tuple[Array, Array]]]:
+def _smooth_joints(faces: list[int], material: SolidMaterial) -> dict[int, dict[int, tuple[Array, Array]]]:
     smooth: dict[int, dict[int, tuple[Array, Array]]] = {face: {} for face in faces}
     tracks = [(face, track) for face in faces for loop in boundary(material.faces[face]) for track in loop]
     if not tracks:

@@ -12,9 +12,9 @@ from ribvault.cad.geometry.nurbs import Curve
 from ribvault.cad.geometry.seams import seams
 from ribvault.cad.geometry.vectors import angle_between, unit_vectors
 from ribvault.cad.midsurface.bvh import TriangleTree
-from ribvault.cad.midsurface.material import Material
+from ribvault.cad.midsurface.material import SolidMaterial
 from ribvault.cad.midsurface.triangles import Triangles, grouped, on_faces, triangulate
-from ribvault.cad.midsurface.walls import Wall
+from ribvault.cad.midsurface.walls import SolidWall
 
 _TURN = np.radians(8)  # of an outline from one point to the next, at most
 _MOST_BY_LENGTH, _MOST = 32, 400  # points on one curve
@@ -63,7 +63,7 @@ class RimCurve:
 
 
 class Rims:
-    def __init__(self, walls: Sequence[Wall], material: Material, tolerance: float) -> None:
+    def __init__(self, walls: Sequence[SolidWall], material: SolidMaterial, tolerance: float) -> None:
         self.walls, self.material, self.tolerance = walls, material, tolerance
         self.faces = [wall.face for wall in walls]
         self.thicknesses = np.array([wall.thickness for wall in walls])
@@ -83,7 +83,7 @@ class Rims:
         return TriangleTree(self.triangles)
 
     def spread(self) -> RimPoints:
-        """Points on every curve but the seams and poles, in order."""
+        """Returns points on every curve but the seams and poles, in order."""
         parameters = [self._parameters(rim) for rim in self.curves]
         return self.at(np.repeat(np.arange(len(parameters)), [len(t) for t in parameters]), np.concatenate(parameters))
 
@@ -109,7 +109,7 @@ class Rims:
         )
 
     def touching(self, rim: RimPoints) -> Indices:
-        """For each point, another wall that comes within the tolerance of it, or -1."""
+        """Returns, for each point, another wall that comes within the tolerance of it, or -1."""
         hits = self.tree.near(rim.points, 0.9 * self.tolerance)
         hits = hits.only(self.triangles.face[hits.triangle] != rim.wall[hits.query]).first()
         found = np.full(len(rim), -1)
@@ -117,7 +117,7 @@ class Rims:
         return found
 
     def ahead(self, rim: RimPoints) -> "Ahead":
-        """The material that lies ahead of each point."""
+        """Returns the material that lies ahead of each point."""
         back = FREE_DEPTH / 2 * rim.thickness
         starts = rim.points - back[:, None] * rim.outward
         depth, gap = self.material.depths(starts, rim.outward)
@@ -137,7 +137,7 @@ class Rims:
         return Ahead(depth, gap, through, lane)
 
     def across(self, rim: RimPoints, lane: Array, lapped: Mask) -> tuple[Indices, Array]:
-        """For each point, the nearest other wall that material leads to, ahead or square to the wall, and where.
+        """Finds each point's nearest other wall that material leads to, ahead or square to the wall, and where.
 
         The wall is -1 if there is none. From a `lapped` point, only a parallel wall counts.
         """

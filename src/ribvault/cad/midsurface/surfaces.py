@@ -31,7 +31,7 @@ class ThicknessLaw:
 
     @classmethod
     def fitted(cls, uv: Array, thicknesses: Array, highest: int | None = None) -> "ThicknessLaw":
-        """Of the lowest degree that fits."""
+        """Fits the law of the lowest degree that matches the thicknesses."""
         box, typical = np.array([uv.min(axis=0), uv.max(axis=0)]), np.median(thicknesses)
         laws = []
         for degree in (degree for degree in _DEGREES if highest is None or degree <= highest):
@@ -47,7 +47,7 @@ class ThicknessLaw:
 
     @classmethod
     def through(cls, uv: Array, values: Array, box: Array) -> "ThicknessLaw":
-        """A linear law from values along some of a face's edges. It is level in any direction that they leave open."""
+        """Fits a linear law to values along some of a face's edges. It is level in any direction left open."""
         if np.ptp(values) < _EVEN * values.mean():
             return cls.constant(float(values.mean()))
         terms = _terms(uv, box, 1)[:, 1:]
@@ -72,7 +72,7 @@ def _terms(uv: Array, box: Array, degree: int) -> Array:
 
 
 def middle_surface(face: Face, box: Array, law: ThicknessLaw, reach: float, precision: float) -> Surface:
-    """It has the face's parameters over `box`, and goes on for up to `reach` beyond, where the surface allows.
+    """Returns the middle surface, with the face's parameters over `box`, extended by `reach` where it allows.
 
     The offset shares the face's weights, so planes, cylinders, cones, spheres and tori stay exact.
     """
@@ -103,7 +103,7 @@ def middle_surface(face: Face, box: Array, law: ThicknessLaw, reach: float, prec
 
 
 def _extended(surface: Surface, box: Array, reach: float) -> Surface:
-    """Not past a seam or a pole, and no further than the surface stays regular, as a cone does only up to its apex."""
+    """Extends a surface, but not past a seam or a pole, nor to where it is singular, as a cone is at its apex."""
     closed, pointed = seams(surface), poles(surface)
     for axis in (0, 1):
         ends = box[:, axis].copy()
@@ -133,7 +133,7 @@ def _stays_regular(surface: Surface, rim: Array, axis: int, step: float) -> bool
 
 
 def _over(surface: Surface, axis: int, limits: Array) -> Surface:
-    """The surface over other limits of one parameter. Lines and conics carry on as they are, the rest straight."""
+    """Returns the surface over other limits of one parameter. Lines and conics carry on; the rest go straight."""
     old = (surface.u, surface.v)[axis]
     spline = BSpline(old.knots, homogeneous(surface.points, surface.weights).swapaxes(0, axis), old.degree)
     space: SplineSpace = restricted(old, *limits)
@@ -156,6 +156,6 @@ def _over(surface: Surface, axis: int, limits: Array) -> Surface:
 
 
 def _inner(space: SplineSpace, old: SplineSpace) -> Array:
-    """The knots of `space` that lie strictly within both its own domain and the old one."""
+    """Returns the knots of `space` that lie strictly within both its own domain and the old one."""
     low, high = max(space.domain[0], old.domain[0]), min(space.domain[1], old.domain[1])
     return space.knots[(space.knots > low) & (space.knots < high)]

@@ -47,7 +47,7 @@ class Triangles:
         return np.einsum("nc,nck->nk", weights, self.corners[triangle])
 
     def samples(self, counts: Indices) -> tuple[Indices, Array, Array]:
-        """`counts` places spread evenly over each face: their triangles, corner weights and shares of the area."""
+        """Spreads `counts` places evenly over each face. Returns their triangles, weights and shares of area."""
         areas = np.bincount(self.face, self.areas, len(counts))
         counts = np.where(areas > 0, counts, 0)
         face = np.repeat(np.arange(len(counts)), counts)
@@ -62,7 +62,7 @@ class Triangles:
 
 
 def on_faces(faces: Sequence[Face], index: Indices, uv: Array) -> tuple[Array, Array]:
-    """The exact points and normals at parameters on several faces."""
+    """Returns the exact points and normals at parameters on several faces."""
     points, normals = np.empty((2, len(uv), 3))
     for face, rows in grouped(index):
         points[rows], normals[rows] = faces[face].surface.evaluate(uv[rows]), faces[face].normals(uv[rows])
@@ -70,14 +70,14 @@ def on_faces(faces: Sequence[Face], index: Indices, uv: Array) -> tuple[Array, A
 
 
 def grouped(keys: Indices) -> list[tuple[int, Indices]]:
-    """Each distinct key with the positions that have it, in order."""
+    """Returns each distinct key with the positions that have it, in order."""
     order = np.argsort(keys, kind="stable")
     distinct, starts = np.unique(keys[order], return_index=True)
     return list(zip(distinct.tolist(), np.split(order, starts[1:])))
 
 
 def metric_scale(surface: Surface, area: shapely.Geometry) -> Array:
-    """The factors on u and v that make a region of the parameter plane roughly true to length."""
+    """Returns the factors on u and v that make a region of the parameter plane roughly true to length."""
     low, high = np.reshape(area.bounds, (2, 2))
     _, *tangents = on_grid(surface, *np.linspace(low, high, 9)[1::2].T)
     return np.maximum([np.linalg.norm(tangent, axis=-1).mean() for tangent in tangents], np.finfo(float).tiny)
@@ -90,7 +90,7 @@ def scaled(area: shapely.Geometry, factors: Array) -> shapely.Geometry:
 def triangulate(
     faces: Sequence[Face], deflection: float, regions: Sequence[shapely.Geometry] | None = None
 ) -> Triangles:
-    """The triangles stray about `deflection` from the faces. `regions` of the parameter planes replace their trims."""
+    """Triangulates the faces to within about `deflection`. `regions` of the parameter planes replace their trims."""
     corners, parameters = [], []
     for index, face in enumerate(faces):
         uv = _in_plane(face.surface, region(face) if regions is None else regions[index], deflection)
@@ -101,7 +101,7 @@ def triangulate(
 
 
 def _in_plane(surface: Surface, area: shapely.Geometry, deflection: float) -> Array:
-    """Anticlockwise triangles of (u, v): a grid's cells, clipped to the area."""
+    """Returns anticlockwise triangles of (u, v): a grid's cells, clipped to the area."""
     if area.is_empty or area.area == 0:
         return np.empty((0, 3, 2))
     scale = metric_scale(surface, area)
@@ -121,7 +121,7 @@ def _in_plane(surface: Surface, area: shapely.Geometry, deflection: float) -> Ar
 
 
 def _grid_lines(surface: Surface, box: Array, deflection: float, least: int) -> list[Array]:
-    """Values of u and of v. A span is cut further while the surface sags from its chords or twists across it."""
+    """Returns values of u and of v. A span is cut further while the surface sags from its chords or twists."""
     lines = []
     for space, (low, high) in zip((surface.u, surface.v), box.T):
         breaks = space.breaks[:: 1 + len(space.breaks) // 32]

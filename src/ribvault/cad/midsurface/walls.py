@@ -11,7 +11,7 @@ from ribvault.cad.geometry.boundary import boundary, parameter_box, region
 from ribvault.cad.geometry.loops import Loop
 from ribvault.cad.geometry.model import Face
 from ribvault.cad.midsurface.bvh import TriangleTree
-from ribvault.cad.midsurface.material import Material
+from ribvault.cad.midsurface.material import SolidMaterial
 from ribvault.cad.midsurface.pairing import THIN, Pair, Pairing
 from ribvault.cad.midsurface.surfaces import ThicknessLaw, middle_surface
 from ribvault.cad.midsurface.triangles import metric_scale, triangulate
@@ -26,7 +26,7 @@ _MARK, _SHALLOW_MARK = 3.0, 12.0
 
 
 @dataclass(frozen=True, eq=False)
-class Wall:
+class SolidWall:
     face: Face  # on the mid-surface, with its thickness. The surface reaches past the loops, to be extended on
     solid: int
     sources: tuple[int, ...]  # the indices of the solid's faces that it lies between; none for a bridge
@@ -40,11 +40,11 @@ class Wall:
     def scale(self) -> Array:
         return metric_scale(self.face.surface, region(self.face))
 
-    def with_loops(self, loops: tuple[Loop, ...]) -> "Wall":
+    def with_loops(self, loops: tuple[Loop, ...]) -> "SolidWall":
         return replace(self, face=replace(self.face, loops=loops))
 
 
-def build_walls(material: Material, pairing: Pairing, tolerance: float) -> list[Wall]:
+def build_walls(material: SolidMaterial, pairing: Pairing, tolerance: float) -> list[SolidWall]:
     pairs = sorted(_without_small_sheets(material, pairing), key=lambda pair: -pair.area)
     on_face: dict[int, list[Pair]] = defaultdict(list)  # the largest first
     for pair in pairs:
@@ -68,14 +68,14 @@ def build_walls(material: Material, pairing: Pairing, tolerance: float) -> list[
             name = next((material.faces[index].name for index in sources if material.faces[index].name), "")
             for loops, thickness in bands(face, area, measured, base not in blends, tolerance):
                 middle = Face(surface, loops, face.reversed, name, thickness=float(f"{thickness:.4g}"))
-                walls.append(Wall(middle, int(material.solid_of[base]), sources, reach))
+                walls.append(SolidWall(middle, int(material.solid_of[base]), sources, reach))
     return _without_embedded(walls, material)
 
 
 def _offset_laws(
-    zones: dict[int, list[list[Pair]]], on_face: dict[int, list[Pair]], pairing: Pairing, material: Material
+    zones: dict[int, list[list[Pair]]], on_face: dict[int, list[Pair]], pairing: Pairing, material: SolidMaterial
 ) -> tuple[dict[int, ThicknessLaw], set[int]]:
-    """Twice the distance by which each face is offset, and the faces that are blends.
+    """Returns twice the distance by which each face is offset, and the faces that are blends.
 
     A wall lies in the middle of its material. A blend, such as a corner whose two radii are not concentric, instead
     lies where it meets its neighbours, and so does a wall whose thickness is nearly theirs.
@@ -113,13 +113,13 @@ def _offset_laws(
     return offsets, blends
 
 
-def _width(face: int, material: Material) -> float:
-    """That of a long strip with the same area and perimeter."""
+def _width(face: int, material: SolidMaterial) -> float:
+    """Returns the width of a long strip with the face's area and perimeter."""
     return 2 * material.areas[face] / sum(track.length for loop in boundary(material.faces[face]) for track in loop)
 
 
-def _without_small_sheets(material: Material, pairing: Pairing) -> list[Pair]:
-    """The flanks of raised lettering or of a low bead are pairs too."""
+def _without_small_sheets(material: SolidMaterial, pairing: Pairing) -> list[Pair]:
+    """Drops small sheets, since the flanks of raised lettering or of a low bead form pairs too."""
     sheets = defaultdict(list)
     for pair in pairing.pairs:
         sheets[pairing.sheet[pair.faces[0]]].append(pair)
@@ -133,8 +133,10 @@ def _without_small_sheets(material: Material, pairing: Pairing) -> list[Pair]:
     return kept
 
 
-def _is_mark(base: int, own: list[Pair], on_face: dict[int, list[Pair]], pairing: Pairing, material: Material) -> bool:
-    """Whether the face belongs to an engraving or a raised mark on a much larger wall."""
+def _is_mark(
+    base: int, own: list[Pair], on_face: dict[int, list[Pair]], pairing: Pairing, material: SolidMaterial
+) -> bool:
+    """Tells whether the face belongs to an engraving or a raised mark on a much larger wall."""
     main = on_face[own[0].other(base)][0]
     if base in main.faces or pairing.smooth[base] or material.areas[base] > 0.1 * main.area:
         return False
@@ -144,8 +146,8 @@ def _is_mark(base: int, own: list[Pair], on_face: dict[int, list[Pair]], pairing
     return bool(is_groove or material.areas[base] < (side * main.thickness) ** 2)
 
 
-def _without_embedded(walls: list[Wall], material: Material) -> list[Wall]:
-    """A narrow ligament between two holes is a pair, but its material belongs to the plate that it is a part of."""
+def _without_embedded(walls: list[SolidWall], material: SolidMaterial) -> list[SolidWall]:
+    """Drops narrow ligaments between holes. They form pairs, but their material belongs to the plate."""
     if not walls:
         return []
     triangles = triangulate([wall.face for wall in walls], 3 * material.deflection)

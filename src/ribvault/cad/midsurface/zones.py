@@ -13,7 +13,7 @@ from ribvault.cad.geometry.model import Face
 from ribvault.cad.geometry.projection import project
 from ribvault.cad.geometry.trim_curves import cornered_loops
 from ribvault.cad.geometry.vectors import unit_vectors
-from ribvault.cad.midsurface.material import Material
+from ribvault.cad.midsurface.material import SolidMaterial
 from ribvault.cad.midsurface.outlines import loops_around
 from ribvault.cad.midsurface.pairing import Pair
 from ribvault.cad.midsurface.surfaces import ThicknessLaw
@@ -31,7 +31,7 @@ def measured_law(base: int, pairs: list[Pair], highest: int | None = None) -> Th
 
 
 def group_by_thickness(base: int, pairs: list[Pair]) -> list[list[Pair]]:
-    """The pairs of one face, grouped where they have one thickness, or one steady taper. The largest comes first."""
+    """Groups one face's pairs where they have one thickness, or one steady taper. The largest comes first."""
     zones: list[list[Pair]] = []
     laws: list[ThicknessLaw] = []
     for pair in pairs:
@@ -45,9 +45,9 @@ def group_by_thickness(base: int, pairs: list[Pair]) -> list[list[Pair]]:
 
 
 def shared_out(
-    base: int, zones: list[list[Pair]], foreign: list[Pair], material: Material, reach: float
+    base: int, zones: list[list[Pair]], foreign: list[Pair], material: SolidMaterial, reach: float
 ) -> list[tuple[list[Pair], shapely.Geometry | None]]:
-    """Each zone with its region of the face's parameters, or None for the whole face.
+    """Returns each zone with its region of the face's parameters, or None for the whole face.
 
     What lies under no zone, such as the foot of a rib or a boss, goes to a zone beside it. `foreign` pairs are offset
     from their other faces, so their regions are left out.
@@ -86,8 +86,8 @@ def grown(area: shapely.Geometry, distance: float) -> shapely.Geometry:
     return area.buffer(distance, join_style="mitre", mitre_limit=3)
 
 
-def _shadow(base: int, pair: Pair, material: Material, scale: Array) -> shapely.Geometry:
-    """The other face of a pair, projected into the base's scaled parameter plane triangle by triangle."""
+def _shadow(base: int, pair: Pair, material: SolidMaterial, scale: Array) -> shapely.Geometry:
+    """Returns the other face of a pair, projected into the base's scaled parameter plane triangle by triangle."""
     triangles, surface = material.triangles, material.faces[base].surface
     corners = triangles.corners[triangles.face == pair.other(base)]
     centres = corners.mean(axis=1)
@@ -103,7 +103,7 @@ def _shadow(base: int, pair: Pair, material: Material, scale: Array) -> shapely.
 def bands(
     face: Face, area: shapely.Geometry | None, law: ThicknessLaw, may_split: bool, tolerance: float
 ) -> list[tuple[tuple[Loop, ...], float]]:
-    """The loops and the mean thickness of each face of a wall. One that tapers much is cut into bands."""
+    """Returns the loops and the mean thickness of each face of a wall. One that tapers much is cut into bands."""
     whole = region(face) if area is None else area
     scale = metric_scale(face.surface, whole)
     if not law.degree and area is None:

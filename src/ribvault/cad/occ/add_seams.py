@@ -30,7 +30,7 @@ class Window:
 
 
 def loops_with_seams(curves: list[Curve], window: Window) -> list[list[Loop]]:
-    """The closed loops of the region on the left of the curves: of one face, if some place for the seam allows it."""
+    """Returns the closed loops of the region left of the curves, as one face if some place for the seam allows."""
     extent = np.ptp(window.box, axis=0)
     unit = [replace(curve, points=(curve.points - window.box[0]) / extent) for curve in curves]
     spanned = np.ptp(sampled(unit), axis=0) > 0.99
@@ -61,7 +61,7 @@ def _is_on_pole(curve: Curve, window: Window) -> bool:
 
 
 def _without_seams(curves: list[Curve], window: Window) -> list[Curve]:
-    """A seam is run once in each direction."""
+    """Drops the seams, which are run once in each direction."""
 
     def marks(curve: Curve) -> Array:
         return curve.evaluate(np.linspace(*curve.space.domain, 3))
@@ -81,7 +81,7 @@ def _without_seams(curves: list[Curve], window: Window) -> list[Curve]:
 
 
 def _within(curves: list[Curve], shift: Array, window: Window) -> list[list[Loop]]:
-    """The faces in the unit square, whose corner is put at `shift`. None if the region runs out of it."""
+    """Returns the faces in the unit square, whose corner is put at `shift`. None if the region runs out of it."""
     pieces = [piece for curve in curves for piece in _wrapped(replace(curve, points=curve.points - shift), window)]
     starts = np.reshape([piece.points[0] for piece in pieces], (-1, 2))
     on_border = np.array([_round_border(start) for start in starts])
@@ -111,7 +111,7 @@ def _within(curves: list[Curve], shift: Array, window: Window) -> list[list[Loop
 
 
 def _cover_once(faces: list[list[Loop]]) -> bool:
-    """A loop that runs the wrong way makes a face within a face, or a hole within a hole."""
+    """Tells whether faces cover the region once. A loop that runs the wrong way nests faces or holes."""
     rings = [[sampled(loop) for loop in loops] for loops in faces]
     areas = np.array([signed_area(ring) for own in rings for ring in own])
     covered = shapely.union_all([polygon_of(own) for own in rings]).area
@@ -119,7 +119,7 @@ def _cover_once(faces: list[list[Loop]]) -> bool:
 
 
 def _wrapped(curve: Curve, window: Window) -> list[Curve]:
-    """In pieces that lie in the unit square. One that runs along a seam goes to the side that has it on its left."""
+    """Cuts a curve into pieces in the unit square. One along a seam goes to the side that has it on its left."""
     pieces = [curve]
     for axis in np.flatnonzero(window.closed).tolist():
         seams = np.arange(np.floor(curve.points[:, axis].min()), curve.points[:, axis].max() + 1)
@@ -134,7 +134,7 @@ def _wrapped(curve: Curve, window: Window) -> list[Curve]:
 
 
 def _round_border(point: Array) -> float:
-    """How far anticlockwise round the unit square a point lies, from 0 to 4; not a number if it is inside."""
+    """Returns how far anticlockwise round the unit square a point lies, from 0 to 4; not a number if it is inside."""
     u, v = point
     side = int(np.argmin([v, 1 - u, 1 - v, u]))
     return (side + [u, v, 1 - u, 1 - v][side]) % 4 if min(v, 1 - u, 1 - v, u) < 2 * _NEAR else np.nan

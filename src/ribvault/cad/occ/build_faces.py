@@ -34,7 +34,7 @@ _builder = BRep_Builder()
 
 
 def kernel_face(face: Face, precision: float = 1e-7) -> TopoDS_Face:
-    """A valid face with the surface's own parametrisation. A seam is one edge, and a pole a degenerate one.
+    """Returns a valid face with the surface's own parametrisation. A seam is one edge, and a pole a degenerate one.
 
     The edges follow the trims to within `precision` times the surface's size.
     """
@@ -42,7 +42,7 @@ def kernel_face(face: Face, precision: float = 1e-7) -> TopoDS_Face:
 
 
 def kernel_faces(shell: SewnShell, precision: float) -> list[TopoDS_Face]:
-    """Faces that share the edges and vertices along which the shell is sewn."""
+    """Returns faces that share the edges and vertices along which the shell is sewn."""
     surfaces, curves = [face.surface for face in shell.faces], {}
     clouds = _vertex_clouds(surfaces, shell.sides)
     for k in owners(shell.sides):
@@ -61,7 +61,7 @@ def _reaching(curve: Curve, start: Array, end: Array) -> Curve:
 
 
 def _vertex_clouds(surfaces: Sequence[Surface], sides: Sequence[SewnSide]) -> dict[int, Array]:
-    """Where each vertex lies on each of its faces."""
+    """Returns where each vertex lies on each of its faces."""
     ends: dict[int, list[Array]] = defaultdict(list)
     for side in sides:
         uv = side.curve.evaluate(np.linspace(0, 1, 9)) if side.collapsed else side.curve.points[[0, -1]]
@@ -72,7 +72,7 @@ def _vertex_clouds(surfaces: Sequence[Surface], sides: Sequence[SewnSide]) -> di
 
 
 def owners(sides: Sequence[SewnSide]) -> list[int]:
-    """One side for each edge that has a length."""
+    """Returns one side for each edge that has a length."""
     return [k for k, side in enumerate(sides) if not side.collapsed and (side.twin is None or side.twin > k)]
 
 
@@ -81,7 +81,7 @@ def flipped(face: TopoDS_Face) -> TopoDS_Face:
 
 
 def make_face(surface: Surface) -> TopoDS_Face:
-    """A face that has no wires yet."""
+    """Returns a face that has no wires yet."""
     face = TopoDS_Face()
     _builder.MakeFace(face, kernel_surface(surface), _CONFUSION)
     return face
@@ -105,7 +105,7 @@ def make_compound(shapes: Iterable[TopoDS_Shape]) -> TopoDS_Compound:
 
 
 def make_edge(curve: Curve | None, start: TopoDS_Vertex, end: TopoDS_Vertex, tolerance: float) -> TopoDS_Edge:
-    """An edge over the parameters 0 to 1; a degenerate one if there is no curve."""
+    """Returns an edge over the parameters 0 to 1; a degenerate one if there is no curve."""
     edge = TopoDS_Edge()
     if curve is None:
         _builder.MakeEdge(edge)
@@ -118,7 +118,7 @@ def make_edge(curve: Curve | None, start: TopoDS_Vertex, end: TopoDS_Vertex, tol
 
 
 def add_wire(face: TopoDS_Face, uses: Iterable[tuple[TopoDS_Edge, bool, Sequence[Curve]]]) -> None:
-    """Each use is an edge, whether the wire runs with it, and its curve on the face: for a seam, both curves."""
+    """Adds a wire. Each use is an edge, whether the wire runs with it, and its curve on the face (two for a seam)."""
     wire = TopoDS_Wire()
     _builder.MakeWire(wire)
     for edge, forward, trims in uses:
@@ -153,7 +153,7 @@ class KernelSheet:
             add_wire(self.faces[face], uses)
 
     def _trims(self, owner: int) -> list[tuple[int, Curve]]:
-        """The edge's faces, and its curve on each, in the edge's direction."""
+        """Returns the edge's faces, and its curve on each, in the edge's direction."""
         side = self._sides[owner]
         if side.twin is None:
             return [(side.face, side.curve)]
@@ -161,7 +161,7 @@ class KernelSheet:
         return [(side.face, side.curve), (twin.face, backwards(twin.curve) if side.opposed else twin.curve)]
 
     def _gap(self, owner: int) -> float:
-        """A safe bound on how far the edge's curves on its faces stray from its curve in space."""
+        """Returns a safe bound on how far the edge's curves on its faces stray from its curve in space."""
         curve = self.curves[owner]
         t = np.union1d(finer_breaks(curve.space.breaks, 1, 5), np.linspace(0, 1, 23))
         on_faces = [self._surfaces[face].evaluate(trim.evaluate(t)) for face, trim in self._trims(owner)]

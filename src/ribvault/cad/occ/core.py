@@ -24,7 +24,7 @@ FORWARD, REVERSED = TopAbs_Orientation.TopAbs_FORWARD, TopAbs_Orientation.TopAbs
 
 
 def silence() -> None:
-    """Stop the readers and writers from printing to standard output."""
+    """Stops the readers and writers from printing to standard output."""
     Message.DefaultMessenger_s().ChangePrinters().Clear()
 
 
@@ -66,18 +66,18 @@ def points_on(surface: Geom_Surface, uv: Array) -> Array:
 
 
 def domain_of(surface: Geom_Surface) -> Array:
-    """The lowest and the highest (u, v). An endless direction reaches past 1e50."""
+    """Returns the lowest and the highest (u, v). An endless direction reaches past 1e50."""
     return np.reshape(surface.Bounds(), (2, 2)).T
 
 
 def periods_of(surface: Geom_Surface) -> Array:
-    """Along u and v; 0 where the surface does not close."""
+    """Returns the periods along u and v, with 0 where the surface does not close."""
     return np.ptp(domain_of(surface), axis=0) * [surface.IsUClosed(), surface.IsVClosed()]
 
 
 @contextmanager
 def kernel_settings(settings: dict[str, str]) -> Iterator[None]:
-    """Work quietly in millimetres. The settings are process-wide, so put them back afterwards."""
+    """Makes the kernel work quietly in millimetres. The settings are process-wide, so they are restored afterwards."""
     silence()
     STEPControl_Controller.Init_s()
     IGESControl_Controller.Init_s()

@@ -26,7 +26,7 @@ _PRECISION = 2e-6  # of an edge's size
 
 
 def trims_of(face: TopoDS_Face, refit: bool) -> list[list[Curve]]:
-    """One list for each wire. With `refit`, the edges in space overrule trims that follow them loosely."""
+    """Returns the trims of each wire. With `refit`, the edges in space overrule trims that follow them loosely."""
     loops = []
     for wire in parts_of(face, TopAbs_ShapeEnum.TopAbs_WIRE):
         curves = []
@@ -38,7 +38,7 @@ def trims_of(face: TopoDS_Face, refit: bool) -> list[list[Curve]]:
 
 
 def stray(shape: TopoDS_Shape, beyond: float) -> float:
-    """How far a face's edges lie off its surface or their vertices; 0 unless that is further than `beyond`."""
+    """Returns how far a face's edges lie off its surface or their vertices; 0 unless that is further than `beyond`."""
     face = TopoDS.Face(shape)
     edges = [_Edge(edge, face) for edge in _edges(face, face) if BRep_Tool.IsGeometric_s(edge)]
     heights = [edge.heights().max() for edge in edges if edge.misses().max() > beyond]
@@ -88,7 +88,7 @@ class _Edge:
         return float(np.linalg.norm(gaps, axis=1).max())
 
     def refitted(self) -> Curve | None:
-        """The kernel draws a missing trim through 23 points, which near a pole can miss by 1e-3 of the edge."""
+        """Refits a trim. The kernel draws a missing one through 23 points, which near a pole can be 1e-3 off."""
         if not BRep_Tool.IsGeometric_s(self._edge):
             return None
         tolerance = _PRECISION * box_diagonal(self._points(_PROBES))
@@ -114,7 +114,7 @@ class _Edge:
         return _along(BRepAdaptor_Curve(self._edge), t)
 
     def _feet(self, t: Array) -> Array:
-        """The ends stay, since they may lie on a pole. The rest keep to the trim's side of a seam."""
+        """Projects points onto the surface, on the trim's side of a seam. The ends stay, as they may lie on a pole."""
         search, guesses, periods = ShapeAnalysis_Surface(self._surface), self._uv(t), periods_of(self._surface)
         pairs = zip(guesses.tolist(), self._points(t).tolist())
         feet = np.array([search.NextValueOfUV(gp_Pnt2d(*uv), gp_Pnt(*point), 1e-9).Coord() for uv, point in pairs])

@@ -30,7 +30,7 @@ from ribvault.cad.occ.to_nurbs import ENDLESS, SLACK, Loops, trimmed_nurbs
 
 
 def nurbs_face(shape: TopoDS_Shape, refit: bool = False) -> Face:
-    """For a face that the kernel has healed. `refit` is that of `trims_of`."""
+    """Converts a face that the kernel has healed. `refit` is that of `trims_of`."""
     face, geometry, loops = _contents(shape, refit)
     if loops and (periods := periods_of(geometry)).any():
         rings = [sampled(loop) for loop in loops]
@@ -45,7 +45,7 @@ def nurbs_face(shape: TopoDS_Shape, refit: bool = False) -> Face:
 
 
 def unhealed_faces(shape: TopoDS_Shape, refit: bool = False) -> list[Face]:
-    """For a face whose loops are as the file gave them. It may fall into several."""
+    """Converts a face whose loops are as the file gave them. It may fall into several."""
     face, geometry, loops = _contents(shape, refit)
     parts: Sequence[Loops] = [[_own_bounds(face)]]
     if loops and periods_of(geometry).any():
@@ -57,12 +57,12 @@ def unhealed_faces(shape: TopoDS_Shape, refit: bool = False) -> list[Face]:
 
 
 def is_closed(shape: TopoDS_Shape) -> bool:
-    """Whether a face's surface is."""
+    """Tells whether a face's surface is closed."""
     return bool(periods_of(_basis(TopoDS.Face(shape))).any())
 
 
 def is_plain(shape: TopoDS_Shape) -> bool:
-    """Whether a face has one loop and no seam, and lies on a plane, cylinder, cone, sphere or torus."""
+    """Tells whether a face has one loop and no seam, and lies on a plane, cylinder, cone, sphere or torus."""
     wires, edges = (
         list(parts_of(shape, kind)) for kind in (TopAbs_ShapeEnum.TopAbs_WIRE, TopAbs_ShapeEnum.TopAbs_EDGE)
     )
@@ -88,7 +88,7 @@ def _own_bounds(face: TopoDS_Face) -> Sequence[Curve]:
 
 
 def _islands(loops: Loops) -> list[Loops]:
-    """Each loop that lies in no other, with those that lie in it."""
+    """Returns each loop that lies in no other, with those that lie in it."""
     discs = np.array([polygon_of([sampled(loop)]) for loop in loops])
     inside = shapely.area(shapely.intersection(discs[:, None], discs)) > shapely.area(discs)[:, None] / 2
     outermost = np.where(inside, shapely.area(discs), -1).argmax(axis=1)
@@ -96,7 +96,7 @@ def _islands(loops: Loops) -> list[Loops]:
 
 
 def _window(geometry: Geom_Surface, uv: Array) -> Window:
-    """An open direction ends at its poles, or else well clear of the trims."""
+    """Returns the window of parameters. An open direction ends at its poles, or else well clear of the trims."""
     limits, closed = domain_of(geometry), periods_of(geometry) > 0
     if isinstance(geometry, Geom_ConicalSurface):
         apex = -geometry.RefRadius() / np.sin(geometry.SemiAngle())

@@ -49,7 +49,7 @@ def trimmed_nurbs(geometry: Geom_Surface, loops: Loops, turned_over: bool) -> Fa
 
 
 def _periodic(geometry: Geom_Surface, uv: Array) -> Geom_Surface:
-    """A closed spline is made periodic if the trims run past its seam. They would be cut off there."""
+    """Makes a closed spline periodic if the trims run past its seam, where they would be cut off."""
     if not isinstance(geometry, Geom_BSplineSurface):
         return geometry
     (low, high), periods = domain_of(geometry), periods_of(geometry)
@@ -63,7 +63,7 @@ def _periodic(geometry: Geom_Surface, uv: Array) -> Geom_Surface:
 
 
 def _used_box(geometry: Geom_Surface, loops: Loops) -> Array:
-    """The parameters that the trims span, within those that the surface has."""
+    """Returns the parameters that the trims span, within those that the surface has."""
     uv = np.concatenate([sampled(loop, 2048) for loop in loops])
     box = np.array([uv.min(axis=0), uv.max(axis=0)])
     limits = np.reshape(geometry.Bounds(), (2, 2))
@@ -79,7 +79,7 @@ def _used_box(geometry: Geom_Surface, loops: Loops) -> Array:
 
 
 def _opened(spline: Geom_BSplineSurface, box: Array) -> Geom_BSplineSurface:
-    """The spline, with a periodic direction opened where the face starts if the face lies across its seam."""
+    """Returns the spline, with a periodic direction opened where the face starts if the face lies across its seam."""
     limits = domain_of(spline)
     slack = SLACK * np.ptp(limits, axis=0)
     periodic = np.array([spline.IsUPeriodic(), spline.IsVPeriodic()])
@@ -91,7 +91,7 @@ def _opened(spline: Geom_BSplineSurface, box: Array) -> Geom_BSplineSurface:
 
 
 def _converted(geometry: Geom_Surface, box: Array) -> Reparametrisation:
-    """The exact NURBS if there is one, or else a close fit."""
+    """Returns the exact NURBS if there is one, or else a close fit."""
     original = partial(points_on, geometry)
     piece = _piece(geometry, box)
     change = Reparametrisation(original, box, _surface(GeomConvert.SurfaceToBSplineSurface_s(piece)))
@@ -106,7 +106,7 @@ def _converted(geometry: Geom_Surface, box: Array) -> Reparametrisation:
 
 
 def _piece(geometry: Geom_Surface, box: Array) -> Geom_RectangularTrimmedSurface:
-    """The kernel garbles a full turn that does not start at u = 0, so the surface is turned until it does."""
+    """Returns a piece of the surface, turned to start at u = 0: the kernel garbles a full turn that does not."""
     if isinstance(geometry, Geom_ElementarySurface) and geometry.IsUPeriodic():
         start = box[0, 0]
         geometry = geometry.Rotated(geometry.Axis(), start if geometry.Position().Direct() else -start)

@@ -18,7 +18,7 @@ from ribvault.cad.geometry.surface_polyline import SurfacePolyline
 from ribvault.cad.geometry.vectors import angle_between
 from ribvault.cad.topology.intersections import crossings
 from ribvault.cad.topology.kinks import CORNER_ANGLE, smooth_tracks
-from ribvault.cad.topology.proximity import Locator, locator, overlapping
+from ribvault.cad.topology.proximity import FaceLocator, locator, overlapping
 from ribvault.cad.topology.redundancy import redundant
 from ribvault.cad.topology.t_junctions import landings, may_land, meetings
 from ribvault.cad.topology.tangencies import tangencies
@@ -42,7 +42,7 @@ class Side:
     inner: bool = False  # it is no boundary: another face ends on this one there, or passes through it
 
     def normal(self) -> Array:
-        """The surface's, half way along, turned over if the side is opposed: opposite across a smooth joint."""
+        """Returns the normal half way along, flipped on an opposed side, so opposite across a smooth joint."""
         return self.track.surface.normals(self.track.uv_at(self.track.length / 2)) * (-1 if self.opposed else 1)
 
 
@@ -59,7 +59,7 @@ class Topology:
 
     @cached_property
     def sides_of(self) -> dict[int, tuple[Side, ...]]:
-        """By the index of the face."""
+        """Each face's sides, by its index."""
         found = defaultdict(list)
         for side in self.sides:
             found[side.face].append(side)
@@ -67,14 +67,14 @@ class Topology:
 
 
 def topology(model: Model) -> Topology:
-    """Edges are numbered face by face, along each loop, and crossings last; corners as the edges reach them."""
+    """Finds the edges and corners. Edges are numbered by face and loop, crossings last; corners as edges reach them."""
     size = diagonal(model)
     shapes = tuple((face.surface, face.loops) for face in model.faces)
     return _topology(shapes, size, model.tolerance or JOIN_TOLERANCE * size)
 
 
 def tolerance_needed(model: Model) -> float | None:
-    """The model's own tolerance, if the default one would leave some of its joints open."""
+    """Returns the model's own tolerance, if the default one would leave some of its joints open."""
     layout = topology(model)
     return model.tolerance if layout.gaps.max(initial=0) > 0.8 * JOIN_TOLERANCE * layout.size else None
 
@@ -100,8 +100,8 @@ def _topology(shapes: tuple[Shape, ...], size: float, tolerance: float) -> Topol
     return Topology(tuple(sides), tuple(map(tuple, edges)), corners, size, tolerance, gaps, left_out, tuple(unjoined))
 
 
-def _inner_lines(faces: dict[int, Locator], rims: list[OnFace], tolerance: float) -> list[OnFace]:
-    """The lines inside each face where another ends on it, passes through it or lies against it."""
+def _inner_lines(faces: dict[int, FaceLocator], rims: list[OnFace], tolerance: float) -> list[OnFace]:
+    """Returns the lines inside each face where another ends on it, passes through it or lies against it."""
     indices, boxes = list(faces), [face.box for face in faces.values()]
     lines = []
     for rim, position in overlapping([track.box for _, track in rims], boxes, tolerance):
@@ -116,14 +116,14 @@ def _inner_lines(faces: dict[int, Locator], rims: list[OnFace], tolerance: float
 
 
 def _junctions(inner: list[OnFace], tolerance: float) -> Array:
-    """The points where two lines inside a face cross."""
+    """Returns the points where two lines inside a face cross."""
     boxes = [track.box for _, track in inner]
     pairs = [(i, j) for i, j in overlapping(boxes, boxes, tolerance) if i < j and inner[i][0] == inner[j][0]]
     return np.vstack([np.empty((0, 3)), *(meetings(inner[i][1], inner[j][1], tolerance) for i, j in pairs)])
 
 
 def _sides(pieces: list[Piece], owners: list[int], rims: int, tolerance: float) -> tuple[list[Side], list[OnFace]]:
-    """The pieces as sides, and the inner lines that found no partner. The first `rims` sources are boundaries."""
+    """Returns the pieces as sides, and the inner lines without a partner. The first `rims` sources are boundaries."""
     leaders = _leaders(pieces, tolerance).tolist()
     faces_on = defaultdict(set)
     for piece, leader in zip(pieces, leaders):
@@ -146,7 +146,7 @@ def _sides(pieces: list[Piece], owners: list[int], rims: int, tolerance: float) 
 
 
 def _leaders(pieces: list[Piece], tolerance: float) -> Indices:
-    """For each piece, the first of those that run together with it."""
+    """Returns, for each piece, the first of those that run together with it."""
     between = defaultdict(list)
     for index, piece in enumerate(pieces):
         if not piece.collapsed:
@@ -168,14 +168,14 @@ def _opposes(piece: Piece, leader: Piece) -> bool:
 
 
 def is_sharp(edge: Sequence[Side]) -> bool:
-    """Whether the edge is free, a junction or a fold, as opposed to a smooth seam or joint."""
+    """Tells whether the edge is free, a junction or a fold, as opposed to a smooth seam or joint."""
     if len(edge) != 2 or edge[1].inner:
         return True
     return bool(angle_between(edge[0].normal(), -edge[1].normal()) > CORNER_ANGLE)
 
 
 def _corners(tracks: list[SurfacePolyline], tolerance: float) -> Array:
-    """The points where two sharp edges meet at an angle, or more than two meet."""
+    """Returns the points where two sharp edges meet at an angle, or more than two meet."""
     if not tracks:
         return np.empty((0, 3))
     ends = np.concatenate([track.points_at([0, 1]) for track in tracks])

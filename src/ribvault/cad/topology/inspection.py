@@ -12,7 +12,7 @@ from ribvault.cad.units import MILLIMETRES
 
 
 def survey(model: Model) -> dict[str, Any]:
-    """Data that is ready for JSON, in millimetres, with the numbers that selectors use.
+    """Returns data that is ready for JSON, in millimetres, with the numbers that selectors use.
 
     Warnings give lengths in the model's unit. Normals are those that a study of all the faces has.
     """

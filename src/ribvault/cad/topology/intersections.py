@@ -8,14 +8,16 @@ import numpy as np
 from ribvault.arrays import Array
 from ribvault.cad.geometry.projection import project
 from ribvault.cad.geometry.surface_polyline import SurfacePolyline
-from ribvault.cad.topology.proximity import Locator
+from ribvault.cad.topology.proximity import FaceLocator
 from ribvault.cad.topology.t_junctions import landings, may_land
 
 GRAZING = np.sin(np.radians(2))  # faces that meet at a smaller angle only touch
 
 
-def crossings(first: Locator, second: Locator, tolerance: float) -> list[tuple[SurfacePolyline, SurfacePolyline]]:
-    """Each line as a track on the first face and a track on the second."""
+def crossings(
+    first: FaceLocator, second: FaceLocator, tolerance: float
+) -> list[tuple[SurfacePolyline, SurfacePolyline]]:
+    """Returns each line where two faces cross, as a track on the first and a track on the second."""
     if first.width > second.width:  # the narrower face has the finer grid
         return [(a, b) for b, a in crossings(second, first, tolerance)]
     if _is_beside(first, second, tolerance) or _is_beside(second, first, tolerance):
@@ -24,9 +26,9 @@ def crossings(first: Locator, second: Locator, tolerance: float) -> list[tuple[S
 
 
 def on_both(
-    line: SurfacePolyline, first: Locator, second: Locator, tolerance: float
+    line: SurfacePolyline, first: FaceLocator, second: FaceLocator, tolerance: float
 ) -> list[tuple[SurfacePolyline, SurfacePolyline]]:
-    """The stretches of a line that lie inside two faces, as a track on each."""
+    """Returns the stretches of a line that lie inside two faces, as a track on each."""
     if not (may_land(line, first, tolerance) and may_land(line, second, tolerance)):
         return []
     return [
@@ -36,15 +38,15 @@ def on_both(
     ]
 
 
-def _is_beside(face: Locator, other: Locator, tolerance: float) -> bool:
-    """Whether a face keeps to one side of the other's hull."""
+def _is_beside(face: FaceLocator, other: FaceLocator, tolerance: float) -> bool:
+    """Tells whether a face keeps to one side of the other's hull."""
     heights = face.points.reshape(-1, 3) @ other.axes
     low, high = other.hull
     return bool(((heights.min(axis=0) >= high - tolerance) | (heights.max(axis=0) <= low + tolerance)).any())
 
 
-def _zero_lines(face: Locator, other: Locator, tolerance: float) -> list[SurfacePolyline]:
-    """Where the height of a surface above the other changes its sign, whatever the trims."""
+def _zero_lines(face: FaceLocator, other: FaceLocator, tolerance: float) -> list[SurfacePolyline]:
+    """Returns where the height of a surface above the other changes its sign, whatever the trims."""
     near = other.may_reach(face.points, 1.5 * face.cell)
     if not near.any():
         return []
@@ -78,8 +80,8 @@ def refined(line: SurfacePolyline, corrected: Callable[[Array], SurfacePolyline]
     return line
 
 
-def _corrected(face: Locator, other: Locator, uv: Array) -> tuple[SurfacePolyline, Array]:
-    """Newton's steps onto the other surface, and the sines of the angles between the two there."""
+def _corrected(face: FaceLocator, other: FaceLocator, uv: Array) -> tuple[SurfacePolyline, Array]:
+    """Moves a line onto the other surface by Newton's method, and returns the sines of the angles between them too."""
     surface, target = face.face.surface, other.face.surface
     low, high = face.grid[0, 0], face.grid[-1, -1]
     movable = (uv > low + 1e-9 * (high - low)) & (uv < high - 1e-9 * (high - low))  # ends slide along the sides

@@ -17,7 +17,7 @@ MIN_TOLERANCE, MAX_TOLERANCE = 1e-6, 2e-2  # of the model's size; edges themselv
 
 
 def joined(model: Model, numbers: Sequence[int] | None = None, tolerance: float | None = None) -> Model:
-    """The faces with these numbers, less duplicates and slivers, with consistent normals and warnings of what changed.
+    """Joins the numbered faces: drops duplicates and slivers, makes normals consistent, and warns of changes.
 
     Faces are joined where they come within `tolerance`, which is by default the model's own, or 1e-4 of their diagonal.
     """

@@ -63,7 +63,7 @@ def joint_warnings(model: Model, layout: Topology) -> list[str]:
 
 
 def _near_misses(model: Model, layout: Topology) -> dict[tuple[int, int], float]:
-    """The pairs of faces where a free edge of one runs along the other, with how far from it."""
+    """Returns the pairs of faces where a free edge of one runs along the other, with how far from it."""
     free = [sides[0] for sides in layout.edges if len(sides) == 1]
     faces = list(layout.sides_of)
     boxes = [locator(model.faces[face]).box for face in faces]
@@ -84,7 +84,7 @@ def _near_misses(model: Model, layout: Topology) -> dict[tuple[int, int], float]
 
 
 def _touches(model: Model, layout: Topology, known: set[tuple[int, int]]) -> dict[tuple[int, int], Array]:
-    """The pairs of faces that come within the tolerance and share no node, each with a place."""
+    """Returns the pairs of faces that come within the tolerance and share no node, each with a place."""
     vertices = {face: {vertex for side in sides for vertex in side.vertices} for face, sides in layout.sides_of.items()}
     faces, locators = list(vertices), {face: locator(model.faces[face]) for face in vertices}
     boxes = [face.box for face in locators.values()]
@@ -98,7 +98,7 @@ def _touches(model: Model, layout: Topology, known: set[tuple[int, int]]) -> dic
 
 
 def _ending_on_themselves(model: Model, layout: Topology) -> list[int]:
-    """The faces that curl round until a free edge meets them again, as a section shaped like a 6 does."""
+    """Returns the faces that curl round until a free edge meets them again, as a section shaped like a 6 does."""
     found = []
     for index, sides in layout.sides_of.items():
         face, reach = locator(model.faces[index]), layout.tolerance
@@ -112,7 +112,7 @@ def _ending_on_themselves(model: Model, layout: Topology) -> list[int]:
 
 
 def _overlaps(layout: Topology) -> list[tuple[int, int]]:
-    """The pairs of faces where one ends inside the other and is parallel to it."""
+    """Returns the pairs of faces where one ends inside the other and is parallel to it."""
     pairs = [
         (a, b) for sides in layout.edges for b in sides if b.inner for a in sides if not a.inner and _parallel(a, b)
     ]

@@ -18,7 +18,7 @@ CORNER_ANGLE = np.radians(14)  # not a round figure, which rounding would put on
 
 
 def smooth_tracks(face: Face, tolerance: float) -> list[SurfacePolyline]:
-    """The boundary, split where a trim has a corner of its own or goes over a fold of the surface."""
+    """Returns the boundary, split where a trim has a corner of its own or goes over a fold of the surface."""
     folds = [creases(face.surface, axis) for axis in (0, 1)]
     curves = [curve for loop in loops_of(face) for curve in loop]
     pieces = []

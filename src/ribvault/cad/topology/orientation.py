@@ -14,7 +14,7 @@ MAX_BEND = np.radians(30)  # between two faces that carry on through a junction,
 
 
 def to_turn_over(faces: tuple[Face, ...], layout: Topology) -> list[int]:
-    """Their indices. Each connected sheet keeps the orientation that most of its area has."""
+    """Returns the indices of the faces to flip. Each connected sheet keeps the orientation of most of its area."""
     # Each face is here twice, as it is and turned over. The members of a set agree with each other.
     states = DisjointSet([(index, turned) for index in range(len(faces)) for turned in (False, True)])
     for first, second in _continuations(faces, layout):
@@ -33,12 +33,12 @@ def to_turn_over(faces: tuple[Face, ...], layout: Topology) -> list[int]:
 
 
 def _clash(faces: tuple[Face, ...], first: Side, second: Side) -> bool:
-    """Faces whose normals agree run along their common edge in opposite directions."""
+    """Tells whether two faces' normals disagree. If they agree, they run along their edge in opposite directions."""
     return (first.opposed == second.opposed) == (faces[first.face].reversed == faces[second.face].reversed)
 
 
 def _continuations(faces: tuple[Face, ...], layout: Topology) -> list[tuple[Side, Side]]:
-    """The pairs of sides across which one face carries on as another. Where they conflict, the first ones win.
+    """Returns the pairs of sides across which one face carries on as another. Where they conflict, the first ones win.
 
     A joint of only two faces leaves no doubt, so those come first. At a junction, faces in one plane need not be
     one sheet: a deck may carry on as a tank's roof at one end and as its floor at the other. There the pairs that

@@ -17,7 +17,7 @@ from ribvault.cad.geometry.vectors import lattice
 STARTS = 4  # of each projection, since the nearest sample may lie across a seam or a narrow gap
 
 
-class Locator:
+class FaceLocator:
     """A face, prepared for questions of distance."""
 
     def __init__(self, face: Face) -> None:
@@ -44,7 +44,7 @@ class Locator:
 
     @cached_property
     def width(self) -> float:
-        """That of a long strip with the same area and perimeter."""
+        """The width of a long strip with the same area and perimeter."""
         return 2 * face_area(self.face) / max(sum(track.length for track in self.tracks), 1e-300)
 
     @cached_property
@@ -56,24 +56,24 @@ class Locator:
         return KDTree(self.seed_points)
 
     def may_reach(self, points: Array, reach: float) -> NDArray[np.bool_]:
-        """A quick test, which is false only for points that are out of reach."""
+        """Tests quickly whether points may be in reach. It is false only for those that are not."""
         heights = points @ self.axes
         return ((heights >= self.hull[0] - reach) & (heights <= self.hull[1] + reach)).all(axis=-1)
 
     def feet(self, points: Array, starts: int = STARTS) -> Array:
-        """The (u, v) of the nearest points of the untrimmed surface."""
+        """Returns the (u, v) of the nearest points of the untrimmed surface."""
         uv, misses = self.all_feet(points, starts)
         return uv[np.arange(len(points)), misses.argmin(axis=1)]
 
     def all_feet(self, points: Array, starts: int) -> tuple[Array, Array]:
-        """The (u, v) that each of several starts leads to, of shape (points, starts, 2), and their distances."""
+        """Returns the (u, v) that each of several starts leads to, as (points, starts, 2), and their distances."""
         targets = np.repeat(points, starts, axis=0)
         uv = project(self.face.surface, targets, self.seeds[self._tree.query(points, starts)[1].ravel()])
         misses = np.linalg.norm(self.face.surface.evaluate(uv) - targets, axis=1)
         return uv.reshape(-1, starts, 2), misses.reshape(-1, starts)
 
     def clearance(self, points: Array, reach: float) -> Array:
-        """Distances from the boundary. Those beyond `reach` may be given as infinite."""
+        """Returns distances from the boundary. Those beyond `reach` may be given as infinite."""
         distances = np.full(len(points), np.inf)
         for track in self.tracks:
             if (near := track.may_reach(points, reach)).any():
@@ -81,12 +81,12 @@ class Locator:
         return distances
 
     def height(self, points: Array, uv: Array) -> Array:
-        """Distances from the points' feet, or infinity where a foot is trimmed away."""
+        """Returns distances from the points' feet, or infinity where a foot is trimmed away."""
         distances = np.linalg.norm(self.face.surface.evaluate(uv) - points, axis=1)
         return np.where(contains(self.face, uv), distances, np.inf) if self.face.loops else distances
 
     def distance(self, points: Array, reach: float) -> Array:
-        """Distances from the trimmed face. Those beyond `reach` may be given as infinite."""
+        """Returns distances from the trimmed face. Those beyond `reach` may be given as infinite."""
         distances = self.clearance(points, reach)
         if (near := self.may_reach(points, reach)).any():
             distances[near] = np.minimum(distances[near], self.height(points[near], self.feet(points[near])))
@@ -94,12 +94,12 @@ class Locator:
 
 
 @cached_by_shape
-def locator(face: Face) -> Locator:
-    return Locator(face)
+def locator(face: Face) -> FaceLocator:
+    return FaceLocator(face)
 
 
 def overlapping(first: list[Array], second: list[Array], reach: float) -> list[tuple[int, int]]:
-    """The pairs of indices, in order, whose boxes come within reach. A box is its lowest and its highest corner."""
+    """Returns the index pairs, in order, whose boxes come within reach. A box is its lowest and highest corner."""
     if not first or not second:
         return []
     grown, others = np.array(first) + np.array([[-reach], [reach]]), np.array(second)

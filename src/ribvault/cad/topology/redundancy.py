@@ -3,11 +3,11 @@
 import numpy as np
 
 from ribvault.cad.geometry.model import Face
-from ribvault.cad.topology.proximity import Locator, locator, overlapping
+from ribvault.cad.topology.proximity import FaceLocator, locator, overlapping
 
 
 def redundant(faces: tuple[Face, ...], tolerance: float) -> dict[int, int | None]:
-    """For the index of each such face, that of the face that covers it, or None for a sliver."""
+    """Maps each redundant face's index to that of the face that covers it, or to None for a sliver."""
     locators = [locator(face) for face in faces]
     found: dict[int, int | None] = {index: None for index, face in enumerate(locators) if _is_sliver(face, tolerance)}
     boxes = [face.box for face in locators]
@@ -22,12 +22,12 @@ def redundant(faces: tuple[Face, ...], tolerance: float) -> dict[int, int | None
     return dict(sorted(found.items()))
 
 
-def _is_sliver(face: Locator, tolerance: float) -> bool:
-    """Nowhere wider than the tolerance, so that its neighbours meet without it."""
+def _is_sliver(face: FaceLocator, tolerance: float) -> bool:
+    """Tells whether a face is nowhere wider than the tolerance, so that its neighbours meet without it."""
     return face.width <= tolerance and bool((face.clearance(face.inner_points, tolerance) <= tolerance / 2).all())
 
 
-def _lies_on(face: Locator, other: Locator, tolerance: float) -> bool:
+def _lies_on(face: FaceLocator, other: FaceLocator, tolerance: float) -> bool:
     if not other.may_reach(np.array([track.points[0] for track in face.tracks]), tolerance).all():
         return False
     rim = np.vstack([track.points_at(np.linspace(0, 1, 9)) for track in face.tracks])

@@ -40,13 +40,13 @@ class SewnShell:
         return self.on_surface(side).normals(t) * (-1 if self.faces[side.face].reversed else 1)
 
     def joints(self) -> Iterator[tuple[SewnSide, SewnSide]]:
-        """Both sides of each edge between two origins."""
+        """Yields both sides of each edge between two origins."""
         for k, side in enumerate(self.sides):
             if side.twin is not None and side.twin > k and self.origin(side) != self.origin(self.sides[side.twin]):
                 yield side, self.sides[side.twin]
 
     def groups(self) -> list[list[int]]:
-        """The faces that hang together, in order."""
+        """Returns the faces that hang together, in order."""
         groups = DisjointSet(range(len(self.faces)))
         for side in self.sides:
             if side.twin is not None:
@@ -54,7 +54,7 @@ class SewnShell:
         return sorted(map(sorted, groups.subsets()))
 
     def pieces(self) -> list["SewnShell"]:
-        """One shell for each of the groups."""
+        """Returns one shell for each of the groups."""
         groups = self.groups()
         places = {face: (number, k) for number, group in enumerate(groups) for k, face in enumerate(group)}
         members: list[dict[int, int]] = [{} for _ in groups]  # the new number of each side
@@ -72,7 +72,7 @@ class SewnShell:
 
 
 def sew(parts: Mapping[int, Sequence[Face]], gap: float, precision: float, may_join: MayJoin = int.__ne__) -> SewnShell:
-    """Join the sides that lie within `gap`. `parts` holds, by origin, faces that share a surface's parameters.
+    """Joins the sides that lie within `gap`. `parts` holds, by origin, faces that share a surface's parameters.
 
     An edge has two sides at most: where more meet, the two that continue each other best are joined.
     A trim that must change its pace stays within `precision` of where it was.
@@ -102,7 +102,7 @@ def _renumbered(side: SewnSide, numbers: dict[int, int]) -> SewnSide:
 
 
 def _split_alike(shell: SewnShell, gap: float, may_join: MayJoin) -> SewnShell:
-    """Split each free side wherever one that runs along it ends."""
+    """Splits each free side wherever one that runs along it ends."""
     free = _free(shell)
     origins = np.repeat([shell.origin(shell.sides[k]) for k in free], 2).tolist()
     ends = np.concatenate([line.polyline[[0, -1]] for line in free.values()])
@@ -151,7 +151,7 @@ def _paired(shell: SewnShell, gap: float, precision: float, may_join: MayJoin) -
 def _matches(
     shell: SewnShell, free: dict[int, CurveOnSurface], gap: float, may_join: MayJoin
 ) -> Iterator[tuple[float, float, int, int, bool]]:
-    """For sides that could be one edge: how sharply they fold, how far apart they are, and how they run."""
+    """Yields the sides that could be one edge, with how sharply they fold, how far apart they are and how they run."""
     numbers = list(free)
     centres = [free[k].polyline[[0, -1]].mean(axis=0) for k in numbers]
     for i, j in KDTree(centres).query_pairs(gap):

@@ -31,7 +31,7 @@ class SewnSide:
 
 
 def stitch(faces: Sequence[Face]) -> list[SewnSide]:
-    """Every side of every face, in the order of their loops."""
+    """Returns every side of every face, in the order of their loops."""
     places: list[tuple[int, int, Curve]] = []
     following: list[int] = []
     for number, face in enumerate(faces):
@@ -62,7 +62,7 @@ def stitch(faces: Sequence[Face]) -> list[SewnSide]:
 
 
 def _twins(points: np.ndarray, gaps: np.ndarray) -> dict[int, tuple[int, bool]]:
-    """Pair the sides that pass through the same points; say whether they do so in opposite order."""
+    """Pairs the sides that pass through the same points, and says whether they do so in opposite order."""
     twins: dict[int, tuple[int, bool]] = {}
     for a, b in sorted(KDTree(points[:, len(_PROBES) // 2]).query_pairs(max(gaps.max(), 0.0))):
         for opposed, other in ((True, points[b, ::-1]), (False, points[b])):

@@ -8,7 +8,7 @@ import numpy as np
 from ribvault.arrays import Array
 from ribvault.cad.geometry.projection import project
 from ribvault.cad.geometry.surface_polyline import SurfacePolyline
-from ribvault.cad.topology.proximity import Locator
+from ribvault.cad.topology.proximity import FaceLocator
 
 PROBES = 32
 MIN_SHARE = 0.1  # of a line between two edges of the face: a shorter contact only grazes the face or pierces it
@@ -21,8 +21,8 @@ class TJunction:
     track: SurfacePolyline  # on the face that it lands on
 
 
-def may_land(track: SurfacePolyline, target: Locator, tolerance: float) -> bool:
-    """A quick test: whether some point of the track lies on the face and clear of its boundary."""
+def may_land(track: SurfacePolyline, target: FaceLocator, tolerance: float) -> bool:
+    """Tests quickly whether some point of the track lies on the face and clear of its boundary."""
     count = int(np.clip(4 * track.length / max(target.width, tolerance), PROBES, 4096))
     points = track.points_at((np.arange(count) + 0.5) / count)
     points = points[target.may_reach(points, tolerance)]
@@ -31,8 +31,8 @@ def may_land(track: SurfacePolyline, target: Locator, tolerance: float) -> bool:
     return bool(len(points) and target.height(points, target.feet(points)).min() <= tolerance)
 
 
-def landings(track: SurfacePolyline, target: Locator, tolerance: float) -> list[TJunction]:
-    """The stretches of a track that lie on a face, other than along its boundary."""
+def landings(track: SurfacePolyline, target: FaceLocator, tolerance: float) -> list[TJunction]:
+    """Returns the stretches of a track that lie on a face, other than along its boundary."""
     meets = [meetings(track, rim, tolerance) for rim in target.tracks]
     stations, gaps = track.nearest(np.vstack([*meets, *(rim.points[:1] for rim in target.tracks)]))
     stops = [0.0]
@@ -43,7 +43,7 @@ def landings(track: SurfacePolyline, target: Locator, tolerance: float) -> list[
 
 
 def meetings(first: SurfacePolyline, second: SurfacePolyline, tolerance: float) -> Array:
-    """The points at which two tracks cross or touch, other than where they run together."""
+    """Returns the points at which two tracks cross or touch, other than where they run together."""
     short, long = sorted((first, second), key=lambda track: track.length)
     count = int(np.clip(short.length / (4 * tolerance), 2, 128))
     stations, step = np.linspace(0, short.length, count + 1), short.length / count
@@ -66,8 +66,10 @@ def meetings(first: SurfacePolyline, second: SurfacePolyline, tolerance: float) 
     return short.surface.evaluate(short.uv_at(stations[gaps_at(stations) <= tolerance]))
 
 
-def _between(track: SurfacePolyline, start: float, end: float, target: Locator, tolerance: float) -> list[TJunction]:
-    """The landings of a stretch that does not cross the face's boundary."""
+def _between(
+    track: SurfacePolyline, start: float, end: float, target: FaceLocator, tolerance: float
+) -> list[TJunction]:
+    """Returns the landings of a stretch that does not cross the face's boundary."""
     surface = target.face.surface
     probes = start + (end - start) * (np.arange(PROBES) + 0.5) / PROBES
     points = track.surface.evaluate(track.uv_at(probes))

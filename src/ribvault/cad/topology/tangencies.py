@@ -10,13 +10,15 @@ from ribvault.cad.geometry.measure import contains
 from ribvault.cad.geometry.surface_polyline import SurfacePolyline
 from ribvault.cad.geometry.vectors import lattice, unit_vectors
 from ribvault.cad.topology.intersections import on_both, refined
-from ribvault.cad.topology.proximity import Locator
+from ribvault.cad.topology.proximity import FaceLocator
 
 _LINE = 6  # a contact is a line if it is this many times as long as its half width
 
 
-def tangencies(first: Locator, second: Locator, tolerance: float) -> list[tuple[SurfacePolyline, SurfacePolyline]]:
-    """Each line as a track on the first face and a track on the second."""
+def tangencies(
+    first: FaceLocator, second: FaceLocator, tolerance: float
+) -> list[tuple[SurfacePolyline, SurfacePolyline]]:
+    """Returns each line where two faces touch, as a track on the first and a track on the second."""
     if first.sag < second.sag:  # the more curved face has the grid that shows the contact
         return [(a, b) for b, a in tangencies(second, first, tolerance)]
     near = second.may_reach(first.inner_points, tolerance + 4 * first.sag)
@@ -30,8 +32,8 @@ def tangencies(first: Locator, second: Locator, tolerance: float) -> list[tuple[
     ]
 
 
-def touching_point(face: Locator, other: Locator, tolerance: float) -> Array | None:
-    """A point of a face that is within the tolerance of another, if there is one."""
+def touching_point(face: FaceLocator, other: FaceLocator, tolerance: float) -> Array | None:
+    """Returns a point of a face that is within the tolerance of another, if there is one."""
     rim = [track.uv_at(np.linspace(0, track.length, 33)) for track in face.tracks]
     uv = np.vstack([*rim, face.seeds[contains(face.face, face.seeds)]])
     reach, window = tolerance + 4 * face.sag, np.ptp(face.grid, axis=(0, 1)) / face.grid.shape[:2]
@@ -48,26 +50,26 @@ def touching_point(face: Locator, other: Locator, tolerance: float) -> Array | N
     return None
 
 
-def _face_each_other(face: Locator, other: Locator, points: Array) -> bool:
-    """Whether some of the points lie just above the inside of the other face."""
+def _face_each_other(face: FaceLocator, other: FaceLocator, points: Array) -> bool:
+    """Tells whether some of the points lie just above the inside of the other face."""
     return bool((other.height(points, other.feet(points, 1)) <= 8 * face.sag + 0.01 * face.width).any())
 
 
-def _is_clear(line: SurfacePolyline, faces: tuple[Locator, Locator], half_width: float) -> bool:
-    """Beside a boundary, it is that boundary which touches."""
+def _is_clear(line: SurfacePolyline, faces: tuple[FaceLocator, FaceLocator], half_width: float) -> bool:
+    """Tells whether a line is clear of both faces' boundaries. Beside one, it is that boundary which touches."""
     points = line.points_at(np.linspace(0, 1, 9))
     return all(np.median(face.clearance(points, half_width)) > half_width for face in faces)
 
 
-def _slopes(face: Locator, other: Locator, uv: Array) -> Array:
-    """How steeply a face rises from the other along u and along v."""
+def _slopes(face: FaceLocator, other: FaceLocator, uv: Array) -> Array:
+    """Returns how steeply a face rises from the other along u and along v."""
     surface = face.face.surface
     normals = other.face.surface.normals(other.feet(surface.evaluate(uv), 1))
     return np.column_stack([np.vecdot(unit_vectors(tangent), normals) for tangent in surface.tangents(uv)])
 
 
-def _valleys(face: Locator, other: Locator, tolerance: float) -> Iterator[tuple[SurfacePolyline, float]]:
-    """The lines where the two are parallel, each with how far to its side they are still within the tolerance."""
+def _valleys(face: FaceLocator, other: FaceLocator, tolerance: float) -> Iterator[tuple[SurfacePolyline, float]]:
+    """Yields the lines where the two are parallel, each with the half width that is within the tolerance."""
     surface, (low, high) = face.face.surface, face.grid[[0, -1], [0, -1]]
     near = other.may_reach(face.points, face.cell)
     slopes = np.full(face.grid.shape, np.nan)
@@ -76,7 +78,7 @@ def _valleys(face: Locator, other: Locator, tolerance: float) -> Iterator[tuple[
     step = 1e-4 * (high - low) * np.eye(2)[axis]
 
     def newton(uv: Array) -> tuple[Array, Array]:
-        """The points one step nearer to the valley, and the rate of the slope per length."""
+        """Returns the points one step nearer to the valley, and the rate of the slope per length."""
         before, after = (_slopes(face, other, uv + sign * step)[:, axis] for sign in (-1, 1))
         shift = (before + after) / np.where(after == before, np.inf, after - before)
         lengths = np.linalg.norm(surface.evaluate(uv + step) - surface.evaluate(uv - step), axis=1)

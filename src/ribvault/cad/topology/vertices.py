@@ -23,7 +23,7 @@ class Piece:
 
 
 def split_at_vertices(tracks: list[SurfacePolyline], crossings: Array, tolerance: float) -> list[Piece]:
-    """The vertices are the ends of the tracks and the given crossings, merged within the tolerance."""
+    """Splits the tracks at their ends and the given crossings, which are merged within the tolerance."""
     ends = np.concatenate([track.points[[0, -1]] for track in tracks])
     points = np.vstack([ends, crossings])
     for _ in range(2):  # a foot on one track may be within reach of the next, when its vertex is not
@@ -43,7 +43,7 @@ def split_at_vertices(tracks: list[SurfacePolyline], crossings: Array, tolerance
 
 
 def _stations(tracks: list[SurfacePolyline], points: Array, tolerance: float) -> list[Array]:
-    """Each track's ends, and between them the feet of the points that lie on it."""
+    """Returns each track's ends, and between them the feet of the points that lie on it."""
     points = points[np.unique(np.round(points / (tolerance / 100)), axis=0, return_index=True)[1]]
     near: list[list[int]] = [[] for _ in tracks]
     for index, point in overlapping([track.box for track in tracks], list(np.stack([points, points], 1)), tolerance):
@@ -56,7 +56,7 @@ def _stations(tracks: list[SurfacePolyline], points: Array, tolerance: float) ->
 
 
 def _distinct(stops: list[tuple[float, int]], reach: float) -> list[tuple[float, int]]:
-    """One stop for each visit to a vertex: the track's end if it is there, and otherwise the middle one."""
+    """Returns one stop for each visit to a vertex: the track's end if it is there, and otherwise the middle one."""
     visits = [[stops[0]]]
     for previous, stop in pairwise(stops):
         if stop[1] != previous[1] or stop[0] - previous[0] > reach:

@@ -23,7 +23,7 @@ class Deformation:
     thermal_strains: Array | None = None  # one for each element: the shell's, then each part's in turn
 
     def __iter__(self) -> Iterator[tuple[Block, Array]]:
-        """Each block, with the deformation of its elements."""
+        """Yields each block, with the deformation of its elements."""
         return ((block, self.of(index)) for index, block in enumerate(blocks_of(self.structure)))
 
     def _strains(self, index: int) -> Array | None:
@@ -33,7 +33,7 @@ class Deformation:
         return np.split(self.thermal_strains, ends)[index][:, None, None]
 
     def of(self, index: int) -> Array:
-        """(elements, nodes of one, 6), of the block with this index. The shell's is 0."""
+        """Returns the deformation (elements, nodes of one, 6) of the block with this index. The shell's index is 0."""
         block = blocks_of(self.structure)[index]
         deformation = block.gather(self.displacements)
         if (strains := self._strains(index)) is not None:
@@ -60,7 +60,7 @@ class Deformation:
         return blocks_of(self.structure)[index].scatter(self.structure, for_deformation)
 
     def elastic_forces(self) -> Array:
-        """(nodes, 6): the forces that hold the elements in this state."""
+        """Returns the forces that hold the elements in this state, as (nodes, 6)."""
         structure = self.structure
         return np.sum([block.scatter(structure, block.elastic_forces(structure, own)) for block, own in self], axis=0)
 

@@ -38,7 +38,7 @@ class Eigenproblem:
 
     @cached_property
     def _transformation(self) -> sparse.csr_array:
-        """T, with the inner DOFs left as they are."""
+        """The transformation T, with the inner DOFs left as they are."""
         assert self.inner_stiffness is not None
         inner = sparse.eye_array(self.inner_stiffness.shape[0] - 6 * self._node_count)
         return sparse.csr_array(sparse.block_diag([self.system.structure.transformation.matrix, inner]))
@@ -79,7 +79,7 @@ class Eigenproblem:
     def solve(
         self, matrix: sparse.csr_array, count: int, start: Array | None, options: EigenOptions, crowded: bool
     ) -> Eigenpairs:
-        """`matrix` is A, in global axes. Of the `start` vectors, those that keep to these supports are used."""
+        """Finds the eigenpairs of `matrix`, in global axes. Only `start` vectors that fit the supports are used."""
         solver = self.factored()
         if start is not None and start.shape[1] == len(solver.free):
             start = start[~start[:, ~solver.free].any(axis=1)]
@@ -87,7 +87,7 @@ class Eigenproblem:
             start = None
 
         def floating(unknowns: Array) -> Array:
-            """A with the rigid motions projected out. As a matrix it would be full."""
+            """Returns the operator A with the rigid motions projected out. As a matrix it would be full."""
             assert self.system.inertia
             forces, own = _times(matrix, self.displacements(unknowns)), np.s_[:, : self._node_count]
             forces[own] = self.system.structure.transformation.reduce(self.system.inertia.relieved(forces[own]))

@@ -39,7 +39,7 @@ class LinkArms:
 
     @cached_property
     def arms(self) -> list[Arms]:
-        """One entry for each link."""
+        """The arms, one for each link."""
         positions = self.solved.structure.nodes
         arms: list[Arms] = []
         for link in self.solved.structure.dofs.links:
@@ -71,7 +71,7 @@ class LinkArms:
         return self._add_carried_derivative(into, for_carried) if self.arms else for_carried
 
     def _add_carried_derivative(self, into: Sensitivity, for_carried: Array) -> Array:
-        """The weighted sum of the carried forces is the work of f - K u on a virtual motion of the dependent nodes."""
+        """Adds the carried forces' derivative. Their weighted sum is the work of f - K u on the dependent nodes."""
         solved, transformation = self.solved, self.solved.structure.transformation
         state, inertia = solved.deformations[self.case], solved.systems[self.case].inertia
         motion = under_loads = transformation.passed_on(for_carried)

@@ -20,13 +20,13 @@ from ribvault.fem.structure import Sensitivity, Structure
 
 
 def _coefficients(cell: Cell) -> Array:
-    """C, padded to (4, 4, 4)."""
+    """Returns the coefficients C, padded to (4, 4, 4)."""
     one_way = sum(p.weight * np.einsum("a,b,c->abc", p.shape, p.dN[1], p.dN[0]) for p in cell.points)
     return np.pad(one_way - np.swapaxes(one_way, 1, 2), (0, 4 - cell.corners))
 
 
 def _axes(structure: Structure) -> Array:
-    """(elements, 4, 4, 3): the sums of C_abc x_c."""
+    """Returns the sums of C_abc x_c, as (elements, 4, 4, 3)."""
     axes = np.empty((len(structure.corners), 4, 4, 3))
     for cell, first, end in structure.grid.cell_ranges:
         axes[first:end] = (_coefficients(cell).reshape(16, 4) @ structure.corners[first:end]).reshape(-1, 4, 4, 3)
@@ -54,7 +54,7 @@ def _of_pressures(loads: Sequence[Load], structure: Structure) -> list[sparse.cs
 
 
 def add_load_stiffness_derivative(into: Sensitivity, loads: Sequence[Load], modes: Array, weights: Array) -> None:
-    """For the weighted sum of `mode @ K @ mode`, modes being (modes, nodes, 6)."""
+    """Adds the derivative of the weighted sum of `mode @ K @ mode`, for modes of shape (modes, nodes, 6)."""
     structure = into.structure
     for load in loads:
         load.add_stiffness_derivative(into, modes, weights)

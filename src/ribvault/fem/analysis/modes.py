@@ -99,7 +99,7 @@ def _require_held(system: System, what: str) -> None:
 
 
 class Vibration(Modes):
-    """With the supports of the first load case, or with the supports and the stresses of a `preload`."""
+    """Free vibration, on the supports of the first load case, or with the supports and stresses of a `preload`."""
 
     def __init__(
         self,
@@ -126,7 +126,7 @@ class Vibration(Modes):
         return 1 / (2 * np.pi * np.sqrt(self.values))
 
     def add_derivative(self, into: Sensitivity, weights: Array) -> None:
-        """For `weights @ values`. Equal values must have equal weights, or the sum has no derivative."""
+        """Adds the derivative of `weights @ values`. Equal values need equal weights, or the sum has no derivative."""
         self._add_stiffness_part(into, weights, self._preload, struts=[])
         for block in blocks_of(into.structure):
             for shape, weight in zip(self.shapes, weights):
@@ -135,7 +135,7 @@ class Vibration(Modes):
 
 
 class Buckling(Modes):
-    """Under one load case. Pressures and arms turn with the wall, and other loads keep their direction.
+    """Buckling under one load case. Pressures and arms turn with the wall, and other loads keep their direction.
 
     The factor f does not scale the loads that are constant: (K + K_constant + f K_scaled) x = 0. If those alone buckle
     the structure, no factor is safe. The modes are then theirs, with factors that are next to zero.
@@ -224,7 +224,7 @@ class Buckling(Modes):
         return self.solved.structure.nodes[elements[np.argmax(bows), :2]].mean(axis=0)
 
     def add_derivative(self, into: Sensitivity, weights: Array) -> Array:
-        """As for vibration. Returns the derivative for this case's displacements, whose adjoint the caller solves."""
+        """Adds the derivative of `weights @ values`, and returns that for the displacements, for the adjoint."""
         weights = weights[: len(self.values)]
         self._add_stiffness_part(into, weights, self._constant, self._struts)
         if (preload := self.solved.preload_of(self.case)) and len(self.values):

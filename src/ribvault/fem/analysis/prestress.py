@@ -31,7 +31,7 @@ class Prestress:
 
     @cached_property
     def arms(self) -> list[Arms]:
-        """Those of the loads and links that carry a force."""
+        """The arms of the loads and links that carry a force."""
         if not self.turning:
             return []
         of_loads = [arm for load in self.solved.cases[self.case] for arm in load.arms(self.solved.structure)]

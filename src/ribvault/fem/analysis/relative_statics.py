@@ -90,7 +90,7 @@ class StaticsFromDatum(Statics):
 
 
 def from_datum(solved: Statics, datum: Mask) -> Statics:
-    """`datum` is (nodes, 6), in the nodes' own axes. It must stop just the motions that every case leaves free."""
+    """Measures displacements from `datum`, (nodes, 6) in nodal axes, which must stop just the free motions."""
     structure, free = solved.structure, solved.systems[0].free_motions
     motions = free.at(structure.nodes) if free else np.zeros((0, *datum.shape))
     at_datum = structure.dofs.axes.to_local(motions)[:, datum]

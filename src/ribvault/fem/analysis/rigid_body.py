@@ -21,12 +21,12 @@ _MOST_BODIES = 200  # in the search for mechanisms, which is a dense eigenproble
 
 
 def rigid_motions(nodes: Array) -> Array:
-    """(6, nodes, 6): unit slides along x, y and z, then unit turns about those axes."""
+    """Returns unit slides along x, y and z, then unit turns about those axes, as (6, nodes, 6)."""
     return np.moveaxis(rigid_transfer(nodes), 2, 0)
 
 
 def idle_dofs(structure: Structure, ties: Indices | None = None) -> Mask:
-    """(nodes, 6): the independent DOFs that nothing stiffens, such as the rotations at a rod's free end."""
+    """Returns the independent DOFs that nothing stiffens, such as the rotations at a rod's free end, as (nodes, 6)."""
     stiff = np.repeat(structure.grid.on_shell, 6).reshape(-1, 6)
     if ties is not None:
         stiff[ties] = True
@@ -42,7 +42,7 @@ def idle_dofs(structure: Structure, ties: Indices | None = None) -> Mask:
 
 @dataclass(frozen=True, eq=False)
 class FreeMotions:
-    """Motions in which each body moves rigidly, and nothing resists."""
+    """The motions in which each body moves rigidly, and nothing resists."""
 
     bodies: Indices  # (nodes,) the number of each node's body
     coefficients: Array  # (motions, bodies, 6): each body's slide and turn at the centre
@@ -53,7 +53,7 @@ class FreeMotions:
         return len(self.coefficients)
 
     def at(self, nodes: Array) -> Array:
-        """(motions, nodes, 6)"""
+        """Returns the motions of these nodes, as (motions, nodes, 6)."""
         return np.einsum("nij,mnj->mni", rigid_transfer(nodes - self.centre), self.coefficients[:, self.bodies])
 
     def _scaled(self, motions: Array) -> Array:
@@ -63,7 +63,7 @@ class FreeMotions:
         return np.flatnonzero(np.linalg.norm(self._scaled(self.coefficients), axis=(0, 2)) > 1e-3)
 
     def phrases(self, body: int) -> list[str]:
-        """Such as "slide along x", for each way in which this body can move."""
+        """Describes each way in which this body can move, such as "slide along x"."""
         _, strengths, motions = np.linalg.svd(self._scaled(self.coefficients[:, body]), full_matrices=False)
         return _phrases(motions[strengths > 1e-3], self.centre, self.size)
 
@@ -75,7 +75,7 @@ class FreeMotions:
         return replace(self, coefficients=np.tensordot(kept, self.coefficients, axes=1))
 
     def determinate_supports(self, structure: Structure, held: Mask) -> Mask:
-        """One more DOF to hold for each motion, with the best leverage. Translations come before rotations."""
+        """Returns one more DOF to hold for each motion, with the best leverage. Translations come before rotations."""
         if not len(self):
             return np.zeros(held.shape, dtype=bool)
         held = held | idle_dofs(structure)
@@ -85,7 +85,7 @@ class FreeMotions:
 
 
 def unresisted_motions(structure: Structure, fixed: Mask) -> FreeMotions:
-    """Of the pieces that hang together by any element or link. `fixed` is in the nodes' own axes."""
+    """Finds the free motions of the pieces joined by any element or link. `fixed` is in the nodes' own axes."""
     pairs = [structure.transformation.linked_pairs, *(part.node_pairs for part in structure.parts)]
     pieces = replace(structure.grid, ties=np.vstack(pairs)).bodies()
     idle = idle_dofs(structure)
@@ -97,14 +97,14 @@ def unresisted_motions(structure: Structure, fixed: Mask) -> FreeMotions:
 
 
 def mechanisms(structure: Structure, fixed: Mask) -> FreeMotions | None:
-    """As `unresisted_motions`, but pieces may also fold at rods, pins, springs and links. None if too many could."""
+    """Finds free motions, including folding at rods, pins, springs and links. Returns None for too many pieces."""
     rigid = [part.node_pairs for part in structure.parts if part.joins_rigidly]
     bodies = replace(structure.grid, ties=np.vstack([np.zeros((0, 2), dtype=int), *rigid])).bodies()
     return _unresisted(structure, fixed | idle_dofs(structure), bodies) if bodies.max() < _MOST_BODIES else None
 
 
 def _unresisted(structure: Structure, fixed: Mask, bodies: Indices) -> FreeMotions:
-    """The null space of all that restrains the bodies. Turns count times the size, so that all numbers are alike."""
+    """Returns the null space of the bodies' restraints. Turns are scaled by the size, to compare with slides."""
     nodes, count = structure.nodes, len(structure.nodes)
     centre, size, every = nodes.mean(axis=0), box_diagonal(nodes) or 1.0, np.arange(count)
     unscale = sparse.diags_array(np.tile(np.repeat([1.0, 1 / size], 3), count))
@@ -124,7 +124,7 @@ def _unresisted(structure: Structure, fixed: Mask, bodies: Indices) -> FreeMotio
 
 
 def free_motions(nodes: Array, fixed: Mask) -> list[str]:
-    """Phrases such as "slide along x" for one rigid body that is held in global axes; none if it cannot move."""
+    """Describes how one rigid body that is held in global axes can move, in phrases such as "slide along x"."""
     no_elements, none = Connectivity(np.zeros((0, 4), dtype=int), len(nodes)), np.zeros(0)
     bare = Structure(no_elements, nodes, none, none, none, none, none, none, none, none)
     motions = _unresisted(bare, fixed, np.zeros(len(nodes), dtype=int))
@@ -132,7 +132,7 @@ def free_motions(nodes: Array, fixed: Mask) -> list[str]:
 
 
 def _phrases(motions: Array, centre: Array, size: float) -> list[str]:
-    """`motions` are orthonormal rows: a slide, and a turn times the size."""
+    """Describes `motions`, which are orthonormal rows of a slide and a turn times the size."""
     mixtures, strengths, _ = np.linalg.svd(motions[:, 3:])
     turning = int(np.count_nonzero(strengths > 1e-4))
     turns, slides = np.split(mixtures.T @ motions, [turning])
@@ -144,7 +144,7 @@ def _phrases(motions: Array, centre: Array, size: float) -> list[str]:
 
 
 def _aligned_with_axes(motions: Array, first: int) -> Array:
-    """The same motions, recombined so that the three columns from `first` are as near to x, y and z as they can be."""
+    """Recombines the motions so that the three columns from `first` are as near to x, y and z as they can be."""
     if not len(motions):
         return motions
     directions = motions[:, first : first + 3]
@@ -195,11 +195,11 @@ class RigidBodyInertia:
         return np.tensordot(vectors, against, axes=([-2, -1], [1, 2])) @ self._inverse_mass
 
     def accelerations(self, forces: Array) -> Array:
-        """Of each node."""
+        """Returns each node's acceleration under these forces."""
         return np.tensordot(self._amounts(forces, self._motions), self._motions, axes=1)
 
     def relieved(self, forces: Array) -> Array:
-        """The forces, with the inertia that balances them."""
+        """Returns the forces, with the inertia that balances them."""
         return forces - np.tensordot(self._amounts(forces, self._motions), self._momenta, axes=1)
 
     def elastic_part(self, displacements: Array) -> Array:

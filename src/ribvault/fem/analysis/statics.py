@@ -34,7 +34,7 @@ class Statics:
 
     @property
     def solver(self) -> Solver:
-        """Of the first case."""
+        """The solver of the first case."""
         return self.systems[0].solver
 
     @cached_property
@@ -46,7 +46,7 @@ class Statics:
 
     @cached_property
     def _by_forces_alone(self) -> list[bool]:
-        """For each case, whether it has no temperature, no enforced displacement and no link that grows."""
+        """A flag for each case that has no temperature, no enforced displacement and no link that grows."""
         return [
             state.thermal_strains is None
             and enforced_displacements(loads, self.structure) is None
@@ -67,11 +67,11 @@ class Statics:
         return None
 
     def with_cases(self, cases: Cases, like: int = 0) -> "Statics":
-        """Other loads, on the factorisation of the case `like`."""
+        """Solves other loads, on the factorisation of the case `like`."""
         return solve_cases([self.systems[like]] * len(cases), cases)
 
     def add_energy_derivative(self, into: Sensitivity, weights: Array) -> None:
-        """For `weights @ strain_energies`. Under forces alone the adjoint is the displacement, and needs no solve."""
+        """Adds the derivative of `weights @ strain_energies`. Under forces alone the adjoint needs no solve."""
         for case, (state, weight) in enumerate(zip(self.deformations, weights)):
             if self._by_forces_alone[case]:
                 add_stiffness_derivative(into, state.displacements, state.displacements, -weight / 2)
@@ -88,7 +88,7 @@ class Statics:
                 self._add_adjoint_terms(into, case, for_displacements, adjoint)
 
     def add_displacement_derivative(self, into: Sensitivity, weights: Array) -> None:
-        """For `sum(weights * displacements)`. With K λ = weights, the derivative is λ (df - dK u)."""
+        """Adds the derivative of `sum(weights * displacements)`. With K λ = weights, it is λ (df - dK u)."""
         for system, cases in _grouped(self.systems):
             loaded = [case for case in cases if weights[case].any()]
             for case, adjoint in zip(loaded, system.solve(weights[loaded])[0]):
@@ -108,7 +108,7 @@ class Statics:
 
     @cached_property
     def _unbalanced(self) -> list[Array]:
-        """For each case, the forces that the supports, the links and the inertia carry."""
+        """The forces that the supports, the links and the inertia carry in each case."""
         return [forces - state.elastic_forces() for forces, state in zip(self.forces, self.deformations)]
 
 

@@ -18,7 +18,7 @@ from ribvault.fem.structure import Sensitivity, Structure
 
 
 class FloatingSolver(Solver):
-    """For a structure that is free to move. Among its held DOFs are just enough to stop that; they carry nothing."""
+    """Solves a structure that is free to move. It holds just enough DOFs to stop that, and they carry nothing."""
 
     def __init__(self, pattern: Pattern, fixed: Mask, free_motions: FreeMotions) -> None:
         super().__init__(pattern, fixed)
@@ -42,7 +42,7 @@ class Antisymmetry:
 def solver_for(
     structure: Structure, fixed: Mask, ties: Indices | None = None, free_motions: FreeMotions | None = None
 ) -> Solver:
-    """A solver for every design with this structure's connectivity.
+    """Returns a solver for every design with this structure's connectivity.
 
     `fixed` is (nodes, 6), in the nodes' own axes. `ties` are further pairs of nodes between which `factorise` may be
     given stiffness. DOFs that no element stiffens, such as the rotations at a rod's free end, are held too.
@@ -92,7 +92,7 @@ class System:
 
     @cached_property
     def reduced(self) -> SymmetricMatrix:
-        """T^T K T. With T = I + D, only the rows of D's few DOFs take part in the products."""
+        """The matrix T^T K T. With T = I + D, only the rows of D's few DOFs take part in the products."""
         if self.structure.dofs.is_identity:
             return self.stiffness
         transformation, pattern = self.structure.transformation.matrix, self.solver.pattern
@@ -106,7 +106,7 @@ class System:
         return pattern.matrix(values)
 
     def factored(self) -> Solver:
-        """The solver, holding this system's factorisation."""
+        """Returns the solver, holding this system's factorisation."""
         self.solver.factor(self.reduced)
         return self.solver
 
@@ -119,12 +119,12 @@ class System:
         return RigidBodyInertia(self.structure, self.free_motions, self.mass) if self.free_motions else None
 
     def times_stiffness(self, displacements: Array) -> Array:
-        """K u, for arrays of shape (cases, nodes, 6)."""
+        """Returns K u, for arrays of shape (cases, nodes, 6)."""
         columns = displacements.reshape(len(displacements), len(self.solver.free)).T
         return (self.stiffness @ columns).T.reshape(displacements.shape)
 
     def solve(self, forces: Array, enforced: Array | None = None) -> tuple[Array, Array]:
-        """The displacements and the reactions at held DOFs. All arrays are (cases, nodes, 6), in global axes.
+        """Returns the displacements and the reactions at held DOFs. All arrays are (cases, nodes, 6), in global axes.
 
         `enforced` moves the held DOFs. A free structure's own inertia balances the forces (inertia relief), and its
         displacements are measured from its mean axes.
@@ -164,7 +164,7 @@ class System:
         return replace(self, solver=solver, free_motions=(supports.free_motions or None) if floats else None)
 
     def stiffened(self, extra: sparse.sparray) -> "System":
-        """With K + extra in place of K, on a factorisation of its own."""
+        """Returns the system with K + extra in place of K, on a factorisation of its own."""
         values = self.stiffness.lower.data.copy()
         self.solver.pattern.add(values, extra)
         return replace(self, solver=self.solver.twin, stiffness=self.solver.pattern.matrix(values))

@@ -31,14 +31,14 @@ def _times(factors: Array, matrices: Array) -> Array:
 
 
 def _cubic_slopes(length: Array, s: float) -> Array:
-    """(elements, 2, 12): the slope in both planes at the share s of the length, from the beam's own DOFs."""
+    """Returns the slopes (elements, 2, 12) in both planes at the share s of the length, from the beam's own DOFs."""
     of_sway = _times(6 * s * (1 - s) / length, _SWAY)
     return of_sway + (1 - s) * (1 - 3 * s) * _FIRST_SLOPE + s * (3 * s - 2) * _SECOND_SLOPE
 
 
 @dataclass(frozen=True, eq=False)
 class Beams(Part):
-    """Each array has a row for each element."""
+    """Two-node beams. Each array has a row for each element."""
 
     elements: Indices  # (elements, 2)
     modulus: Array
@@ -61,7 +61,7 @@ class Beams(Part):
         return bool(not pinned and np.all(self.torsion_constant * np.linalg.det(self.second_moments) > 0))
 
     def frame(self, positions: Array) -> tuple[Array, Array]:
-        """Each element's length, and its axes (elements, 3, 3) as rows."""
+        """Returns each element's length, and its axes (elements, 3, 3) as rows."""
         ends = positions + self.offsets
         length = _length(ends[:, 1] - ends[:, 0])
         along = (ends[:, 1] - ends[:, 0]) / length[:, None]
@@ -73,12 +73,12 @@ class Beams(Part):
         return self.frame(positions)[0]
 
     def slopes(self, positions: Array, places: Array) -> Array:
-        """(places, elements, 2, 12): the slope in both planes at these shares of the length, from the nodes' DOFs."""
+        """Returns the slopes (places, elements, 2, 12) in both planes at shares of the length, from the nodes' DOFs."""
         length, _, to_local = self._local(positions)
         return np.array([_cubic_slopes(length, s) @ to_local for s in places])
 
     def _local_stiffness(self, length: Array) -> Array:
-        """The sum of four ways to deform: stretch, twist, uniform bending, and bending with shear."""
+        """Returns the sum of four ways to deform: stretch, twist, uniform bending, and bending with shear."""
         rigidity = _times(self.modulus, self.second_moments)
         stiffness = _times(self.modulus * self.area / length, np.outer(_STRETCH, _STRETCH))
         stiffness = stiffness + _times(self.shear_modulus * self.torsion_constant / length, np.outer(_TWIST, _TWIST))
@@ -102,7 +102,7 @@ class Beams(Part):
         return matrix
 
     def _to_ends(self, axes: Array) -> Array:
-        """(elements, 12, 12): from the nodes' DOFs in global axes to those of the section's centroid in the beam's."""
+        """Returns the maps (elements, 12, 12) from global nodal DOFs to the centroid's, in the beam's axes."""
         transfers = rigid_transfer(np.broadcast_to(self.offsets, (len(axes), 2, 3)))
         matrix = np.zeros((len(axes), 12, 12), dtype=axes.dtype)
         for end, first in enumerate((0, 6)):
@@ -111,7 +111,7 @@ class Beams(Part):
         return matrix
 
     def _local(self, positions: Array) -> tuple[Array, Array, Array]:
-        """The length, the stiffness in the beam's own DOFs, and the matrix that gives those from the nodes'."""
+        """Returns the length, the stiffness in the beam's own DOFs, and the matrix that gives those from the nodes'."""
         length, axes = self.frame(positions)
         stiffness = self._local_stiffness(length)
         to_ends = self._to_ends(axes)
@@ -122,7 +122,7 @@ class Beams(Part):
 
     @property
     def _sway_per_twist(self) -> Array:
-        """(elements, 2, 1): how far a twist moves the shear centre past the centroid, along y and z."""
+        """How far a twist moves the shear centre past the centroid, along y and z, as (elements, 2, 1)."""
         centres = np.zeros((len(self.elements), 2)) if self.shear_centre is None else self.shear_centre
         return (centres[:, ::-1] * [-1, 1])[..., None]
 
@@ -135,14 +135,14 @@ class Beams(Part):
         return np.trace(self.second_moments, axis1=1, axis2=2) / self.area
 
     def element_mass(self, positions: Array) -> Array:
-        """Half at each end, with the section's inertia about the axis."""
+        """Lumps half the mass at each end, with the section's inertia about the axis."""
         length, axes = self.frame(positions)
         shares = np.tile([1.0, 1, 1, 0, 0, 0], 2) + np.outer(self._polar_radius_squared, _DOF[3] + _DOF[9])
         lumps, to_ends = (self.mass_per_length * length / 2)[:, None] * shares, self._to_ends(axes)
         return to_ends.swapaxes(1, 2) @ (lumps[..., None] * to_ends)
 
     def section_forces(self, positions: Array, deformation: Array) -> Array:
-        """(elements, 2, 6): N, Vy, Vz, T, My and Mz at each end, on the cut that faces along x. Tension is positive."""
+        """Returns N, Vy, Vz, T, My and Mz (elements, 2, 6) at each end, on the cut facing +x. Tension is positive."""
         _, stiffness, to_local = self._local(positions)
         on_ends = stiffness @ (to_local @ flat(deformation)[..., None])
         return on_ends.reshape(-1, 2, 6) * np.array([[-1.0], [1.0]])
@@ -151,7 +151,7 @@ class Beams(Part):
         return self.section_forces(positions, deformation)[:, 1, 0]
 
     def element_geometric_stiffness(self, positions: Array, deformation: Array) -> Array:
-        """From the energy N (v'^2 + w'^2 + r^2 φ'^2) / 2 - (My φ)' v' - (Mz φ)' w', with cubic v and w and linear φ.
+        """Uses the energy N (v'^2 + w'^2 + r^2 φ'^2) / 2 - (My φ)' v' - (Mz φ)' w', with cubic v and w and linear φ.
 
         That covers flexural, torsional and lateral-torsional buckling of a doubly symmetric section without warping.
         """
@@ -195,7 +195,7 @@ class Beams(Part):
         return points
 
     def element_stresses(self, positions: Array, deformation: Array) -> Array:
-        """At the stress points of both ends, from the normal stress there and the largest shear of torsion."""
+        """Combines the normal stress at the stress points of both ends with the largest shear of torsion."""
         forces = self.section_forces(positions, deformation)
         points = self._outer_fibres
         first_moments = np.stack([-forces[..., 5], forces[..., 4]], axis=-1)  # the integrals of stress times y and z
@@ -220,12 +220,12 @@ class Rods(Part):
         return self._span(positions)[0]
 
     def _span(self, positions: Array) -> tuple[Array, Array]:
-        """The length and the direction."""
+        """Returns the length and the direction."""
         length = _length(positions[:, 1] - positions[:, 0])
         return length, (positions[:, 1] - positions[:, 0]) / length[:, None]
 
     def _between_ends(self, translations: Array, rotations: Array | float = 0.0) -> Array:
-        """The matrix that resists the ends' relative translation and rotation with these 3 x 3 matrices."""
+        """Returns the matrix that resists the ends' relative translation and rotation with these 3 x 3 matrices."""
         one_end = np.zeros((len(translations), 6, 6), dtype=translations.dtype)
         one_end[:, :3, :3], one_end[:, 3:, 3:] = translations, rotations
         return np.block([[one_end, -one_end], [-one_end, one_end]])

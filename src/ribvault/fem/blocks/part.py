@@ -16,7 +16,7 @@ _ROUND_OFF = 1e-6  # softening, as a share of the block's largest geometric stif
 
 
 def complex_step(function: Callable[[Array], Array], at: Array) -> Array:
-    """The gradient of a function that has one value for each element, and depends on that element's row of `at`."""
+    """Returns the gradient of a function with one value per element, which depends on that element's row of `at`."""
     gradient = np.zeros(at.shape)
     for index in np.ndindex(at.shape[1:]):
         stepped = at.astype(complex)
@@ -26,7 +26,7 @@ def complex_step(function: Callable[[Array], Array], at: Array) -> Array:
 
 
 def flat(element_dofs: Array) -> Array:
-    """From (elements, nodes of one, 6) to (elements, DOFs of one)."""
+    """Reshapes from (elements, nodes of one, 6) to (elements, DOFs of one)."""
     return element_dofs.reshape(len(element_dofs), 6 * element_dofs.shape[1])
 
 
@@ -98,7 +98,7 @@ class Part(Block):
         return self.assembled(structure, self.element_geometric_stiffness(self.gather(structure.nodes), deformation))
 
     def add_derivative(self, into: Sensitivity, deformation: Array, function: Callable[[Array, Array], Array]) -> Array:
-        """For a function of the positions and the deformation. Returns the derivative for the deformation."""
+        """Adds the derivative of a function of positions and deformation, and returns that for the deformation."""
         positions = self.gather(into.structure.nodes)
         self._add_position_derivative(into, lambda x: function(x, deformation))
         return complex_step(lambda u: function(positions, u), deformation)

@@ -18,7 +18,7 @@ _ROUND_OFF = 1e-6  # compression, as a share of the largest membrane force or it
 
 
 def _on_translations(between_nodes: sparse.csr_array) -> sparse.csr_array:
-    """The matrix between DOFs that acts as this one does on each of the three translations."""
+    """Returns the matrix between DOFs that acts as this one does on each of the three translations."""
     return sparse.csr_array(sparse.kron(between_nodes, sparse.coo_array(np.diag(_TRANSLATIONS)), format="coo"))
 
 
@@ -118,5 +118,5 @@ class Shell(Block):
 
 
 def blocks_of(structure: Structure) -> tuple[Block, ...]:
-    """The shell, then the parts."""
+    """Returns the shell, then the parts."""
     return Shell(structure.grid.elements), *structure.parts

@@ -30,7 +30,7 @@ class ShellStresses:
 
     @cached_property
     def _strains(self) -> Array:
-        """(elements, places, 6): the membrane strain and the curvature."""
+        """The membrane strain and the curvature, as (elements, places, 6)."""
         structure = self.structure
         if structure.stress_at == "centres":
             return self._mean_strains
@@ -38,7 +38,7 @@ class ShellStresses:
 
     @cached_property
     def _recovery(self) -> Array:
-        """(elements, levels * components, 6): from those strains to the components at all levels."""
+        """The map from those strains to the components at all levels, as (elements, levels * components, 6)."""
         count, levels, components, _ = self._matrices.shape
         both = np.concatenate([self._matrices, self._heights[..., None, None] * self._matrices], axis=-1)
         return both.reshape(count, levels * components, 6)
@@ -49,31 +49,31 @@ class ShellStresses:
 
     @cached_property
     def components(self) -> Array:
-        """(elements, points, components)"""
+        """The stress components, as (elements, points, components)."""
         return self._components_of(self._strains)
 
     @cached_property
     def at_centres(self) -> Array:
-        """(elements, levels, components), wherever `components` are taken."""
+        """The components at the centres, as (elements, levels, components), wherever `components` are taken."""
         return self._components_of(self._mean_strains)
 
     @cached_property
     def _von_mises_halves(self) -> Array:
-        """Half the derivative of the squared von Mises stress, for the components."""
+        """Half the derivative of the squared von Mises stress with respect to the components."""
         return (self.components.reshape(-1, 3) @ _VON_MISES).reshape(self.components.shape)
 
     @cached_property
     def von_mises(self) -> Array:
-        """(elements, points)"""
+        """The von Mises stresses, as (elements, points)."""
         return np.sqrt(np.einsum("epi,epi->ep", self._von_mises_halves, self.components))
 
     def von_mises_pullback(self, weights: Array) -> Array:
-        """The derivative of `sum(weights * von_mises)` for the components."""
+        """Returns the derivative of `sum(weights * von_mises)` for the components."""
         return self._von_mises_halves * (weights / np.maximum(self.von_mises, 1e-300))[..., None]
 
     @cached_property
     def section_forces(self) -> Array:
-        """(elements, 2, 3): the mean membrane forces and the mean moments, per length, in the element's axes."""
+        """The mean membrane forces and the mean moments, per length, in the element's axes, as (elements, 2, 3)."""
         return resultants(self.structure.grid, self.structure.corners, self.structure.section, self._deformation)
 
     def add_element_derivative(self, into: Sensitivity, weights: Array) -> Array:

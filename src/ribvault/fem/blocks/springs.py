@@ -40,13 +40,13 @@ class Bushes(Part):
         return bool(np.all(self.stiffness > 0))
 
     def _arms(self, positions: Array) -> Array:
-        """(elements, 2, 3): from each node to the point."""
+        """Returns from each node to the point, as (elements, 2, 3)."""
         first, second = positions[:, 0], positions[:, 1]
         point = first + np.asarray(self.location)[..., None] * (second - first) + self.offset
         return point[:, None] - positions
 
     def element_geometric_stiffness(self, positions: Array, deformation: Array) -> Array:
-        """That of the springs' force on the two arms."""
+        """Returns the geometric stiffness from the springs' force on the two arms."""
         forces = (self.element_stiffness(positions) @ flat(deformation)[..., None]).reshape(-1, 2, 6)
         on_arms = arm_stiffness(-forces[..., :3], self._arms(positions))
         matrix = np.zeros((len(forces), 12, 12), dtype=on_arms.dtype)

@@ -48,7 +48,7 @@ class Struts:
 
     @cached_property
     def _rigidity(self) -> Array:
-        """(struts, 2, 2). A rod bows in its weaker plane only."""
+        """The bending rigidities, as (struts, 2, 2). A rod bows in its weaker plane only."""
         part = self.part
         if isinstance(part, Beams):
             return (part.modulus[:, None, None] * part.second_moments)[self.rows]
@@ -56,7 +56,7 @@ class Struts:
 
     @cached_property
     def free(self) -> Mask:
-        """(struts, 12): the inner DOFs that exist."""
+        """The inner DOFs that exist, as (struts, 12)."""
         free = np.repeat(np.einsum("eii->ei", self._rigidity)[..., None] > 0, 6, axis=2)
         if isinstance(self.part, Beams):
             free[..., :2] &= False if self.part.releases is None else self.part.releases[self.rows][:, _END_SLOPES]

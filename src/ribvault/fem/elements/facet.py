@@ -46,7 +46,7 @@ def padded(per_corner: SX) -> SX:
 
 @kernel(CORNERS, output=(4, 4))
 def tributaries(cell: Cell, corners: SX) -> SX:
-    """For each corner: the area that it carries, then that area times the normal."""
+    """Returns the area that each corner carries, then that area times the normal."""
     facet = Facet(cell, corners)
     shares = facet.integral([SX(point.shape) for point in cell.points])
     return padded(shares @ vertcat(1, facet.normal).T)
@@ -54,5 +54,5 @@ def tributaries(cell: Cell, corners: SX) -> SX:
 
 @kernel(CORNERS, output=(3, 3))
 def axes(cell: Cell, corners: SX) -> SX:
-    """The facet's x, y and normal directions, as rows."""
+    """Returns the facet's x, y and normal directions, as rows."""
     return Facet(cell, corners).axes.T

@@ -8,14 +8,14 @@ from ribvault.fem.jit.kernels import kernel
 
 
 def _corner(corners: SX, k: int, count: int) -> tuple[SX, SX]:
-    """The area vector at a corner, and the summed squares of its two sides."""
+    """Returns the area vector at a corner, and the summed squares of its two sides."""
     ahead, behind = corners[(k + 1) % count, :] - corners[k, :], corners[(k - 1) % count, :] - corners[k, :]
     return cross(ahead, behind), sumsqr(ahead) + sumsqr(behind)
 
 
 @kernel(CORNERS, CORNERS, output=(4, 2))
 def retained_quality(cell: Cell, corners: SX, start: SX) -> SX:
-    """For each corner, two measures that start at 1: its area seen along its first normal, and its squareness."""
+    """Returns two measures of each corner that start at 1: its area along its first normal, and its squareness."""
     rows = []
     for k in range(4):
         (area, sides), (first_area, first_sides) = (

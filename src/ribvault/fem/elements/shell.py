@@ -34,7 +34,7 @@ _TRIANGLE_DRILLING = 10.0
 
 
 def local_displacements(facet: Facet, displacements: SX) -> SX:
-    """(corners, 6) of the facet, in its own axes. Rigid links tie its corners to the warped element's nodes."""
+    """Returns the facet's displacements (corners, 6) in its own axes. Rigid links tie it to the warped element."""
     n = facet.cell.corners
     translations, rotations = displacements[:n, :3] @ facet.axes, displacements[:n, 3:] @ facet.axes
     from_warp = horzcat(-facet.warp * rotations[:, 1], facet.warp * rotations[:, 0], SX(n, 1))
@@ -54,7 +54,7 @@ def _beta(local: SX) -> SX:
 
 
 def _bubble_slopes(facet: Facet) -> list[SX]:
-    """At each integration point, the slopes (2, sides) of the sides' parabolas, less their mean.
+    """Returns the slopes (2, sides) of the sides' parabolas, less their mean, at each integration point.
 
     Without their mean, the parabolas do no work against a constant stress, and the patch test holds.
     """
@@ -64,7 +64,7 @@ def _bubble_slopes(facet: Facet) -> list[SX]:
 
 
 def _membrane_gradients(facet: Facet, local: SX) -> list[SX]:
-    """At each integration point, the gradient (2, 2) of u and v. Unequal drilling rotations bow a side outward."""
+    """Returns the gradient of u and v at each integration point. Unequal drilling rotations bow a side outward."""
     gradients = [slope @ local[:, :2] for slope in facet.slopes]
     if facet.cell.corners == 3:
         return gradients
@@ -74,13 +74,13 @@ def _membrane_gradients(facet: Facet, local: SX) -> list[SX]:
 
 
 def _linear_shear(facet: Facet, local: SX) -> SX:
-    """The transverse shear along each side, times its length, if w and beta were linear there."""
+    """Returns the transverse shear along each side, times its length, if w and beta were linear there."""
     w, beta = local[:, 2], _beta(local)
     return _following(w) - w + casadi.sum2((beta + _following(beta)) * facet.sides) / 2
 
 
 def _curvatures(facet: Facet, local: SX, side_shear: SX) -> list[SX]:
-    """At each integration point. Along each side, beta gains the parabola that leaves the side with its given shear."""
+    """Returns the curvatures at each integration point. Beta gains a parabola that gives each side its shear."""
     heights = (side_shear - _linear_shear(facet, local)) * (1.5 / casadi.sum2(facet.sides**2))
     parabolas = casadi.diag(heights) @ facet.sides
     slopes = zip(facet.slopes, _bubble_slopes(facet))
@@ -88,7 +88,7 @@ def _curvatures(facet: Facet, local: SX, side_shear: SX) -> list[SX]:
 
 
 def strains(facet: Facet, local: SX, side_shear: SX) -> list[SX]:
-    """At each integration point: membrane strain (3), curvature (3), transverse shear (2) and drilling (1)."""
+    """Returns membrane strain (3), curvature (3), transverse shear (2) and drilling (1) at each integration point."""
     membranes, curvatures, result = _membrane_gradients(facet, local), _curvatures(facet, local, side_shear), []
     for point, to_plane, membrane, curvature in zip(facet.cell.points, facet.to_plane, membranes, curvatures):
         shear = to_plane @ casadi.sparsify(casadi.DM(point.edge_basis)) @ side_shear
@@ -99,7 +99,7 @@ def strains(facet: Facet, local: SX, side_shear: SX) -> list[SX]:
 
 
 def _material(facet: Facet, section: SX) -> SX:
-    """The section's 9 x 9 matrix. A triangle's drilling stiffness is in series with one in proportion to bending."""
+    """Returns the section's 9 x 9 matrix. A triangle's drilling stiffness is in series with a share of bending."""
     material = section_matrix(section)
     if facet.cell.corners == 3:
         mean_rigidity = (3 * (material[3, 3] + material[4, 4]) + 2 * material[3, 4] + 4 * material[5, 5]) / 8
@@ -109,7 +109,7 @@ def _material(facet: Facet, section: SX) -> SX:
 
 
 def _work_matrix(facet: Facet, section: SX, strain_of: list[SX]) -> SX:
-    """The stiffness between the columns of `strain_of`. Its last columns, the sides' shears, are condensed out."""
+    """Returns the stiffness between the columns of `strain_of`, with the last, the sides' shears, condensed out."""
     material = _material(facet, section)
     matrix = sum(strain.T @ (area * material @ strain) for area, strain in zip(facet.areas, strain_of))
     for _ in range(facet.cell.corners):
@@ -120,7 +120,7 @@ def _work_matrix(facet: Facet, section: SX, strain_of: list[SX]) -> SX:
 
 @kernel(CORNERS, SECTION, output=(len(LOWER[0]),))
 def stiffness(cell: Cell, corners: SX, section: SX) -> SX:
-    """The lower triangle of K = ∫ B^T C B dA, in global axes, row by row."""
+    """Returns the lower triangle of K = ∫ B^T C B dA, in global axes, row by row."""
     facet, n = Facet(cell, corners), cell.corners
     local, side_shear, displacements = SX.sym("local", 6, n), SX.sym("shear", n), SX.sym("displacements", 6, 4)
     unknowns = vertcat(casadi.vec(local), side_shear)
@@ -135,7 +135,7 @@ def lower_triangle(matrix: SX) -> SX:
 
 @kernel(CORNERS, SECTION, ELEMENT_DOFS, ELEMENT_DOFS, output=())
 def stiffness_product(cell: Cell, corners: SX, section: SX, first: SX, second: SX) -> SX:
-    """`first @ K @ second` without forming K. Its pullback is the stiffness's part in every adjoint gradient."""
+    """Returns `first @ K @ second` without forming K. Every adjoint gradient uses its pullback."""
     facet = Facet(cell, corners)
     amounts, side_shear = SX.sym("amounts", 2), SX.sym("shear", cell.corners)
     local = amounts[0] * local_displacements(facet, first) + amounts[1] * local_displacements(facet, second)
@@ -144,7 +144,7 @@ def stiffness_product(cell: Cell, corners: SX, section: SX, first: SX, second: S
 
 
 def _mean_strains(facet: Facet, local: SX) -> SX:
-    """(2, 3). The parabolas add nothing to either mean."""
+    """Returns the mean membrane strain and curvature, as (2, 3). The parabolas add nothing to either."""
     slope = facet.mean(facet.slopes)
     return horzcat(_symmetric(slope @ local[:, :2]), _symmetric(slope @ _beta(local))).T
 
@@ -154,7 +154,7 @@ def _mean_resultants(facet: Facet, section: SX, local: SX) -> SX:
 
 
 def _in_plane_bending(facet: Facet, section: SX, local: SX) -> SX:
-    """(2, 3): how the membrane forces change with the reference coordinates r and s.
+    """Returns how the membrane forces change with the reference coordinates r and s, as (2, 3).
 
     Of the element's own variation, only the two modes of pure bending are kept: the force along r may change with s,
     and that along s with r. The rest is an artefact of the interpolation. These are the stress modes of Pian and
@@ -177,7 +177,7 @@ def _in_plane_bending(facet: Facet, section: SX, local: SX) -> SX:
 
 @kernel(CORNERS, ELEMENT_DOFS, output=(2, 3))
 def mean_strains(cell: Cell, corners: SX, displacements: SX) -> SX:
-    """The element's mean membrane strain and mean curvature, in its own axes."""
+    """Returns the element's mean membrane strain and mean curvature, in its own axes."""
     facet = Facet(cell, corners)
     return _mean_strains(facet, local_displacements(facet, displacements))
 
@@ -195,7 +195,7 @@ def uniformly_strained(cell: Cell, corners: SX, strain: SX) -> SX:
 
 
 def _side_shears(facet: Facet, material: SX, local: SX) -> SX:
-    """Each side's shear, as a Timoshenko beam along that side would have it. This spares the condensation."""
+    """Returns each side's shear, as a Timoshenko beam along that side would have it. This spares the condensation."""
     shears = []
     for side, linear in zip(casadi.vertsplit(facet.sides), casadi.vertsplit(_linear_shear(facet, local))):
         along = vertcat(side[0] ** 2, side[1] ** 2, 2 * side[0] * side[1])
@@ -207,7 +207,7 @@ def _side_shears(facet: Facet, material: SX, local: SX) -> SX:
 
 @kernel(CORNERS, SECTION, ELEMENT_DOFS, output=(4, 6))
 def side_strains(cell: Cell, corners: SX, section: SX, displacements: SX) -> SX:
-    """The membrane strain and the curvature in the middle of each side. A triangle's fourth row is its centre."""
+    """Returns membrane strain and curvature in the middle of each side. A triangle's fourth row is its centre."""
     facet, material = Facet(cell, corners), section_matrix(section)
     local = local_displacements(facet, displacements)
     curvature_slopes = cell.linear_fit @ horzcat(*_curvatures(facet, local, _side_shears(facet, material, local))).T
@@ -219,14 +219,14 @@ def side_strains(cell: Cell, corners: SX, section: SX, displacements: SX) -> SX:
 
 @kernel(CORNERS, SECTION, ELEMENT_DOFS, output=(2, 3))
 def resultants(cell: Cell, corners: SX, section: SX, displacements: SX) -> SX:
-    """The mean membrane forces and the mean moments, per length, in the element's axes."""
+    """Returns the mean membrane forces and the mean moments, per length, in the element's axes."""
     facet = Facet(cell, corners)
     return _mean_resultants(facet, section, local_displacements(facet, displacements))
 
 
 @kernel(CORNERS, SECTION, ELEMENT_DOFS, output=(4, 3))
 def resultant_field(cell: Cell, corners: SX, section: SX, displacements: SX) -> SX:
-    """The mean resultants, then the change of the membrane forces with r and with s."""
+    """Returns the mean resultants, then the change of the membrane forces with r and with s."""
     facet = Facet(cell, corners)
     local = local_displacements(facet, displacements)
     return vertcat(_mean_resultants(facet, section, local), _in_plane_bending(facet, section, local))
@@ -234,7 +234,7 @@ def resultant_field(cell: Cell, corners: SX, section: SX, displacements: SX) -> 
 
 @kernel(CORNERS, SECTION, ELEMENT_DOFS, (), output=(4, 4))
 def geometric_stiffness(cell: Cell, corners: SX, section: SX, displacements: SX, void_interpolation: SX) -> SX:
-    """∫ grad(N_a) . N grad(N_b) dA between corners a and b, for each of the three translations alike.
+    """Returns ∫ grad(N_a) . N grad(N_b) dA between corners a and b, for each of the three translations alike.
 
     The membrane forces N vary over the element, so a web that is one element deep can buckle sideways in bending.
     """

@@ -44,7 +44,7 @@ Argument = Address | str | float | int | Indices
 
 @cache
 def function_address(name: str) -> int:
-    """Of one of `routines`, or of a function of the BLAS or LAPACK that SciPy brings."""
+    """Returns the address of one of `routines`, or of a function of SciPy's BLAS or LAPACK."""
     capsule = (cython_blas.__pyx_capi__ | cython_lapack.__pyx_capi__).get(name)
     if capsule is None:
         return routines.address(name)
@@ -66,7 +66,7 @@ class CallList:
         self._never = Address(np.zeros(1, dtype=np.int32))
 
     def add(self, when: Indices, function: str, *arguments: Argument, unless: Address | None = None) -> None:
-        """One call for each row of `when` (calls, 3), which holds its stage, task and rank.
+        """Adds one call for each row of `when` (calls, 3), which holds its stage, task and rank.
 
         An argument has one value for all calls, or one for each. A call is left out if the 32-bit flag at `unless` is
         not zero when its turn comes.
@@ -74,7 +74,7 @@ class CallList:
         self._add_rows(when, [function_address(function), (unless or self._never).in_bytes], arguments)
 
     def add_alarm(self, when: Indices, flag: Address, label: Indices) -> None:
-        """If the flag is not zero at this point, `run` gives the label to its handler."""
+        """Adds a check: if the flag is not zero at this point, `run` gives the label to its handler."""
         self._add_rows(when, [0, flag.in_bytes, label], ())
 
     def _add_rows(self, when: Indices, head: list[ArrayLike], arguments: tuple[Argument, ...]) -> None:
@@ -102,7 +102,7 @@ class CallList:
         self._stages = [stage.tolist() for stage in np.split(tasks, 1 + np.flatnonzero(np.diff(keys[firsts, 0])))]
 
     def run(self, on_alarm: Callable[[int], bool] = lambda label: False) -> bool:
-        """Whether all calls were made. They are given up after a stage in which the handler has answered False."""
+        """Makes the calls and tells whether all were made. It stops after a stage where the handler says False."""
         replay, table = routines.replay(), self._table
 
         def run_task(task: list[int]) -> bool:
@@ -117,7 +117,7 @@ class CallList:
 
 
 def _run_side_by_side(run_task: Callable[[list[int]], bool], tasks: list[list[int]]) -> bool:
-    """This thread takes the first task, and any that no other has begun: waking one costs more than a small task."""
+    """Runs tasks in threads. This one takes any that no other has begun: waking one costs more than a small task."""
     others = {thread_pool().submit(run_task, task): task for task in tasks[1:]}
     try:
         went_well = run_task(tasks[0]) and all(

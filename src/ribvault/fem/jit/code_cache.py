@@ -47,7 +47,7 @@ def _source_digest() -> bytes | None:
 
 
 def machine_code(build_graph: Callable[[], casadi.Function], source_fingerprint: bytes | None) -> bytes:
-    """The compiled graph. `source_fingerprint` must determine the graph; without one the graph is always built."""
+    """Returns the compiled graph. `source_fingerprint` must determine the graph; without one it is always built."""
     folder = Path(os.environ.get("RIBVAULT_CACHE") or platformdirs.user_cache_dir("ribvault"))
     index = None if source_fingerprint is None else folder / "index" / _key(source_fingerprint)
     if index and (known := _read(index)) and (code := _read(folder / "code" / known.decode())):
@@ -69,7 +69,7 @@ def _key(content: bytes) -> str:
 
 
 def _read(path: Path) -> bytes | None:
-    """None for a file that is missing or damaged."""
+    """Returns a file's content, or None if it is missing or damaged."""
     with suppress(OSError):
         stored = path.read_bytes()
         checksum, content = stored[:_CHECKSUM_SIZE], stored[_CHECKSUM_SIZE:]
@@ -79,7 +79,7 @@ def _read(path: Path) -> bytes | None:
 
 
 def _write(path: Path, content: bytes) -> None:
-    """Atomically, because several processes share the folder."""
+    """Writes atomically, because several processes share the folder."""
     with suppress(OSError):  # without a cache the next run only starts more slowly
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent) as scratch:

@@ -29,7 +29,7 @@ CellRange = tuple[Hashable, int, int]  # a cell, its first row, and the row afte
 _SMALLEST_SHARE = 1024  # elements; fewer are not worth waking a thread for
 
 
-class Elements(Protocol):
+class ElementRanges(Protocol):
     """What a kernel runs over. The formula is compiled once for each cell, and receives it as its first argument."""
 
     @property
@@ -56,15 +56,17 @@ class Kernel:
         self.formula, self.inputs, self.output = formula, list(inputs), output
         self._loops: dict[tuple[Hashable, bool], llvm.Loop] = {}
 
-    def __call__(self, elements: Elements | Connectivity, *arguments: ArrayLike) -> Array:
+    def __call__(self, elements: ElementRanges | Connectivity, *arguments: ArrayLike) -> Array:
         return self._run(elements, arguments, self.inputs, [self.output], reverse=False)[0]
 
-    def pullback(self, elements: Elements | Connectivity, *arguments: ArrayLike, weights: ArrayLike) -> list[Array]:
-        """The gradient of `sum(weights * self(elements, *arguments))` for each argument, by reverse mode."""
+    def pullback(
+        self, elements: ElementRanges | Connectivity, *arguments: ArrayLike, weights: ArrayLike
+    ) -> list[Array]:
+        """Returns the gradient of `sum(weights * self(elements, *arguments))` for each argument, by reverse mode."""
         return self._run(elements, (*arguments, weights), [*self.inputs, self.output], self.inputs, reverse=True)
 
     def graph(self, cell: Hashable, reverse: bool = False) -> casadi.Function:
-        """The formula, or its pullback, as a function of one element's flattened rows."""
+        """Returns the formula, or its pullback, as a function of one element's flattened rows."""
         symbols = [SX.sym("input", math.prod(shape)) for shape in self.inputs]
         # CasADi stores columns and NumPy rows, hence the transposes.
         shaped = [x.reshape(shape[::-1]).T if len(shape) == 2 else x for x, shape in zip(symbols, self.inputs)]
@@ -80,7 +82,7 @@ class Kernel:
 
     def _run(
         self,
-        elements: Elements | Connectivity,
+        elements: ElementRanges | Connectivity,
         arguments: Sequence[ArrayLike],
         inputs: list[Shape],
         outputs: list[Shape],
@@ -118,7 +120,7 @@ class Kernel:
         return source and source + pickle.dumps((cell, reverse, self.inputs, self.output, versions))
 
 
-def _cell_ranges(elements: Elements | Connectivity) -> Sequence[CellRange]:
+def _cell_ranges(elements: ElementRanges | Connectivity) -> Sequence[CellRange]:
     if isinstance(elements, Connectivity):
         split = elements.quadrilaterals
         return [(QUADRILATERAL, 0, split), (TRIANGLE, split, len(elements.elements))]

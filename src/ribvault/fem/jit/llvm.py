@@ -31,13 +31,13 @@ def _constant(value: float) -> str:
 
 
 def _call(intrinsic: str, arity: int = 1) -> str:
-    """LLVM turns the transcendental ones into one call of the C library for each lane."""
+    """Calls an intrinsic. LLVM turns a transcendental one into a call of the C library for each lane."""
     arguments = ", ".join(f"{{type}} {{{k}}}" for k in range(arity))
     return f"{{out}} = call {{type}} @llvm.{intrinsic}({arguments})"
 
 
 def _truth(*lines: str) -> str:
-    """CasADi's truth values are the numbers 1 and 0. The lines compute the mask `{out}.true`."""
+    """Turns the mask `{out}.true`, which the lines compute, into CasADi's truth values 1 and 0."""
     return "\n".join([*lines, "{out} = select {mask} {out}.true, {type} {one}, {type} {zero}"])
 
 
@@ -135,7 +135,7 @@ done:
 
 
 def _arithmetic(graph: casadi.Function) -> Iterator[str]:
-    """One vector instruction for each of the graph's scalar ones."""
+    """Yields one vector instruction for each of the graph's scalar ones."""
     held: dict[int, str] = {}
     for k in range(graph.n_instructions()):
         operation, sources, targets = graph.instruction_id(k), graph.instruction_input(k), graph.instruction_output(k)
@@ -183,7 +183,7 @@ def _module(graph: casadi.Function) -> str:
 
 @cache
 def processor() -> tuple[str, str]:
-    """This machine's processor and its features; compiled code runs only where they are the same."""
+    """Returns this machine's processor and its features; compiled code runs only where they are the same."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
@@ -191,7 +191,7 @@ def processor() -> tuple[str, str]:
 
 @cache
 def compiler_fingerprint() -> bytes:
-    """Of all that decides the machine code of a given graph."""
+    """Identifies all that decides the machine code of a given graph."""
     return hashlib.sha256(_OWN_SOURCE + repr((processor(), llvmlite.__version__)).encode()).digest()
 
 
@@ -223,7 +223,7 @@ class Library:
 
 
 def load(code: bytes) -> Loop:
-    """The compiled loop as a function, which releases the interpreter's lock while it runs."""
+    """Returns the compiled loop as a function, which releases the interpreter's lock while it runs."""
     library = Library(code)
     signature = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64)
     loop = signature(library.address("loop"))

@@ -30,7 +30,7 @@ class _Function:
         self.arguments, self.code = function.args, ir.IRBuilder(function.append_basic_block())
 
     def index(self, *terms: Index | tuple[Index, Index]) -> ir.Value:
-        """The sum of the terms, where a pair stands for its product."""
+        """Returns the sum of the terms, where a pair stands for its product."""
         total = _INDEX(0)
         for term in terms:
             first, second = (

@@ -17,7 +17,7 @@ def thread_count() -> int:
 
 @cache
 def thread_pool() -> ThreadPoolExecutor:
-    """For compiled code, which releases the interpreter's lock. Its tasks must not wait for one another."""
+    """Returns the pool for compiled code, which releases the GIL. Its tasks must not wait for one another."""
     return ThreadPoolExecutor(thread_count(), "kernel")
 
 
@@ -27,5 +27,5 @@ def _pools() -> ThreadpoolController:
 
 
 def serial_blas() -> AbstractContextManager:
-    """Our dense algebra is small. Threads would change its sums, and spin for long on a busy machine."""
+    """Limits BLAS to one thread. On our small matrices, threads change the sums and spin on a busy machine."""
     return _pools().limit(limits=1, user_api="blas")

@@ -15,20 +15,20 @@ _BATCH = 2048  # elements whose matrices are held at one time
 
 
 class SymmetricMatrix:
-    """Stored as its lower triangle, six rows for each node."""
+    """A symmetric matrix, stored as its lower triangle, with six rows for each node."""
 
     def __init__(self, lower: sparse.csc_array) -> None:
         self.lower = lower
         self.diagonal = lower.data[lower.indptr[:-1]]
 
     def __matmul__(self, vectors: Array) -> Array:
-        """One vector, or one in each column."""
+        """Multiplies one vector, or one in each column."""
         if vectors.ndim == 1 or vectors.shape[1] == 1:  # too few to fill the lanes of the native product
             return self.lower @ vectors + self.lower.T @ vectors - (self.diagonal * vectors.T).T
         return symmetric_product(self.lower, vectors)
 
     def rows(self, dofs: Indices) -> sparse.csr_array:
-        """Whole rows, on both sides of the diagonal."""
+        """Returns whole rows, on both sides of the diagonal."""
         shape = len(dofs), len(self.diagonal)
         twice = sparse.csr_array((self.diagonal[dofs], (np.arange(len(dofs)), dofs)), shape=shape)
         return sparse.csr_array(self.lower[dofs] + self.lower[:, dofs].T - twice)
@@ -59,7 +59,7 @@ class Pattern:
             self._slots[batch] = self._slots_of(grid.elements[batch])
 
     def _slots_of(self, nodes: Indices) -> np.ndarray:
-        """The place of each entry in the lower triangles of these elements' matrices."""
+        """Returns the place of each entry in the lower triangles of these elements' matrices."""
         pairs = nodes[:, :, None], nodes[:, None, :]
         places = self._block_places[np.maximum(*pairs).ravel(), np.minimum(*pairs).ravel()].reshape(-1, 16)
         dofs = (6 * nodes[:, :, None] + np.arange(6)).reshape(-1, 24).astype(self.starts.dtype)
@@ -91,7 +91,7 @@ class Pattern:
         np.add.at(values, slots, lower.data)
 
     def assemble(self, element_matrix: Kernel, *arguments: Array) -> SymmetricMatrix:
-        """The sum of the shell elements' matrices. The kernel gives the lower triangle of each."""
+        """Returns the sum of the shell elements' matrices. The kernel gives the lower triangle of each."""
         values = np.zeros(len(self.rows))
         for batch in self._batches():
             entries = element_matrix(self.grid.part(batch), *(argument[batch] for argument in arguments))

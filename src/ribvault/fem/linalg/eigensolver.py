@@ -51,7 +51,7 @@ def largest_eigenpairs(
     rounds: int,
     crowded: bool = False,
 ) -> Eigenpairs:
-    """`tolerance` bounds the vectors' residuals; the error of the values is about its square.
+    """Finds the largest eigenpairs. `tolerance` bounds the residuals; the values' error is about its square.
 
     A is a matrix within the pattern of K, or a function of vectors as rows, which cannot be shifted. A `crowded`
     spectrum is shifted at once, and others only if they converge slowly.
@@ -122,12 +122,12 @@ class _Search:
 
     @property
     def _loads(self) -> Array:
-        """Upper bounds of the wanted loads. Those that are not yet in sight have the highest load that counts."""
+        """Upper bounds of the wanted loads. Those not yet found have the highest load that counts."""
         values = np.pad(self._values, (0, self._count))[: self._count]
         return 1 / np.maximum(values, max(self._floor, np.finfo(float).tiny))
 
     def improve(self) -> None:
-        """One round. The first scout takes the last guard's place."""
+        """Runs one round of the iteration. The first scout vector takes the last guard vector's place."""
         space, scouts, first = self._space, self._scouts.shape[1], self._settled
         open_pairs = slice(first, min(self._block - bool(scouts), len(self._values)))
         values = self._values[open_pairs]
@@ -155,7 +155,7 @@ class _Search:
         return self._settled >= min(self._count, len(self._values))
 
     def shift(self, is_first: bool) -> None:
-        """The first shift lies below all loads, and so bounds the lowest. Later ones follow the first open pair."""
+        """Chooses a shift. The first lies below all loads, to bound the lowest; later ones follow the open pairs."""
         if self.shifts and self._floor:
             index, spare = (0, 0) if is_first else (min(self._settled, self._count - 1), self._block // 2)
             estimate, earlier = self._loads[index], np.pad(self._earlier_values, (0, self._count))[index]
@@ -170,7 +170,7 @@ class _Search:
                 self.shifts.move_to(shift, found + self._block)
 
     def is_complete(self) -> bool:
-        """Whether no count shows a missing mode. If one does, the search is reopened from there, with another scout."""
+        """Tells whether no mode is missing. If a count shows one, the search reopens with another scout."""
         missing = self.shifts.first_missing(self._loads * (1 - _SAME_LOAD / 10)) if self.shifts else None
         if missing is None:
             return True
@@ -180,7 +180,7 @@ class _Search:
         return False
 
     def best(self) -> tuple[Array, Array]:
-        """The leading values and vectors, as rows, without those that are only the round-off of zero."""
+        """Returns the leading values and vectors, as rows, without those that are only the round-off of zero."""
         kept = np.flatnonzero(np.abs(self._values) > NEGLIGIBLE * self._floor)[: self._count + GUARDS]
         return self._values[kept], np.ascontiguousarray(self._space.vectors(self._mixtures[:, kept]).T)
 

@@ -28,11 +28,11 @@ class Factorisation(Protocol):
         """Takes the lower triangle's values. Raises ArithmeticError for a matrix that it cannot factor."""
 
     def solve(self, right_sides: Array) -> Array:
-        """One right side per column."""
+        """Solves for one right side in each column."""
 
 
 class Multifrontal:
-    """Our own, on all cores. It takes indefinite matrices too, up to `most_negative` negative eigenvalues."""
+    """Our own parallel factorisation. It takes indefinite matrices too, up to `most_negative` negative eigenvalues."""
 
     def __init__(self, pattern: Pattern) -> None:
         if pattern not in _analyses:
@@ -96,7 +96,7 @@ class SuperLU:
 
 
 def best_available(pattern: Pattern) -> Factorisation:
-    """The multifrontal one, unless RIBVAULT_SOLVER names another."""
+    """Returns the multifrontal factorisation, unless RIBVAULT_SOLVER names another."""
     kinds: dict[str, type[Factorisation]] = {"multifrontal": Multifrontal, "cholmod": Cholmod, "superlu": SuperLU}
     name = os.environ.get("RIBVAULT_SOLVER") or "multifrontal"
     if name.lower() not in kinds:

@@ -8,7 +8,7 @@ from ribvault.fem.linalg.factorisations import Multifrontal
 
 
 class IndefiniteSolver:
-    """For a tangent stiffness, or a shifted one. Its answers are unchecked, for iterations that mend their errors."""
+    """Solves with a tangent or shifted stiffness. Its answers are unchecked, for iterations that mend their errors."""
 
     def __init__(self, pattern: Pattern, free: Mask) -> None:
         self._factorisation, self._free = Multifrontal(pattern), free.ravel()
@@ -17,7 +17,7 @@ class IndefiniteSolver:
         self._held_diagonal = pattern.starts[:-1][~self._free]
 
     def factor(self, values: Array, most_negative: float = np.inf) -> int | None:
-        """The count of negative eigenvalues; or None, and no factors, if there are too many or the matrix is singular.
+        """Factors the matrix and counts its negative eigenvalues. Returns None if there are too many or it is singular.
 
         The rows of the held unknowns in `values` are overwritten with those of the identity.
         """
@@ -29,5 +29,5 @@ class IndefiniteSolver:
         return self._factorisation.negative_eigenvalues
 
     def solve(self, right_sides: Array) -> Array:
-        """One right side per column. The held unknowns are zero."""
+        """Solves for one right side in each column. The held unknowns are zero."""
         return self._factorisation.solve(right_sides * self._free[:, None])

@@ -20,7 +20,7 @@ Result = TypeVar("Result")
 
 
 def symmetric_product(lower: sparse.csc_array, vectors: Array) -> Array:
-    """A symmetric matrix times columns, in one pass over its triangle. Each column of that starts on the diagonal."""
+    """Multiplies columns by a symmetric matrix in one pass over its triangle, whose columns start on the diagonal."""
     lanes, count = routines.PRODUCT_LANES, vectors.shape[1]
     if len(vectors) != lower.shape[0]:
         raise ValueError(f"a matrix of {lower.shape[0]} rows cannot multiply vectors of {len(vectors)}")
@@ -38,12 +38,12 @@ def symmetric_product(lower: sparse.csc_array, vectors: Array) -> Array:
 
 
 def inner_products(rows: Array, columns: Array) -> Array:
-    """`rows @ columns`, for (few, unknowns) and (unknowns, few)."""
+    """Returns `rows @ columns`, for shapes (few, unknowns) and (unknowns, few)."""
     return np.sum(_for_chunks(lambda chunk: rows[:, chunk] @ columns[chunk], len(columns)), axis=0)
 
 
 def combinations(rows: Array, mixtures: Array) -> Array:
-    """`rows.T @ mixtures`, for (few, unknowns) and (few, few)."""
+    """Returns `rows.T @ mixtures`, for shapes (few, unknowns) and (few, few)."""
     result = np.empty((rows.shape[1], mixtures.shape[1]))
     _for_chunks(lambda chunk: np.copyto(result[chunk], (mixtures.T @ rows[:, chunk]).T), len(result))
     return result

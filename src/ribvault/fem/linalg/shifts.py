@@ -42,7 +42,7 @@ class Shifts:
 
     @cached_property
     def _values(self) -> Array:
-        """Of A, in the pattern of K."""
+        """The values of A, in the pattern of K."""
         values = np.zeros(len(self._solver.pattern.rows))
         self._solver.pattern.add(values, self._matrix)
         return values
@@ -52,11 +52,11 @@ class Shifts:
         _second_solvers.pop(self._solver, None)
 
     def solve(self, right_sides: Array) -> Array:
-        """(K - s A)^-1, on columns."""
+        """Applies (K - s A)^-1 to each column."""
         return self._second.solve(right_sides) if self.value else self._solver.solve_rows(right_sides.T).T
 
     def move_to(self, shift: float, most_below: int) -> bool:
-        """Fails, and falls back to 0, if more loads than that lie below the shift."""
+        """Moves the shift. If more than `most_below` loads lie below it, returns False and goes back to 0."""
         values = -shift * self._values
         values += self._solver.matrix.lower.data
         count = self._second.factor(values, most_below)
@@ -90,10 +90,10 @@ class Shifts:
                 below = shift
 
     def is_at_most(self, shift: float, count: int) -> bool:
-        """Whether it is known that no more than so many loads lie below this shift."""
+        """Tells whether it is known that no more than so many loads lie below this shift."""
         return any(s >= shift and known <= count and s not in self._failed for s, known in self._counts.items())
 
     def first_missing(self, loads: Array) -> int | None:
-        """Among these rising upper bounds of the lowest loads, the first that a count has shown to be too high."""
+        """Returns the first of these rising upper bounds of the lowest loads that a count has shown to be too high."""
         found = {shift: int(np.searchsorted(loads, shift)) for shift in self._counts}
         return min((found[s] for s, count in self._counts.items() if found[s] < min(count, len(loads))), default=None)

@@ -73,7 +73,7 @@ class Solver:
         self.factor_seconds, self._factored = time.perf_counter() - start, True
 
     def solve(self, forces: Array) -> tuple[Array, Array]:
-        """The displacements (cases, nodes, 6) under forces of the same shape, and the reactions."""
+        """Returns the displacements (cases, nodes, 6) under forces of the same shape, and the reactions."""
         loads = forces.reshape(len(forces), len(self.free))
         displacements = self.solve_rows(loads)
         unbalanced = (self.matrix @ displacements.T).T - loads
@@ -88,7 +88,7 @@ class Solver:
         return displacements.reshape(forces.shape), (unbalanced - residual).reshape(forces.shape)
 
     def solve_rows(self, right_sides: Array) -> Array:
-        """Without the checks, for an iteration that corrects its own errors."""
+        """Solves without the checks, for an iteration that corrects its own errors."""
         return self._factorisation.solve((right_sides * self.free).T).T if len(right_sides) else right_sides
 
     def _solve_with_superlu(self, forces: Array) -> tuple[Array, Array]:

@@ -20,7 +20,7 @@ _DEGREE, _DIVISIONS = 10, 10
 
 
 def cell_stiffness(a: float, b: float, poisson: float) -> Array:
-    """(3, 3) for a unit modulus, with a hole that is `a` long in x and `b` in y."""
+    """Returns the 3 x 3 stiffness for a unit modulus, with a hole that is `a` long in x and `b` in y."""
     crowded = np.diff(1 - np.cos(np.linspace(0, np.pi, _DIVISIONS + 1))) / 2  # towards the hole's corners
     widths, heights = (np.r_[(1 - side) * crowded, side * crowded] for side in (a, b))
     count = len(widths)
@@ -48,7 +48,7 @@ def cell_stiffness(a: float, b: float, poisson: float) -> Array:
 
 
 def _stretched(side: Array) -> Array:
-    """From -1 to 1, evenly in the log of hole over wall, in which the stiffness is smooth."""
+    """Maps a side to -1..1, evenly in the log of hole over wall, in which the stiffness is smooth."""
     return np.log(side / (1 - side)) / np.log(LARGEST_HOLE / SMALLEST_HOLE)
 
 
@@ -65,7 +65,7 @@ def _fitted(poisson: float) -> Array:
 
 
 def voided(a: Array, b: Array, modulus: Array, poisson: float) -> Elasticity:
-    """In the cells' own axes, interpolated from a table of cells. The sides may be complex."""
+    """Returns the elasticity in the cells' own axes, interpolated from a table. The sides may be complex."""
     across_a, across_b = (chebyshev.chebvander(_stretched(side), _DEGREE) for side in (a, b))
     *logs, coupling = np.einsum("ei,ej,ijk->ke", across_a, across_b, _fitted(poisson), optimize=True)
     first, second, shear = np.exp(logs)

@@ -7,14 +7,14 @@ from ribvault.fem.materials.sections import Elasticity
 
 
 def strain_rotation(angle: Array) -> Array:
-    """(..., 3, 3): from the element's strains to those along and across a direction at this angle."""
+    """Returns the maps (..., 3, 3) from the element's strains to those along and across a direction at this angle."""
     c, s = np.cos(angle), np.sin(angle)
     rows = [[c * c, s * s, c * s], [s * s, c * c, -c * s], [-2 * c * s, 2 * c * s, c * c - s * s]]
     return np.moveaxis(np.array(rows), (0, 1), (-2, -1))
 
 
 def turned(material: Elasticity, angle: Array) -> Elasticity:
-    """An orthotropic material whose first axis lies at this angle to the element's."""
+    """Returns an orthotropic material whose first axis lies at this angle to the element's."""
     rotation, c, s = strain_rotation(angle), np.cos(angle), np.sin(angle)
     along, across = material.shear[..., 0], material.shear[..., 2]
     shear = np.stack(
@@ -33,7 +33,7 @@ def orthotropic(
 def tsai_wu(
     along: tuple[float, float], across: tuple[float, float], shear: float, interaction: float | None = None
 ) -> Array:
-    """(4, 3), from strengths in tension and compression. It maps a stress to terms whose failure index is below.
+    """Returns the 4 x 3 map from a stress to the terms of `failure_index`, for strengths in tension and compression.
 
     The `interaction` F12 is by default that of Tsai and Hahn.
     """
@@ -54,6 +54,6 @@ def strengths_of(criterion: Array) -> list[float]:
 
 
 def failure_index(terms: Array) -> tuple[Array, Array]:
-    """The load as a share of that at which the ply fails, and its derivative for the terms."""
+    """Returns the load as a share of that at which the ply fails, and its derivative for the terms."""
     length = np.linalg.norm(terms, axis=-1)
     return length + terms[..., 3], terms / np.maximum(length, 1e-300)[..., None] + [0, 0, 0, 1]

@@ -41,7 +41,7 @@ class Elasticity:
 
 
 def layer(elasticity: Elasticity, bottom: ArrayLike, top: ArrayLike) -> Array:
-    """The section of one layer between two heights above the mid-surface."""
+    """Returns the section of one layer between two heights above the mid-surface."""
     bottom, top = np.asarray(bottom)[..., None], np.asarray(top)[..., None]
     plane = elasticity.plane[..., *_PACKED]
     # The mean of the shear modulus over all directions, so that drilling does not depend on the element's axes.
@@ -57,7 +57,7 @@ def layer(elasticity: Elasticity, bottom: ArrayLike, top: ArrayLike) -> Array:
 
 
 def raised(section: Array, height: Array) -> Array:
-    """The section of the same wall, with its middle at this height above the nodes."""
+    """Returns the section of the same wall, with its middle at this height above the nodes."""
     height, moved = height[..., None], section.copy()
     moved[..., COUPLING] += height * section[..., MEMBRANE]
     moved[..., FLEXURE] += height * (2 * section[..., COUPLING] + height * section[..., MEMBRANE])
@@ -71,12 +71,12 @@ def stiffness_in_plane(section: Array) -> Array:
 
 
 def gyration_radius(section: Array) -> Array:
-    """The lever arm that makes a moment comparable with a membrane force."""
+    """Returns the lever arm that makes a moment comparable with a membrane force."""
     return np.sqrt(section[..., FLEXURE.start] / section[..., MEMBRANE.start])
 
 
 def section_matrix(section: SX) -> SX:
-    """The 9 x 9 matrix that turns the element's strains into stress resultants."""
+    """Returns the 9 x 9 matrix that turns the element's strains into stress resultants."""
     a, b, d = (_unpacked(section[part], 3) for part in (MEMBRANE, COUPLING, FLEXURE))
     return casadi.diagcat(casadi.blockcat([[a, b], [b, d]]), _unpacked(section[SHEAR], 2), section[DRILLING])
 

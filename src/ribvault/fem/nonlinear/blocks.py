@@ -26,7 +26,7 @@ _PAIR = np.tril_indices(12)
 
 
 def present_nodes(structure: Structure) -> Mask:
-    """All but those that lie only in holes."""
+    """Marks all nodes but those that lie only in holes."""
     is_present = np.ones(len(structure.nodes), dtype=bool)
     is_present[structure.grid.elements] = False
     is_present[structure.grid.elements[structure.void_interpolation >= _VOID]] = True
@@ -42,7 +42,7 @@ class NonlinearBlock(ABC):
         self._rest = positions - positions.mean(axis=1, keepdims=True)
 
     def expansion(self, strains: Array) -> Array:
-        """The deformation that is free of stress under each element's thermal strain."""
+        """Returns the deformation that is free of stress under each element's thermal strain."""
         return np.pad(strains[:, None, None] * self._rest, ((0, 0), (0, 0), (0, 3)))
 
     @abstractmethod
@@ -50,7 +50,7 @@ class NonlinearBlock(ABC):
 
     @abstractmethod
     def deformation_change(self, at: Configuration, increments: Array) -> Array:
-        """To first order, for increments (nodes, 6)."""
+        """Returns the deformation's change to first order, for increments (nodes, 6)."""
 
     @abstractmethod
     def forces(self, deformation: Array) -> Array: ...
@@ -141,7 +141,7 @@ class _Members(_TwoNodes):
         self._bowing = geometric / np.where(tensions > 0, tensions, np.inf)[:, None, None]
 
     def _bowing_slopes(self, at: Configuration) -> tuple[Array, Array]:
-        """The deformation d without the stretch, and G d."""
+        """Returns the deformation d without the stretch, and G d."""
         plain = super().deformation(at)
         return plain, (self._bowing @ flat(plain)[..., None]).reshape(plain.shape)
 
@@ -164,7 +164,7 @@ class _Members(_TwoNodes):
 
 
 def _dot(first: Array, second: Array) -> Array:
-    """For each element, (elements, 1, 1)."""
+    """Returns each element's dot product, as (elements, 1, 1)."""
     return np.sum(first * second, axis=(1, 2), keepdims=True)
 
 
@@ -190,7 +190,7 @@ class _Fixed(NonlinearBlock):
 
 
 def nonlinear_blocks(structure: Structure) -> list[NonlinearBlock]:
-    """In the order of `blocks_of`."""
+    """Returns the nonlinear blocks, in the order of `blocks_of`."""
     skin, *parts = blocks_of(structure)
     blocks: list[NonlinearBlock] = [_Shell(structure, skin)]
     for part in parts:

@@ -18,10 +18,10 @@ class Configuration:
         return cls(np.zeros((node_count, 6)), np.tile(np.eye(3), (node_count, 1, 1)))
 
     def moved_by(self, increments: Array) -> "Configuration":
-        """`increments` is (nodes, 6): a translation, and a spin about fixed axes."""
+        """Returns the configuration after `increments` (nodes, 6): a translation, and a spin about fixed axes."""
         return Configuration(self.moves + increments, Rotation.from_rotvec(increments[:, 3:]).as_matrix() @ self.turns)
 
     @property
     def displacements(self) -> Array:
-        """(nodes, 6): the translations, and the rotation vectors, whose length is at most pi."""
+        """The translations, and the rotation vectors, whose length is at most pi, as (nodes, 6)."""
         return np.hstack([self.moves[:, :3], Rotation.from_matrix(self.turns).as_rotvec()])

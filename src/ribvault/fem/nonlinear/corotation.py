@@ -32,18 +32,18 @@ Kind = Cell | Literal["beam", "joint"]
 
 
 def _axial(matrix: SX) -> SX:
-    """The vector of the matrix's skew part."""
+    """Returns the vector of the matrix's skew part."""
     return vertcat(matrix[2, 1] - matrix[1, 2], matrix[0, 2] - matrix[2, 0], matrix[1, 0] - matrix[0, 1]) / 2
 
 
 def _small_turn(spin: SX) -> SX:
-    """exp(spin) to second order, which is all that two derivatives at zero can see."""
+    """Returns exp(spin) to second order, which is enough for two derivatives at zero."""
     generator = casadi.skew(spin)
     return SX.eye(3) + generator + generator @ generator / 2
 
 
 def _rotation_vector(turn: SX) -> SX:
-    """log(turn), smooth at zero. The Padé form of the arc tangent errs by less than 1e-6 up to 20 degrees."""
+    """Returns log(turn), smooth at zero. The Padé form of the arc tangent errs by under 1e-6 up to 20 degrees."""
     half_tangent = _axial(turn) * (2 / (1 + casadi.trace(turn)))
     squared = casadi.sumsqr(half_tangent)
     return half_tangent * (2 * (15 + 4 * squared) / (15 + 9 * squared))
@@ -56,7 +56,7 @@ def _beam_axes(chord: SX, side: SX) -> SX:
 
 
 def _frame_turn(kind: Kind, rest: SX, positions: SX, turns: list[SX]) -> SX:
-    """Q."""
+    """Returns the rotation Q of the element's frame."""
     if kind == "joint":
         return turns[0]
     if kind == "beam":
@@ -102,7 +102,7 @@ class _Element:
         return casadi.sparsify(casadi.substitute(expression, self.unknowns, SX.zeros(self.unknowns.numel())))
 
     def jacobians(self) -> tuple[SX, SX]:
-        """Of the deformation for the unknowns, and of the unknowns for the nodes' increments."""
+        """Returns the Jacobians of the deformation for the unknowns, and of the unknowns for the nodes' increments."""
         following = self.at_zero(casadi.jacobian(self.frame_follows, self.increments))
         own = self.at_zero(casadi.jacobian(self.deformation, self.unknowns))
         return own, vertcat(SX.eye(self.increments.numel()), following)
@@ -150,7 +150,7 @@ def _tangent(kind: Kind, rest: SX, moves: SX, turns: SX, stiffness: SX, forces: 
 
 
 class Kernels:
-    """For elements with so many rows. Symmetric matrices are given as their lower triangles, row by row."""
+    """The kernels for elements of one size. Symmetric matrices are given as their lower triangles, row by row."""
 
     def __init__(self, rows: int) -> None:
         state, dofs, triangle = [(rows, 3), (rows, 3), (rows, 9)], (rows, 6), (3 * rows * (6 * rows + 1),)

@@ -19,7 +19,7 @@ from ribvault.fem.linalg.solver import Solver
 from ribvault.fem.loads import Load
 from ribvault.fem.nonlinear.blocks import nonlinear_blocks
 from ribvault.fem.nonlinear.configuration import Configuration
-from ribvault.fem.nonlinear.loading import Loading
+from ribvault.fem.nonlinear.loading import NonlinearLoading
 from ribvault.fem.nonlinear.tangent import Operator, Tangent
 from ribvault.fem.structure import Structure
 
@@ -42,7 +42,7 @@ class State:
 
 @dataclass(frozen=True, eq=False)
 class Linearisation:
-    """Equilibrium lies at `correction + rate * (change of the factor)`, to first order."""
+    """A linearised state. To first order, equilibrium lies at `correction + rate * (change of the factor)`."""
 
     correction: Array
     rate: Array
@@ -59,7 +59,7 @@ class Equilibrium:
         self.load(steady=[], scaled=[])
 
     def load(self, steady: Sequence[Load], scaled: Sequence[Load]) -> None:
-        self._loading = loading = Loading(self.structure, steady, scaled)
+        self._loading = loading = NonlinearLoading(self.structure, steady, scaled)
         self._enforced = np.zeros(self._free.size)
         if loading.scaled.enforced is not None:
             is_held = ~self._free & ~self.structure.transformation.dependent
@@ -78,16 +78,16 @@ class Equilibrium:
         return State(configuration, 0.0, [np.zeros((*block.linear.elements.shape, 6)) for block in self.blocks])
 
     def deformations(self, at: Configuration, factor: float) -> list[Array]:
-        """Of each block, less the free thermal expansion: what its stresses come from."""
+        """Returns each block's deformation less its free thermal expansion, which is what causes stress."""
         expansions = self._expansions(self._loading.strains(factor))
         return [block.deformation(at) - expansion for block, expansion in zip(self.blocks, expansions)]
 
     def increments(self, state: State, unknowns: Array) -> Array:
-        """(nodes, 6): how small increments of the unknowns move the nodes."""
+        """Returns how small increments of the unknowns move the nodes, as (nodes, 6)."""
         return self._deformed(state.configuration.moves).transformation.expand(unknowns.reshape(1, -1, 6))[0]
 
     def advanced(self, state: State, unknowns: Array, factor: float) -> State:
-        """After these increments, at the new factor."""
+        """Returns the state after these increments, at the new factor."""
         at, unknowns = state.configuration, unknowns.reshape(1, -1, 6)
         increments = self.increments(state, unknowns)
         forces = [
@@ -99,7 +99,7 @@ class Equilibrium:
         return State(at.moved_by(increments), factor, forces)
 
     def linearised(self, state: State, precision: float, damping: float = 0.0) -> Linearisation | None:
-        """None where the tangent cannot be factored. `damping` adds a spring on every translation to the tangent."""
+        """Factors the tangent, or returns None if that fails. `damping` adds a spring on every translation."""
         at, loading, pattern = state.configuration, self._loading, self._layout.pattern
         deformed, deformations = self._deformed(at.moves), self.deformations(at, state.factor)
         internal = [block.internal_forces(at, block.forces(own)) for block, own in zip(self.blocks, deformations)]
@@ -132,14 +132,14 @@ class Equilibrium:
         return Linearisation(correction, rate + self._enforced, tangent)
 
     def secant_stiffness(self, state: State) -> float:
-        """Of springs on every translation that would store this state's strain energy."""
+        """Returns the stiffness of springs on every translation that would store this state's strain energy."""
         deformations = self.deformations(state.configuration, state.factor)
         work = sum(np.vdot(own, block.forces(own)) for block, own in zip(self.blocks, deformations))
         return float(work / np.sum(state.configuration.moves[:, :3] ** 2))
 
     @property
     def weights(self) -> Array:
-        """Make the unknowns comparable: a translation by the structure's size counts as a turn of one radian."""
+        """Weights that make the unknowns comparable: a translation by the structure's size counts as one radian."""
         return np.tile(np.repeat([1 / self.size, 1.0], 3), len(self._free))
 
     def _deformed(self, moves: Array) -> Structure:
@@ -168,7 +168,7 @@ class Equilibrium:
         return increments
 
     def _remainder(self, state: State, deformed: Structure, pressure_stiffness: Sequence) -> Operator:
-        """The part of dr/dq that the factored matrix lacks, because it is not symmetric or not sparse.
+        """Returns the part of dr/dq that the factored matrix lacks, because it is not symmetric or not sparse.
 
         It comes from moments about fixed axes, from pressure that varies or ends at a free edge, and from arms.
         """
@@ -179,7 +179,7 @@ class Equilibrium:
         resisting = sum(internal)
 
         def moved_residual(increments: Array) -> Array:
-            """With the internal forces held. Only arms need the nodes' turns."""
+            """Returns the residual after a move, with the internal forces held. Only arms need the nodes' turns."""
             then = at.moved_by(increments) if loading.has_arms else replace(at, moves=at.moves + increments)
             moved = self._deformed(then.moves)
             unbalanced = resisting - loading.forces(moved, then, state.factor)

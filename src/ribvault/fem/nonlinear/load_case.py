@@ -14,7 +14,7 @@ from ribvault.fem.loads import Load
 from ribvault.fem.nonlinear.blocks import present_nodes
 from ribvault.fem.nonlinear.equilibrium import Equilibrium
 from ribvault.fem.nonlinear.newton import STEP_TOLERANCE, Point, starting_point
-from ribvault.fem.nonlinear.path import Follower, LoadPath, Outcome
+from ribvault.fem.nonlinear.path import LoadPath, Outcome, PathFollower
 from ribvault.fem.structure import Structure
 
 OnStep = Callable[[float], None] | None
@@ -34,7 +34,7 @@ class NonlinearCase:
 
     @classmethod
     def of(cls, solved: Statics, case: int) -> "NonlinearCase":
-        """With the supports and loads of a linear analysis."""
+        """Builds a case with the supports and loads of a linear analysis."""
         system = solved.systems[case]
         if system.free_motions:
             raise AnalysisError(
@@ -44,7 +44,7 @@ class NonlinearCase:
         return cls(solved.structure, system.solver.pattern, system.solver.free, solved.cases[case])
 
     def with_imperfection(self, offsets: Array) -> "NonlinearCase":
-        """With its nodes moved by these offsets (nodes, 3), free of stress."""
+        """Returns the case with its nodes moved by these offsets (nodes, 3), free of stress."""
         return replace(self, structure=replace(self.structure, nodes=self.structure.nodes + offsets))
 
     def equations(self) -> Equilibrium:
@@ -53,7 +53,7 @@ class NonlinearCase:
         return equations
 
     def follow(self, target: float, expected: float = np.inf, on_step: OnStep = None) -> LoadPath:
-        """To the target factor or to collapse. The constant loads come first; a collapse under them has the factor 0.
+        """Follows the path to the target factor or to collapse. Constant loads come first, at the factor 0.
 
         `expected` is a rough collapse factor, such as the linear buckling factor. The first steps stay well below it.
         """
@@ -63,32 +63,32 @@ class NonlinearCase:
             if self._constant_loads:
                 equations.load([], self._constant_loads)
                 preload = LoadPath(_required(starting_point(equations, state)), scale=1.0)
-                Follower(equations, preload, on_step and (lambda _: on_step(0.0))).to_collapse(1.0)
+                PathFollower(equations, preload, on_step and (lambda _: on_step(0.0))).to_collapse(1.0)
                 state = replace(preload.last.state, factor=0.0)
                 if preload.outcome != Outcome.REACHED:
                     return _failed_under_constant_loads(preload)
                 equations.load(self._constant_loads, self._scaled_loads)
             path = LoadPath(_required(starting_point(equations, state)), scale=min(target, expected))
-            Follower(equations, path, on_step).to_collapse(target)
+            PathFollower(equations, path, on_step).to_collapse(target)
             return path
 
     def follow_past_peak(self, path: LoadPath, target: float, on_step: OnStep = None) -> None:
-        """A few steps beyond a collapse, which show how steeply the load falls."""
+        """Takes a few steps beyond a collapse, which show how steeply the load falls."""
         if path.collapse:
             with serial_blas():
-                Follower(self.equations(), path, on_step).beyond_collapse(target, _STEPS_PAST_PEAK, _MOST_UNSTABLE)
+                PathFollower(self.equations(), path, on_step).beyond_collapse(target, _STEPS_PAST_PEAK, _MOST_UNSTABLE)
 
     def follow_snap_through(self, path: LoadPath, target: float, on_step: OnStep = None) -> None:
-        """Beyond a collapse, to a stable state at this factor if there is one in reach."""
+        """Follows the path beyond a collapse, to a stable state at this factor if there is one in reach."""
         if path.collapse:
             with serial_blas():
-                follower = Follower(self.equations(), path, on_step)
+                follower = PathFollower(self.equations(), path, on_step)
                 follower.beyond_collapse(target, _STEPS_IN_SNAP, _MOST_UNSTABLE)
                 if path.outcome == Outcome.LIMIT_POINT:  # at a bifurcation nothing would push it off its branch
                     follower.through_snaps(target)
 
     def softest_mode(self, point: Point) -> Array:
-        """(nodes, 3), at most 1 long. Just before a bifurcation, the new branch leaves the path this way."""
+        """Returns the mode (nodes, 3), at most 1 long, along which a branch would leave the path at a bifurcation."""
         with serial_blas():
             equations = self.equations()
             found = equations.linearised(point.state, STEP_TOLERANCE)
@@ -102,7 +102,7 @@ class NonlinearCase:
         return moves / np.linalg.norm(moves, axis=1).max()
 
     def largest_stress(self, point: Point) -> float:
-        """By von Mises, in any block."""
+        """Returns the largest von Mises stress in any block."""
         equations = self.equations()
         deformations = equations.deformations(point.state.configuration, point.factor)
         stresses = (block.linear.stresses(self.structure, own) for block, own in zip(equations.blocks, deformations))

@@ -28,7 +28,7 @@ class LoadSet:
         return sum(changes, self.dead + total_forces(self.followers, deformed))
 
 
-class Loading:
+class NonlinearLoading:
     def __init__(self, structure: Structure, steady: Sequence[Load], scaled: Sequence[Load]) -> None:
         self.steady, self.scaled = LoadSet(steady, structure), LoadSet(scaled, structure)
 

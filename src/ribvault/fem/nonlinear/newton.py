@@ -41,7 +41,7 @@ def starting_point(equations: Equilibrium, state: State) -> Point | None:
 
 
 def step(equations: Equilibrium, start: Point, factor: float, metric: Array | None, tolerance: float) -> Point | None:
-    """From the tangent's point at this load factor. None if Newton's method fails.
+    """Runs Newton's method from the tangent's prediction at this load factor. Returns None if it fails.
 
     `metric` weighs the unknowns against the load factor in the arc length. Without it the factor is held.
     """

@@ -75,7 +75,7 @@ class _Step:
     bend: float
 
 
-class Follower:
+class PathFollower:
     def __init__(self, equations: Equilibrium, path: LoadPath, on_step: Callable[[float], None] | None = None) -> None:
         """`on_step` gets the load factor after every attempt at a step, and may raise to stop."""
         self._equations, self.path, self._on_step = equations, path, on_step or (lambda factor: None)
@@ -128,13 +128,13 @@ class Follower:
                 self._record(point)
 
     def _metric(self) -> Array:
-        """Weights on the unknowns, by which the way so far is as long in displacement as it is in load."""
+        """Returns weights on the unknowns that make the path so far as long in displacement as in load."""
         point, weights = self.path.last, self._equations.weights
         secant = point.travelled / max(self.path.factors) if point.travelled.any() else point.rate
         return weights / (np.linalg.norm(weights * secant) or 1.0)
 
     def _attempt(self, target: float) -> _Step | None:
-        """A step of the path's present length, or less. It lands exactly on the factor 1 and on the target."""
+        """Tries a step of the path's present length, or less. It lands exactly on the factor 1 and on the target."""
         path, start, metric = self.path, self.path.last, self._metric()
         per_load = float(np.hypot(1.0, np.linalg.norm(metric * start.rate)))
         reach = max(path.scale, *path.factors)
@@ -159,7 +159,7 @@ class Follower:
         return _Step(end, path.length, change, 1.0 if last > 0 else -1.0, bend)
 
     def _safe_load_step(self) -> float:
-        """The most that the tangent can be trusted for."""
+        """Returns the largest load step that the tangent can be trusted for."""
         rates = self.path.last.rate.reshape(-1, 2, 3)[self._is_present]
         deflection, turn = np.linalg.norm(rates, axis=2).max(axis=0) + np.finfo(float).eps ** 2
         if len(self.path.factors) > 1:
@@ -169,7 +169,7 @@ class Follower:
         return float(min(_FIRST_DEFLECTION * wall / deflection, _FIRST_TURN / turn))
 
     def _is_resolved(self, taken: _Step) -> bool:
-        """Whether the load hardly changes within the step. Near a limit point, that holds for a long one."""
+        """Tells whether the load hardly changes within the step. Near a limit point, that holds for a long one."""
         start = self.path.last.factor
         return max(taken.predicted_change, abs(taken.end.factor - start)) <= RESOLUTION * start
 
@@ -185,7 +185,7 @@ class Follower:
         self._record(taken.end)
 
     def _record_collapse(self, taken: _Step) -> None:
-        """The factor is one that the structure was seen to carry, so it errs on the safe side."""
+        """Records the collapse at a factor that the structure was seen to carry, which errs on the safe side."""
         path, has_turned = self.path, taken.direction < 0
         path.outcome = Outcome.LIMIT_POINT if has_turned else Outcome.BIFURCATION
         path.collapse = max(path.last.factor, taken.end.factor) if has_turned else path.last.factor

@@ -18,7 +18,7 @@ _LEAST_DAMPING = 0.03  # as a share of the secant stiffness; less counts as none
 
 
 def settle(equations: Equilibrium, start: Point, factor: float, on_iteration: Callable[[], None]) -> Point | None:
-    """The stable equilibrium at this load factor that the structure moves to; None if it finds none nearby."""
+    """Returns the stable equilibrium at this load factor that the structure moves to; None if it finds none nearby."""
     secant, weights = equations.secant_stiffness(start.state), equations.weights
     state, travelled = equations.advanced(start.state, np.zeros(len(weights)), factor), start.travelled
     damping = 0.0

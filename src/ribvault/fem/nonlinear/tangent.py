@@ -32,7 +32,7 @@ class Tangent:
     bowed_struts: int = 0  # that buckle between their nodes, which S and N cannot show
 
     def solve(self, right_sides: Array, precision: float) -> Array:
-        """One right side per column. `precision` is the relative error that may remain."""
+        """Solves for one right side in each column. `precision` is the relative error that may remain."""
         solutions, is_free = self.symmetric.solve(right_sides), self.weights > 0
         for solution, forces in zip(solutions.T, right_sides.T):
             if self._matters(solution, forces * is_free):
@@ -43,7 +43,7 @@ class Tangent:
         return solutions
 
     def unstable_modes(self) -> int:
-        """The real negative eigenvalues, by the static criterion: flutter under follower loads is not seen.
+        """Returns the real negative eigenvalues, by the static criterion: flutter under follower loads is not seen.
 
         From S to S + t N, an eigenvalue passes zero wherever S^-1 N has the real eigenvalue -1 / t. Each such passage
         takes one of S's negative eigenvalues away or, if there is none, adds one.
@@ -64,12 +64,12 @@ class Tangent:
         return np.divide(vector, self.weights, out=np.zeros(len(vector)), where=self.weights > 0)
 
     def _relative(self, weighted: Array) -> Array:
-        """S^-1 N, on weighted unknowns."""
+        """Applies S^-1 N to weighted unknowns."""
         return self.symmetric.solve(self.remainder(self._unweighted(weighted))[:, None])[:, 0] * self.weights
 
 
 def _dominant_eigenvalues(operator: Operator, start: Array) -> np.ndarray:
-    """Those that Arnoldi's method finds in a few steps. It stops early where all are small."""
+    """Returns the eigenvalues that Arnoldi's method finds in a few steps. It stops early where all are small."""
     basis, projected = [start / np.linalg.norm(start)], np.zeros((_MOST_ARNOLDI_STEPS + 1, _MOST_ARNOLDI_STEPS))
     for size in range(1, _MOST_ARNOLDI_STEPS + 1):
         image = operator(basis[-1])

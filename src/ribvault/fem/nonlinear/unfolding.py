@@ -69,7 +69,7 @@ class Unfolding:
         return np.concatenate([(-1) ** (copy & bits).bit_count() * values for copy in range(self.copies)])
 
     def case(self, loads: Sequence[Load], fixed: Mask, on_planes: Mask) -> NonlinearCase:
-        """`fixed` (nodes, 6) is what the true supports hold, and `on_planes` what the symmetry holds."""
+        """Returns the unfolded case. `fixed` (nodes, 6) is what true supports hold, `on_planes` what symmetry holds."""
         whole, fixed = self._structure(fixed), np.tile(fixed, (self.copies, 1))
         if free := mechanisms(whole, fixed):
             # Holding a few of the DOFs that symmetry keeps at rest stops these motions, and shifts no symmetric state.
@@ -102,7 +102,7 @@ class Unfolding:
         )
 
     def _ties(self, fixed: Mask) -> sparse.csr_array:
-        """Each DOF on a plane follows its image in the copy before that plane, unless it is held or follows a link."""
+        """Ties each DOF on a plane to its image in the copy before that plane, unless it is held or follows a link."""
         model, size = self.model, 6 * len(self.model.nodes)
         taken = np.tile(fixed | model.transformation.dependent, (self.copies, 1, 1))
         ties = sparse.csr_array((self.copies * size,) * 2)

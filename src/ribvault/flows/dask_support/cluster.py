@@ -56,7 +56,7 @@ class WorkerWatch:
 
 
 def _wait_until_listening(host: str, port: int) -> None:
-    """A wrong address shows here, and soon. Dask's own greeting takes long on a busy machine."""
+    """Waits for the scheduler's port, so a wrong address shows soon. Dask's greeting is slow on a busy machine."""
     deadline = time.monotonic() + _SECONDS_TO_LISTEN
     while True:
         try:
@@ -83,7 +83,7 @@ def existing_cluster(address: str) -> Iterator[Cluster]:
 
 @contextmanager
 def local_cluster(workers: int) -> Iterator[Cluster]:
-    """The workers share the cores out between them."""
+    """Starts a local cluster, whose workers share out the cores."""
     threads = max(1, thread_count() // workers)
     with (
         _environment_kept(),
@@ -113,7 +113,7 @@ def local_cluster(workers: int) -> Iterator[Cluster]:
 
 @contextmanager
 def _environment_kept() -> Iterator[None]:
-    """Dask sets its workers' variables in this process too."""
+    """Restores the environment afterwards, since Dask sets its workers' variables in this process too."""
     before = set(os.environ)
     try:
         yield

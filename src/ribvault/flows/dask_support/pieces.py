@@ -20,7 +20,7 @@ _ONE_AT_A_TIME = threading.Lock()  # gmsh and the CAD writers have process-wide 
 
 @contextmanager
 def workers_cores() -> Iterator[None]:
-    """On a Dask worker: gives one task all of its threads."""
+    """Gives one task all the threads of its Dask worker."""
     os.environ.setdefault("OMP_NUM_THREADS", str(get_worker().state.nthreads))
     with _ONE_AT_A_TIME, serial_blas():
         yield

@@ -31,7 +31,7 @@ _NOT_THE_OWNER = b"This server answers only the user who started it.\n"
 
 
 def why_refused(headers: Headers) -> str | None:
-    """The reason to refuse a request that a browser has sent on behalf of another site."""
+    """Returns the reason to refuse a request that a browser has sent on behalf of another site."""
     hosts = headers.getlist("host")
     # A site that points its own name at 127.0.0.1 (DNS rebinding) passes the test of origin, but not this one.
     if len(hosts) != 1 or not _LOOPBACK_HOST.fullmatch(hosts[0]):
@@ -77,14 +77,14 @@ class OwnerOnlyProtocol(H11Protocol):
 
 
 def is_own_connection(client: Address, server: Address) -> bool:
-    """Whether the client's end of a loopback connection belongs to our user. If that cannot be told, it does not."""
+    """Tells whether the client's end of a loopback connection belongs to our user. In doubt, it does not."""
     if sys.platform == "linux":
         return any(_is_in_socket_table(table, client, server) for table in _LINUX_SOCKET_TABLES)
     return is_held_by_own_process(client, server, psutil.process_iter())
 
 
 def _is_in_socket_table(table: Path, client: Address, server: Address) -> bool:
-    """The table's columns are described in proc_net(5). This is far quicker than a search of all processes."""
+    """Looks a connection up in the table of proc_net(5), which is far quicker than a search of all processes."""
     with suppress(OSError), table.open() as rows:
         next(rows)
         for row in rows:
@@ -97,7 +97,7 @@ def _is_in_socket_table(table: Path, client: Address, server: Address) -> bool:
 
 
 def _from_hex(text: str) -> Address:
-    """Linux writes an address as 32-bit words in the machine's byte order, then a colon and the port."""
+    """Parses an address as Linux writes it: 32-bit words in the machine's byte order, a colon and the port."""
     host, port = text.split(":")
     words = [int(host[start : start + 8], 16) for start in range(0, len(host), 8)]
     packed = b"".join(word.to_bytes(4, sys.byteorder) for word in words)
@@ -105,7 +105,7 @@ def _from_hex(text: str) -> Address:
 
 
 def _unmapped(host: str, port: int) -> Address:
-    """An IPv6 socket names an IPv4 address as ::ffff:a.b.c.d."""
+    """Returns the IPv4 address that an IPv6 socket names as ::ffff:a.b.c.d."""
     address = ipaddress.ip_address(host)
     if isinstance(address, ipaddress.IPv6Address) and address.ipv4_mapped:
         return str(address.ipv4_mapped), port
@@ -113,7 +113,7 @@ def _unmapped(host: str, port: int) -> Address:
 
 
 def is_held_by_own_process(client: Address, server: Address, processes: Iterable[psutil.Process]) -> bool:
-    """The portable test: each system lets a user list the sockets of their own processes."""
+    """Searches our own processes' sockets for the connection, which works on every system."""
     user = psutil.Process().username()
     for process in processes:
         with suppress(psutil.Error):

@@ -22,7 +22,7 @@ _STARTING = threading.Lock()
 
 
 def own_server() -> str | None:
-    """The address of the user's server, from the environment or their Prefect profile."""
+    """Returns the address of the user's server, from the environment or their Prefect profile."""
     return get_current_settings().api.url
 
 
@@ -53,7 +53,7 @@ def _reporting_to(url: str) -> Iterator[None]:
 
 @contextmanager
 def server_for_one_flow(folder: Path) -> Iterator[None]:
-    """The user's server; or else an embedded one, which has its log in the folder."""
+    """Provides the user's server, or else an embedded one that has its log in the folder."""
     with ExitStack() as held:
         url = own_server() or held.enter_context(local_server(None, os.environ, folder / ".server.log")).greeting
         held.enter_context(_reporting_to(url))
@@ -61,7 +61,7 @@ def server_for_one_flow(folder: Path) -> Iterator[None]:
 
 
 def server_for_this_process() -> AbstractContextManager[None]:
-    """An embedded server that stays until Python exits, so that only the first of many flows waits for its start."""
+    """Starts an embedded server that stays until Python exits, so that only the first of many flows waits for it."""
     with _STARTING:
         return _reporting_to(_lasting_server())
 

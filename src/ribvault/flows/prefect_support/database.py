@@ -19,7 +19,7 @@ def server_folder(prefect_home: Path) -> Path:
 
 
 def server_settings(folder: Path, prefect_version: str) -> dict[str, str]:
-    """Environment variables that keep all that the server writes in the folder. They outrank the user's profile."""
+    """Returns environment variables that keep the server's files in the folder. They outrank the user's profile."""
     url = f"sqlite+aiosqlite:///{folder / _FILE_NAME.format(prefect_version)}"
     return {
         # Prefect has two names for each of these settings.

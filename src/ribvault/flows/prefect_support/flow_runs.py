@@ -1,4 +1,4 @@
-"""What all our flows do about their own run: name it, hear that it is cancelled, and close a dead forerunner."""
+"""Names a flow run, notices its cancellation, and closes an earlier run that has died."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -37,7 +37,7 @@ def is_cancelled() -> bool:
 
 
 def cancelled_if_stopped(body: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """For a flow's function. Prefect would count the stop as a failure."""
+    """Wraps a flow's function so that a stop counts as a cancellation. Prefect would count it as a failure."""
 
     @wraps(body)
     def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Any:
@@ -59,7 +59,7 @@ def run_named(flow: Flow, name: str, *arguments: Any, **keywords: Any) -> Any:
 
 @contextmanager
 def taking_over(folder: Path) -> Iterator[None]:
-    """The caller holds the folder's lock. So a run whose note is still there is dead, whatever the server says."""
+    """Takes over from an earlier run. The caller holds the lock, so that run is dead, whatever the server says."""
     note = folder / ".flow-run"
     with best_effort("close the previous run"):
         earlier = note.read_text().split() if note.exists() else []

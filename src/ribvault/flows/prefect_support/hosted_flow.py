@@ -24,6 +24,6 @@ class _HostedFlow(Flow):
 
 
 def hosted(flow: Flow[Arguments, Result]) -> Flow[Arguments, Result]:
-    """Without a server, Prefect would start a temporary one, open to all, and migrate the user's database for it."""
+    """Gives a flow our server. Prefect's temporary one is open to all, and would migrate the user's database."""
     flow.__class__ = _HostedFlow
     return flow

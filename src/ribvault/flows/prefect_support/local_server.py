@@ -34,7 +34,7 @@ def check_port(port: int) -> None:
 
 
 def local_server(port: int | None, env: Mapping[str, str], log: Path) -> AbstractContextManager[ChildProcess]:
-    """Its greeting is its API's address. Port 0 is any free one. With none, it has no UI and no scheduler."""
+    """Starts a server, which greets with its API's address. Port 0 is any free one; None means no UI or scheduler."""
     folder = local_server_folder()
     # Prefect would unpack its UI into the installed package, which may be read-only.
     ui = {"PREFECT_UI_API_URL": "/api", "PREFECT_UI_STATIC_DIRECTORY": str(folder / "ui")}

@@ -33,7 +33,7 @@ class RetryOn503:
     async def _answered(
         self, scope: Scope, request: list[Message], receive: Receive, send: Send, may_repeat: bool
     ) -> bool:
-        """One try. `request` keeps what the client has sent, for the next."""
+        """Tries a request once. `request` keeps what the client has sent, for the next try."""
         replay, busy = deque(request), False
 
         async def hear() -> Message:

@@ -20,7 +20,7 @@ def set_prefect_defaults() -> None:
 
 
 def prefer_quiet() -> None:
-    """For the command line, which reports progress and errors itself."""
+    """Quietens Prefect for the command line, which reports progress and errors itself."""
     _prefer(
         PREFECT_LOGGING_LEVEL="CRITICAL",
         PREFECT_LOGGING_INTERNAL_LEVEL="CRITICAL",

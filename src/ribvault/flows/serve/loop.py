@@ -29,7 +29,7 @@ _OUTAGES = (httpx.HTTPError, WebSocketException, OSError)
 
 
 def serve_study(service: Service, port: int, env: Mapping[str, str], tell: Tell) -> None:
-    """`env` is the environment of the server and the runs."""
+    """Serves a study. `env` is the environment of the server and the runs."""
     if not (url := own_server()):
         check_port(port)
     polling = REMOTE_SERVER if url else LOCAL_SERVER

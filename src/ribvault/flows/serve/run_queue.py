@@ -43,7 +43,7 @@ class RunQueue:
         self._client.pause_deployment(self._deployment)
 
     def skip_repeats(self) -> None:
-        """A run reads the files when it starts, so the first in the queue does the work of those like it.
+        """Skips repeated runs in the queue. A run reads the files when it starts, so the first does the work of all.
 
         A run that somebody has asked for is never skipped: they may be waiting for it.
         """
@@ -56,7 +56,7 @@ class RunQueue:
                 self._client.set_flow_run_state(run.id, Cancelled(name=_SKIPPED, message=message))
 
     def news(self) -> Iterator[str]:
-        """A line for each run that has started or ended since the last call."""
+        """Yields a line for each run that has started or ended since the last call."""
         runs = self._recent()
         for run in runs:
             if run.id not in self._told and run.start_time:

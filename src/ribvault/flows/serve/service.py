@@ -16,7 +16,7 @@ _YEAR_S = 366 * 24 * 3600
 
 
 def deployment_name(text: str) -> str:
-    """The text without the characters that Prefect bans from names."""
+    """Returns the text without the characters that Prefect bans from names."""
     return re.sub(r"[/%&<>]|\.(?=py$)", "-", text).strip() or "study"
 
 

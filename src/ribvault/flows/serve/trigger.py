@@ -27,7 +27,7 @@ class Trigger:
         self._sent_at = self._patience = 0.0
 
     def look(self) -> list[Path]:
-        """The files that have newly changed."""
+        """Returns the files that have newly changed."""
         if files := self._watch.changed():
             self._earlier_run = self._last_triggered()
             self._announce(files, _SECONDS_TO_ANSWER)
@@ -44,7 +44,7 @@ class Trigger:
 
 
 async def _send(service: Service, files: list[Path]) -> None:
-    """Unlike `emit_event`, this fails if the server does not take the event."""
+    """Sends the event. Unlike `emit_event`, this fails if the server does not take it."""
     payload = {"files": [str(path) for path in files]}
     async with get_events_client(reconnection_attempts=0, checkpoint_every=1) as client:
         await client.emit(Event(event=CHANGED, resource=Resource(resource_of(service)), payload=payload))

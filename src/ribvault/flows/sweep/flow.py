@@ -43,13 +43,13 @@ LEG_SECONDS = 60.0  # between the checkpoints that a worker sends home
 
 
 def run_sweep(sweep: Sweep, cluster: Cluster, wait_seconds: float) -> None:
-    """`wait_seconds` is how long the cluster may be without workers."""
+    """Runs a sweep. `wait_seconds` is how long the cluster may be without workers."""
     runner: Any = DaskTaskRunner(address=cluster.address, client_kwargs=cluster.client_options)
 
     @flow(name="sweep-shell", task_runner=runner, persist_result=False)
     @cancelled_if_stopped
     def sweep_shell(study: Path, out: Path, settings: dict[str, Any], vary: dict[str, list]) -> None:
-        """The parameters are for Prefect's record of the run."""
+        """Runs a sweep as a flow. The parameters are for Prefect's record of the run."""
         context: Any = FlowRunContext.get()
         client, started = context.task_runner.client, time.perf_counter()
         workers = WorkerWatch(client, wait_seconds, sweep.listener.notice)
@@ -63,7 +63,7 @@ def run_sweep(sweep: Sweep, cluster: Cluster, wait_seconds: float) -> None:
 
 @contextmanager
 def _outliving_scheduler(sweep: Sweep, client: Client) -> Iterator[None]:
-    """What has come back by then still gets its table."""
+    """Survives the loss of the scheduler, so that the results which came back still get their table."""
     try:
         yield
     except NoWorkersError as error:
@@ -124,7 +124,7 @@ def _conclude(sweep: Sweep, member: Member) -> None:
 
 
 def _spread_generations(sweep: Sweep, client: Client, workers: WorkerWatch) -> None:
-    """The study runs here, and the workers analyse each generation's designs."""
+    """Runs the study here, while the workers analyse each generation's designs."""
     (member,) = sweep.missing
     token = uuid4().hex
 

@@ -76,7 +76,7 @@ class Reply:
 
 
 def _replace(path: Path, content: bytes) -> None:
-    """A kill or a full disk leaves the earlier file whole."""
+    """Replaces a file atomically, so that a kill or a full disk leaves the earlier one whole."""
     draft = path.with_name(f".{path.name}.draft")
     with draft.open("wb") as file:
         file.write(content)

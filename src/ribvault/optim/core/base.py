@@ -30,7 +30,7 @@ class Method:
             raise UnsuitableMethod("This method cannot take equality constraints. Use 'sqp' or 'slp'.")
 
     def step(self, at: Evaluation, memory: Memory, move: Array) -> tuple[Array, Memory]:
-        """The next point, at most `move` away in each variable, and the memory for the step after it.
+        """Returns the next point, at most `move` away in each variable, and the memory for the step after it.
 
         The memory has "multipliers", one for each constraint.
         """

@@ -8,19 +8,19 @@ from ribvault.optim.core.evaluation import Evaluation
 
 
 def slopes(at: Evaluation, size: Array) -> Array:
-    """How much each function can change when every variable changes by its size."""
+    """Returns how much each function can change when every variable changes by its size."""
     return np.abs(at.gradients) @ size
 
 
 def infeasibility(at: Evaluation, size: Array) -> float:
-    """The share of their sizes by which the variables must change to mend the worst constraint."""
+    """Returns the share of their sizes by which the variables must change to mend the worst constraint."""
     return float((at.violations() / (slopes(at, size)[1:] + 1e-200)).max(initial=0.0))
 
 
 def stationarity(
     at: Evaluation, before: Evaluation, guess: Array, lower: Array, upper: Array, size: Array, tol: float, cap: float
 ) -> float:
-    """The residual of the KKT condition df/dx_j + sum_i m_i dg_i/dx_j = 0, over the active constraints i.
+    """Returns the residual of the KKT condition df/dx_j + sum_i m_i dg_i/dx_j = 0, over the active constraints i.
 
     It is the largest in any variable that no bound holds, relative to the sizes of the terms that should cancel.
 

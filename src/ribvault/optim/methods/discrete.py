@@ -28,7 +28,7 @@ _FEASIBLE = 1e-9
 def discrete_step(
     at: Evaluation, choices: Choices, lower: Array, upper: Array, memory: Memory, move: Array
 ) -> tuple[Array, Memory]:
-    """The next design. A variable whose choices are None is continuous; the others can always reach the next size."""
+    """Returns the next design. A variable without choices is continuous; the others can always reach the next size."""
     if at.equalities:
         raise UnsuitableMethod("Sizes from a list cannot meet an equality constraint. Give it as two limits.")
     listed, sizes = _table(choices, lower, upper)
@@ -60,7 +60,7 @@ def discrete_step(
 
 
 def _table(choices: Choices, lower: Array, upper: Array) -> tuple[np.ndarray, Array]:
-    """The listed variables, and a row of rising sizes for each, padded with its largest."""
+    """Returns the listed variables, and a row of rising sizes for each, padded with its largest."""
     if len(choices) != len(lower):
         raise ValueError(f"There are {len(lower)} variables, but choices for {len(choices)}.")
     rows = {i: allowed_values(row, lower[i], upper[i]) for i, row in enumerate(choices) if row is not None}
@@ -71,7 +71,7 @@ def _table(choices: Choices, lower: Array, upper: Array) -> tuple[np.ndarray, Ar
 
 
 def _pick(model: ResizingProblem, x: Array, listed: np.ndarray, sizes: Array) -> Array:
-    """The best sizes near the model's continuous optimum x."""
+    """Returns the best sizes near the model's continuous optimum x."""
     places = (sizes <= x[listed, None]).sum(axis=1, keepdims=True) - 1 + _NEIGHBOURS
     near = np.take_along_axis(sizes, np.clip(places, 0, sizes.shape[1] - 1), axis=1)
     down = int(np.flatnonzero(_NEIGHBOURS == 0)[0])
@@ -95,7 +95,7 @@ def _pick(model: ResizingProblem, x: Array, listed: np.ndarray, sizes: Array) ->
 
 
 def _settle(effects: Array, room: Array, multipliers: Array) -> np.ndarray:
-    """Branch and bound, a variable at a time, on the most promising branches. `effects` is by variable, size and
+    """Runs branch and bound on the most promising branches, a variable at a time. `effects` is by variable, size and
     function. (HiGHS could do this, but its integer solver writes to standard output.)"""
     weights = np.r_[1.0, multipliers]
     totals, picks = np.r_[0.0, -room][None], np.zeros((1, 0), dtype=int)
@@ -123,7 +123,7 @@ def minimize_discrete(
     upper: Array,
     options: Mapping[str, Any] | None = None,
 ) -> OptimizeResult:
-    """The best feasible design on the way from the continuous optimum, in at most `options["maxiter"]` analyses."""
+    """Returns the best feasible design reached from the continuous optimum in `options["maxiter"]` analyses."""
     analysed: list[Evaluation] = []
     memory: Memory = {}
     at, status, message = evaluate(x_continuous), 1, "The sizes had not settled at the limit of iterations."

@@ -23,7 +23,7 @@ class Secant:
     changes: Array
 
     def curvature(self, multipliers: Array) -> float:
-        """Of the Lagrangian, along the step."""
+        """Returns the Lagrangian's curvature along the step."""
         return float(np.r_[1.0, multipliers] @ self.changes @ self.step / (self.step @ self.step))
 
 
@@ -34,15 +34,15 @@ class Descent(Method):
     def propose(
         self, at: Evaluation, secant: Secant | None, memory: Memory, lower: Array, upper: Array
     ) -> tuple[Array, Memory]:
-        """The next point within the bounds, and what has changed in the memory."""
+        """Returns the next point within the bounds, and what has changed in the memory."""
         raise NotImplementedError
 
     def merit(self, values: Array, equalities: int, memory: Memory) -> Array:
-        """The exact penalty function of each row of values. Its weights, "prices", follow the multipliers."""
+        """Returns the exact penalty function of each row of values. Its weights, "prices", follow the multipliers."""
         return values[:, 0] + violations(values, equalities) @ (_MERIT_WEIGHT * memory["prices"])
 
     def scale(self, x: Array) -> Array:
-        """Each variable's unit of length. A size's effects curve more sharply as it shrinks."""
+        """Returns each variable's unit of length. A size's effects curve more sharply as it shrinks."""
         unit = np.maximum(self.first_distance, 1e-30)
         return np.where(self.lower > 0, np.sqrt(unit * np.abs(x)), unit)
 
@@ -88,6 +88,6 @@ def violations(values: Array, equalities: int) -> Array:
 
 
 def least_curvature(at: Evaluation, scale: Array, secant: Secant | None) -> float:
-    """A floor that keeps a model strictly convex. With nothing learnt yet, it keeps the step to about one unit."""
+    """Returns a floor that keeps a model strictly convex, and a first step to about one unit."""
     slope = np.abs(at.gradients[0] * scale).max() or 1.0
     return float(slope if secant is None else 1e-4 * slope + 1e-12)

@@ -48,7 +48,7 @@ class Genetic:
             raise ValueError(f"There are {len(self.lower)} variables, but choices for {len(self.choices)}.")
 
     def first(self, x0: Array) -> tuple[Array, Memory]:
-        """The start design, then designs from all over the bounds.
+        """Returns the start design, then designs from all over the bounds.
 
         The memory has the generation's "children" (population, variables), the set that each belongs to ("homes"),
         and each set's best designs so far, "survivors" (sets, kept, variables).
@@ -65,7 +65,7 @@ class Genetic:
         }
 
     def next(self, values: Array, memory: Memory) -> tuple[Array, Memory]:
-        """The next generation, from the last one's rows of objective and constraints."""
+        """Returns the next generation, from the last one's rows of objective and constraints."""
         if np.isnan(values).any():
             culprit = memory["children"][np.isnan(values).any(axis=1)][0]
             raise FloatingPointError(f"The objective or a constraint is NaN at x = {culprit}.")
@@ -77,7 +77,7 @@ class Genetic:
         return children, memory | {"children": children, "homes": owners.astype(float)}
 
     def best(self, memory: Memory) -> tuple[Array, Array]:
-        """The best design so far, and its values."""
+        """Returns the best design so far, and its values."""
         winner = _ranking(memory["seen_values"][:, 0])[0]
         return memory["survivors"][winner, 0], memory["seen_values"][winner, 0]
 
@@ -93,7 +93,7 @@ class Genetic:
         return np.isfinite(objectives).all(axis=1) & (gathered | level)
 
     def _select(self, values: Array, memory: Memory) -> Memory:
-        """Each set keeps the best of its survivors and children, best first."""
+        """Keeps the best of each set's survivors and children, best first."""
         survivors = memory["survivors"].copy()
         sets, kept, _ = survivors.shape
         scores = memory.get("seen_values", np.full((sets, kept, values.shape[1]), np.inf)).copy()
@@ -133,7 +133,7 @@ class Genetic:
 
 
 def allowed_values(listed: Array, lower: float, upper: float) -> Array:
-    """A variable's choices within its bounds, in rising order."""
+    """Returns a variable's choices within its bounds, in rising order."""
     values = np.unique(np.asarray(listed, dtype=float))
     values = values[(values >= lower) & (values <= upper)]
     if not len(values):
@@ -146,7 +146,7 @@ def _violation(values: Array) -> Array:
 
 
 def _ranking(values: Array) -> np.ndarray:
-    """By violation, then by objective. Unlike a penalty, this needs no factor to suit the problem's units."""
+    """Ranks by violation, then by objective. Unlike a penalty, this needs no factor to suit the problem's units."""
     return np.lexsort((values[:, 0], _violation(values)))
 
 
@@ -158,7 +158,7 @@ def minimize_genetic(
     options: Mapping[str, Any] | None = None,
     callback: Callable[[OptimizeResult], object] | None = None,
 ) -> OptimizeResult:
-    """`values` maps a generation to rows of objective and constraints. `options` has `maxiter` and the fields of
+    """Minimises `values`, which maps a generation to its functions' rows. `options` has `maxiter` and the fields of
     `Genetic`. `callback` gets the best design after each generation, and may raise StopIteration."""
     settings = dict(options or {})
     most_generations = max(settings.pop("maxiter", 3000), 1)

@@ -19,7 +19,7 @@ from ribvault.optim.subproblems.dual import solve_dual
 class GradientProjection(Descent):
     @classmethod
     def check(cls, variables: int, constraints: int, equalities: int) -> None:
-        """Equalities suit it as well as inequalities."""
+        """Accepts any problem, since the method handles equalities too."""
 
     def propose(
         self, at: Evaluation, secant: Secant | None, memory: Memory, lower: Array, upper: Array
@@ -30,7 +30,7 @@ class GradientProjection(Descent):
     def project(
         self, at: Evaluation, secant: Secant | None, guess: Array, lower: Array, upper: Array, compliance: float = 0.0
     ) -> tuple[Array, Array]:
-        """The projected point and its multipliers. Each constraint yields by `compliance` times its multiplier."""
+        """Returns the projected point and its multipliers. A constraint yields by `compliance` times its multiplier."""
         scale, count = self.scale(at.x), len(guess)
         curvature = max(abs(secant.curvature(guess)) if secant else 0.0, least_curvature(at, scale, secant))
         # An equality is a pair of opposed inequalities.

@@ -86,7 +86,7 @@ class MMA(Method):
         return AsymptoteProblem(at, memory["distance"], *self.box(at.x, move), self.upper - self.lower)
 
     def adapt(self, at: Evaluation, memory: Memory) -> Memory:
-        """Asymptotes close in on a variable that oscillates, and back away from one that keeps its course."""
+        """Moves the asymptotes closer to a variable that oscillates, and away from one that keeps its course."""
         if not memory:
             multipliers = np.zeros(len(at.values) - 1)
             return {"x": at.x, "last_step": 0 * at.x, "distance": self.first_distance, "multipliers": multipliers}

@@ -16,28 +16,28 @@ MOST_RETREATS = 6  # then the point is kept anyway, as the caller's functions ma
 
 
 def seen(at: Evaluation) -> Memory:
-    """A point as entries of the memory."""
+    """Returns a point as entries for the optimiser's memory."""
     return {"seen_x": at.x, "seen_values": at.values, "seen_gradients": at.gradients}
 
 
 def last_seen(memory: Memory, equalities: int = 0) -> Evaluation:
-    """The point that `seen` has stored."""
+    """Returns the point that `seen` has stored."""
     return Evaluation(memory["seen_x"], memory["seen_values"], memory["seen_gradients"], equalities)
 
 
 def merit(at: Evaluation, multipliers: Array) -> float:
-    """The exact penalty function f + 2 sum |multiplier| violation. A zero multiplier counts as the largest."""
+    """Returns the exact penalty function f + 2 sum |multiplier| violation. A zero multiplier counts as the largest."""
     weights = np.abs(multipliers)
     return float(at.values[0] + 2 * np.where(weights > 0, weights, weights.max(initial=0.0)) @ at.violations())
 
 
 def _moved_enough(step: Array) -> np.ndarray:
-    """Where a variable hardly moved, its gradient changed because the others did."""
+    """Marks the variables that moved enough. The gradients of the rest changed only because others moved."""
     return np.abs(step) > 0.1 * np.sqrt(np.mean(step**2)) + 1e-12
 
 
 class CONLIN(MMA):
-    """Linear in a variable where a function rises with it, and in its reciprocal where it falls.
+    """Each function is linear in a variable where it rises, and in the reciprocal where it falls.
 
     That alone can oscillate for ever, so MMA's distances serve as move limits.
     """
@@ -117,7 +117,7 @@ class GCMMA2(_TwoPointMMA):
 
     @staticmethod
     def convexity(gradients: Array, before: Array, back: Array) -> Array:
-        """`back` leads to the previous point, in units of the asymptotes' distance."""
+        """Returns the convexities. `back` leads to the previous point, in units of the asymptotes' distance."""
         return (before - gradients) / (4 * back) - np.abs(gradients) / 2
 
 
@@ -156,7 +156,7 @@ class GCMMA(MMA):
         return np.clip(x, *self.box(at.x, move)), memory | seen(base) | learnt
 
     def _refit(self, before: Evaluation, at: Evaluation, memory: Memory) -> tuple[Array, bool]:
-        """The rho that would have just covered each function at the new point, and whether any fell short."""
+        """Returns the rho that would have just covered each function at the new point, and whether any fell short."""
         distance, span, rho = memory["distance"], self.upper - self.lower, memory["seen_caution"]
         step = np.clip(at.x - before.x, -0.95 * distance, 0.95 * distance)
         used = AsymptoteProblem(before, distance, self.lower, self.upper, span, rho[:, None] / span)

@@ -45,7 +45,7 @@ class ResizingProblem:
         return np.clip(self.origin + resized, self.lower, self.upper)
 
     def changes(self, x: Array, variables: slice | np.ndarray = slice(None)) -> Array:
-        """What each of these variables adds to each function by moving to x."""
+        """Returns what each of these variables adds to each function by moving to x."""
         step, shrink = x - self.at.x[variables], self.size[variables] / (x - self.origin[variables])
         return (self.costs[:, variables] - self.gains[:, variables] * shrink) * step
 

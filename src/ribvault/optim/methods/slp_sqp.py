@@ -19,7 +19,7 @@ _NONMONOTONE = 3  # a point need only beat the worst of so many before it, as go
 
 
 def _solve(at: Evaluation, hessian: Array, lower: Array, upper: Array, guess: Array) -> tuple[Array, Array]:
-    """The quadratic programme, with each equality as two opposed inequalities."""
+    """Solves the quadratic programme, with each equality as two opposed inequalities."""
     count, first = len(guess), len(guess) - at.equalities
     both = Evaluation(
         at.x, np.r_[at.values, -at.values[1 + first :]], np.vstack([at.gradients, -at.gradients[1 + first :]])

@@ -27,7 +27,7 @@ class SphereProblem:
     upper: Array
 
     def minimiser(self, multipliers: Array) -> Array:
-        """The mean of the spheres' centres, weighted by multiplier and curvature."""
+        """Returns the mean of the spheres' centres, weighted by multiplier and curvature."""
         weights = np.r_[1.0, multipliers]
         step = -(weights @ self.at.gradients) * self.scale**2 / (weights @ self.curvatures)
         return np.clip(self.at.x + step, self.lower, self.upper)

@@ -21,10 +21,10 @@ _TOLERANCE = 1e-10
 
 class Subproblem(Protocol):
     def minimiser(self, multipliers: Array) -> Array:
-        """The point within the bounds where the Lagrangian is least."""
+        """Returns the point within the bounds where the Lagrangian is least."""
 
     def constraints(self, x: Array) -> Array:
-        """The approximations f_i(x), without the objective."""
+        """Returns the approximations f_i(x), without the objective."""
 
     def dual_curvature(self, x: Array, multipliers: Array) -> Array:
         """Minus the dual's Hessian, (constraints, constraints): J H^-1 J^T over the variables within their bounds."""
@@ -43,7 +43,7 @@ def _trial(subproblem: Subproblem, multipliers: Array) -> _Trial:
 
 
 def solve_dual(subproblem: Subproblem, multipliers: Array) -> tuple[Array, Array]:
-    """The solution and its multipliers, from a guess at the multipliers."""
+    """Returns the solution and its multipliers, from a guess at the multipliers."""
     at = _trial(subproblem, multipliers)
     for _ in range(100 + 10 * len(multipliers)):
         free = (at.multipliers > 0) | (at.slope > 0)

@@ -15,11 +15,11 @@ class SmoothSubproblem(Subproblem, Protocol):
     upper: Array
 
     def derivatives(self, x: Array, multipliers: Array) -> tuple[Array, Array]:
-        """Every function's gradient, and the Lagrangian's Hessian or, if it is separable, that Hessian's diagonal."""
+        """Returns all gradients, and the Lagrangian's Hessian or, if it is separable, that Hessian's diagonal."""
 
 
 def solve_subproblem(problem: SmoothSubproblem, multipliers: Array) -> tuple[Array, Array]:
-    """The solution and its multipliers, by whichever solver suits."""
+    """Returns the solution and its multipliers, from the solver that suits the subproblem."""
     if len(multipliers) > _MANY_CONSTRAINTS:
         return solve_interior(problem, len(multipliers))
     return solve_dual(problem, multipliers)

@@ -8,7 +8,7 @@ from ribvault.optim.core.evaluation import Evaluation
 
 
 def bfgs_hessian(steps: Array, changes: Array, scale: float) -> Array:
-    """The damped BFGS approximation of a Hessian, (variables, variables).
+    """Returns the damped BFGS approximation of a Hessian, (variables, variables).
 
     It starts from `scale` times the identity. Each row s of `steps`, with the change y of the gradient over it, gives
     B <- B - B s s^T B / (s^T B s) + y y^T / (s^T y). Powell's damping first blends y with B s, so that
@@ -29,7 +29,7 @@ def bfgs_hessian(steps: Array, changes: Array, scale: float) -> Array:
 
 
 def minimise_in_box(hessian: Array, slope: Array, lower: Array, upper: Array, start: Array) -> Array:
-    """The least of `slope @ d + d @ hessian @ d / 2` within bounds, by Newton steps projected on them."""
+    """Minimises `slope @ d + d @ hessian @ d / 2` within bounds, by projected Newton steps."""
     d = start
     for _ in range(20 + 2 * len(d)):
         gradient = slope + hessian @ d
@@ -49,7 +49,7 @@ def minimise_in_box(hessian: Array, slope: Array, lower: Array, upper: Array, st
 
 
 class QuadraticProblem:
-    """Linear functions; their curvature, weighted as in the Lagrangian, is added to the objective."""
+    """The functions are linear. Their curvature, weighted as in the Lagrangian, is added to the objective."""
 
     def __init__(self, at: Evaluation, hessian: Array, lower: Array, upper: Array) -> None:
         self.at, self.hessian, self.lower, self.upper = at, hessian, lower, upper

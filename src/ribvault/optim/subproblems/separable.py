@@ -30,7 +30,7 @@ class RationalProblem:
         return gradients, np.r_[1.0, multipliers] @ curvatures + self.stiffness
 
     def minimiser(self, multipliers: Array) -> Array:
-        """Newton's method on all variables at once, each kept within a bracket."""
+        """Minimises the Lagrangian by Newton's method on all variables at once, each kept within a bracket."""
         weights = np.r_[1.0, multipliers]
         high = np.where(weights @ self._at_lower >= 0, self.lower, self.upper)
         low = np.where(weights @ self._at_upper <= 0, high, self.lower)
@@ -56,6 +56,6 @@ class RationalProblem:
 
 
 def least_stiffness(at: Evaluation, reach: Array) -> Array:
-    """A stiffness that changes the objective's slope by about a thousandth over `reach`."""
+    """Returns a stiffness that changes the objective's slope by about a thousandth over `reach`."""
     slope = np.abs(at.gradients[0])
     return (1e-3 * slope + (1e-4 * (slope @ reach) / len(reach) + 1e-14) / reach) / reach

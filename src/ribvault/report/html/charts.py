@@ -18,7 +18,7 @@ _TITLES = {
 
 
 def _title(key: str) -> str:
-    """Of a limit, by its key in the study."""
+    """Returns the chart title of a limit, from its key in the study."""
     name = key.removeprefix("limits.")
     if name.startswith("probes."):
         return f"Displacement of probe {name.removeprefix('probes.')}"
@@ -55,7 +55,7 @@ def charts_of(problem: Problem, history: dict[str, Array]) -> list[dict[str, Any
 
 
 def path_charts(result: NonlinearResult | None, units: Units) -> list[dict[str, Any]]:
-    """One for each load case, with a curve for each imperfection."""
+    """Returns a chart for each load case, with a curve for each imperfection."""
     return [
         {
             "case": case,

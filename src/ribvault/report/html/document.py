@@ -15,7 +15,7 @@ from ribvault.study.run.checkpoint_inputs import Inputs
 
 
 def _plotly_script() -> str:
-    """Found without importing plotly, which is slow."""
+    """Reads plotly's script without importing plotly, which is slow."""
     package = find_spec("plotly")
     if not (package and package.origin):
         raise ModuleNotFoundError("The report needs plotly: pip install plotly")

@@ -60,7 +60,7 @@ class _Sketch:
             return spot.round(1).tolist(), len(covering) > 0 and far_first[covering.max()][0] != face
 
         def arrow(face: int) -> tuple[str, bool]:
-            """A normal's outline, and whether it points to the viewer. It is foreshortened like the model."""
+            """Returns a normal's outline, and whether it points to the viewer. It is foreshortened like the model."""
             tail, (x, y, towards) = place(self.middles[face])[:2], camera.axes @ self.normals[face]
             shaft = _ARROW * np.array([x, -y])
             barbs = [tail + 0.75 * shaft + side * 0.12 * shaft[::-1] * [-1, 1] for side in (-1, 1)]

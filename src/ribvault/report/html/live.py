@@ -30,7 +30,7 @@ def _newest(problem: Problem, start: View, progress: Progress, stages: list[tupl
 def write_live_report(
     path: Path, problem: Problem, progress: Progress, name: str, checkpoint: Path, snapshots: Sequence[Snapshot] = ()
 ) -> None:
-    """The checkpoint must hold `progress` already. A reader finds the earlier page or the new one, never a part."""
+    """Writes the live report atomically. The checkpoint must hold `progress` already."""
     with reading(checkpoint) as file:
         inputs = read_inputs(file)
     start = start_view(problem)
@@ -65,7 +65,7 @@ def write_live_report(
 
 
 def snapshot_png(problem: Problem, progress: Progress, snapshots: Sequence[Snapshot] = ()) -> bytes:
-    """A small picture of the newest design."""
+    """Returns a small picture of the newest design."""
     start = start_view(problem)
     view = _newest(problem, start, progress, snapshot_views(start, snapshots[-1:]))
     picture = Canvas(view, showing_stiffeners(view, Camera.oblique(start.mesh)), start.overlay.supports).picture(view)

@@ -45,7 +45,7 @@ def _aim(study: Study) -> str:
 
 
 def _ranked_views(views: OutcomeViews) -> list[tuple[View, int]]:
-    """Lowest for the design, the cases that deflect or stress it most, and the first modes."""
+    """Ranks the views. The design, the cases that deflect or stress it most, and the first modes come first."""
     result = views.result
     designs = [views.design, *([views.start] if views.outcome.history else []), *views.change_of_shape()]
     if views.outcome.ribs:
@@ -66,7 +66,7 @@ def _ranked_views(views: OutcomeViews) -> list[tuple[View, int]]:
 
 
 def _section_forces(result: StateViews) -> Table:
-    """Of the cases with the highest stresses."""
+    """Returns the table of section forces for the cases with the highest stresses."""
     if not result.is_loaded:
         return [], []
     worst = np.argsort(-result.state.stress.max(axis=1), kind="stable")[:_MOST_SECTION_CASES]
@@ -80,7 +80,7 @@ def _section_forces(result: StateViews) -> Table:
 
 
 def write_report(path: Path, outcome: Outcome, summary: dict[str, Any], inputs: Inputs, checkpoint: Path) -> None:
-    """The checkpoint is read only if the outcome has a history."""
+    """Writes the report. The checkpoint is read only if the outcome has a history."""
     views = OutcomeViews(outcome)
     camera = showing_stiffeners(views.design, Camera.oblique(views.start.mesh))
     scene = Scene(views.start, camera)

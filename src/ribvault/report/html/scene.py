@@ -30,7 +30,7 @@ Json = dict[str, Any]
 
 
 def _within(budget: int, items: Iterable[Any]) -> list[Any]:
-    """The first items that fit, and one at least. The rest are never made."""
+    """Returns the first items that fit, and one at least. The rest are never made."""
     kept: list[Any] = []
     for item in items:
         budget -= len(json.dumps(item))
@@ -41,7 +41,7 @@ def _within(budget: int, items: Iterable[Any]) -> list[Any]:
 
 
 def _ends_first(count: int) -> list[int]:
-    """Iterations, in an order in which any first few are evenly spread."""
+    """Orders the iterations so that any first few are evenly spread."""
     order = list(dict.fromkeys([count, 1]))
     while len(order) < min(count, _MOST_FRAMES):
         order += [(low + high) // 2 for low, high in pairwise(sorted(order)) if high - low > 1]
@@ -60,7 +60,7 @@ class Scene:
         self._mesh_number(start)
 
     def add_views(self, ranked: list[tuple[View, int]]) -> None:
-        """Where not all fit, those with the lowest ranks stay."""
+        """Adds the views. Where not all fit, those with the lowest ranks stay."""
         views, ranks = zip(*ranked)
         order = np.argsort(ranks, kind="stable").tolist()
         packed = dict(zip(order, _within(_VIEW_BYTES, self._sharing(views[index] for index in order))))
@@ -86,7 +86,7 @@ class Scene:
         self.frames = [self._packed(view) | {"iteration": iteration, "isStage": True} for iteration, view in stages]
 
     def _sharing(self, views: Iterable[View]) -> Iterator[Json]:
-        """An array that an earlier view holds is replaced by that view's number."""
+        """Replaces an array that an earlier view holds by that view's number."""
         owners: dict[str, int] = {}
         for number, view in enumerate(views):
             packed = self._packed(view) | {"number": number}
@@ -148,7 +148,7 @@ class Scene:
 
 
 def _symbols(mesh: DisplayMesh, groups: Sequence[Symbols]) -> list[Json]:
-    """Each end of a symbol is tied to the nearest vertex, and moves with it."""
+    """Packs the symbols. Each end is tied to the nearest vertex, and moves with it."""
 
     def tied(points: Array, stays: bool) -> Json:
         if stays:

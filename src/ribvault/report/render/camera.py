@@ -21,13 +21,13 @@ class Camera:
 
     @classmethod
     def facing(cls, mesh: DisplayMesh) -> "Camera":
-        """Along the axis that shows the most of the shell; in a near tie, from above."""
+        """Looks along the axis that shows the most of the shell, and from above in a near tie."""
         seen = np.abs(area_normals(mesh.nodes[mesh.elements])).sum(axis=0) * [1, 1.01, 1.2]
         return cls.looking_from(np.diag([1.0, -1.0, 1.0])[np.argmax(seen)])
 
     @classmethod
     def oblique(cls, mesh: DisplayMesh) -> "Camera":
-        """From above, with the longer side of the plan across the page."""
+        """Looks from above, with the longer side of the plan across the page."""
         length, width, _ = np.ptp(mesh.nodes, axis=0)
         direction = np.array([0.5, -0.86, 0.45] if length > 1.1 * width else [0.86, -0.5, 0.45])
         return cls.looking_from(direction + 0.3 * cls.facing(mesh).axes[2])

@@ -9,7 +9,7 @@ _BATCH = 2_000_000  # pixels at a time, which bounds the memory
 
 
 def rasterise(corners: Array, width: int, height: int) -> tuple[Indices, Array]:
-    """The nearest triangle at each pixel, or -1, and its depth there; both (height, width).
+    """Returns the nearest triangle at each pixel, or -1, and its depth there; both (height, width).
 
     `corners` is (triangles, 3, 3), in pixels: across, down, and towards the viewer. They must lie within the picture.
     """
@@ -31,7 +31,7 @@ def rasterise(corners: Array, width: int, height: int) -> tuple[Indices, Array]:
 
 
 def _spans(corners: Array) -> tuple[Indices, Indices, Array, Array]:
-    """Where each row of pixel centres crosses a triangle: the triangle, the row, and (across, depth) at both ends."""
+    """Returns where pixel rows cross triangles: the triangle, the row, and (across, depth) at both ends."""
     order = np.argsort(corners[..., 1], axis=1)
     top, middle, bottom = np.take_along_axis(corners, order[..., None], axis=1).transpose(1, 0, 2)
     first = np.ceil(top[:, 1] - 0.5).astype(np.int64)
@@ -51,6 +51,6 @@ def _spans(corners: Array) -> tuple[Indices, Indices, Array, Array]:
 
 
 def _expanded(counts: Indices) -> tuple[Indices, Indices]:
-    """For counts (2, 0, 3): the owners (0, 0, 2, 2, 2), and the places within them (0, 1, 0, 1, 2)."""
+    """Numbers groups of these sizes. (2, 0, 3) gives the owners (0, 0, 2, 2, 2) and the places (0, 1, 0, 1, 2)."""
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]

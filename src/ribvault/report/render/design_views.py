@@ -36,7 +36,7 @@ def _with_stiffeners(view: View, fe_model: FEModel, pads: Mask) -> View:
 
 
 def start_view(problem: Problem) -> View:
-    """It takes no analysis."""
+    """Returns a view of the start design, which needs no analysis."""
     start = problem.start_structure
     view = View.plain("Start", DisplayMesh.of(start.nodes, problem.mesh.elements), Overlay.of(problem, start))
     return _with_stiffeners(
@@ -45,7 +45,7 @@ def start_view(problem: Problem) -> View:
 
 
 def iteration_view(problem: Problem, start: View, history: dict[str, Array], iteration: int, x: Array) -> View:
-    """The optimiser's design, which takes no analysis."""
+    """Returns a view of the optimiser's current design, which needs no analysis."""
     wall = problem.wall.varied(problem.fields(x, STAGES[int(history["stage"][iteration - 1])]))
     title = f"Iteration {iteration}"
     nodes, following = problem.nodes(x), problem.conditions.following
@@ -60,7 +60,7 @@ def iteration_view(problem: Problem, start: View, history: dict[str, Array], ite
 
 
 def snapshot_views(start: View, snapshots: Sequence[Snapshot]) -> list[tuple[int, View]]:
-    """The stages of a run with ribs, with their iterations. Of many large ones, only a few are kept."""
+    """Returns the stages of a run with ribs, with their iterations. Of many large ones, only a few are kept."""
     if not snapshots:
         return []
     affordable = _SNAPSHOT_FACETS // min(len(snapshots[-1].elements), MOST_FACETS)
@@ -73,7 +73,7 @@ def snapshot_views(start: View, snapshots: Sequence[Snapshot]) -> list[tuple[int
 
 
 def evenly_picked(items: Sequence[Item], most: int) -> list[Item]:
-    """With the first and the last."""
+    """Picks evenly spaced items, including the first and the last."""
     places = np.linspace(0, len(items) - 1, min(most, len(items)))
     return [items[round(place)] for place in places]
 
@@ -93,7 +93,7 @@ class StateViews:
         return any(self.state.fe_model.conditions.cases.values())
 
     def _case(self, case: int | None) -> tuple[View, str]:
-        """The view of a case, or with None of the worst at each place, and the end of its title."""
+        """Returns a case's view and the end of its title. None stands for the worst case at each place."""
         if case is None:
             return self.layout, ", worst case" if len(self.cases) > 1 else ""
         name = self.cases[case]
@@ -112,7 +112,7 @@ class StateViews:
         return self._stress_like("Stress", "Von Mises stress, worst face", "max_stress", values, case)
 
     def pressure(self, case: int) -> Iterator[View]:
-        """Only where it varies, as under water or wind."""
+        """Yields a view of the pressure only if it varies, as under water or wind."""
         loads = self.state.fe_model.conditions.cases[self.cases[case]]
         pressures = total_pressures(loads, self.state.structure)
         if pressures is None:
@@ -129,7 +129,7 @@ class StateViews:
 
     @cached_property
     def sections(self) -> SectionResults:
-        """Of the worst case."""
+        """The section forces of the worst case."""
         return self.state.section_results(self.cases[self.worst_case])
 
     def section_forces(self) -> Iterator[View]:
@@ -137,7 +137,7 @@ class StateViews:
             yield self._stress_like(f"{name} {symbol}", symbol, kind, values, self.worst_case)
 
     def principal_stresses(self, face: Literal["bottom", "top"]) -> View:
-        """The colour is the one of the two that is greater in size."""
+        """Shows the principal stresses, coloured by whichever is greater in size."""
         index, present = ("bottom", "top").index(face), self.layout.present
         stresses, directions = self.sections.principal_stresses[:, index], self.sections.principal_directions[:, index]
         greater, lesser = stresses.T
@@ -147,7 +147,7 @@ class StateViews:
         return replace(view, displacements=None, marks=marks, scale=view.scale.signed())
 
     def collapse(self) -> Iterator[View]:
-        """The deformed shapes at the ends of the worst paths, the weakest case first."""
+        """Yields the deformed shapes at the ends of the worst paths, the weakest case first."""
         cases = self.state.nonlinear.cases if self.state.nonlinear else {}
         for case, found in sorted(cases.items(), key=lambda item: item[1].worst.reached):
             event = "The path's end" if found.worst.collapse is None else "Collapse"
@@ -169,7 +169,7 @@ class StateViews:
         return view.coloured(f"{title}{suffix}", self.units.label(quantity, figure), values, scale)
 
     def mode(self, title: str, shape: Array, case: str | None) -> View:
-        """`shape` is (nodes, 6), of any size."""
+        """Returns a view of a mode. `shape` is (nodes, 6), at any scale."""
         layout = self.layout
         amplitude = np.linalg.norm(shape[:, :3], axis=1)[layout.mesh.elements].max(axis=1) * layout.present
         peak = amplitude.max() or 1.0
@@ -202,7 +202,7 @@ class OutcomeViews:
 
     @cached_property
     def design(self) -> View:
-        """With its true thickness and smooth outlines, unless the mesh is too large for that."""
+        """The design with its true thickness and smooth outlines, unless the mesh is too large for that."""
         layout = self.result.layout
         found = solid_mesh(self.outcome.delivered, layout.values > 0, self.outcome.outline)
         if found is None:
@@ -211,7 +211,7 @@ class OutcomeViews:
         return replace(View.plain(layout.title, mesh, layout.overlay), values=stiffened, scale=layout.scale)
 
     def change_of_shape(self) -> Iterator[View]:
-        """Only where the start and the result have one mesh."""
+        """Yields a view of the change of shape, if the start and the result have one mesh."""
         start, result = self.start.mesh, self.result.layout
         if self.outcome.history and self.outcome.problem.shape and np.array_equal(start.elements, result.mesh.elements):
             moved = np.linalg.norm(result.nodes - start.nodes, axis=1)[start.elements].max(axis=1)

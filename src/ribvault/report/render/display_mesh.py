@@ -13,12 +13,12 @@ MOST_FACETS = 64_000
 
 
 def area_normals(corners: Array) -> Array:
-    """Each facet's normal times its area, from its corners, (facets, 4, 3)."""
+    """Returns each facet's normal times its area, from its corners, (facets, 4, 3)."""
     return np.cross(corners[:, 2] - corners[:, 0], corners[:, 3] - corners[:, 1]) / 2
 
 
 def free_sides(elements: Indices) -> Indices:
-    """(sides, 2): those that belong to one element only."""
+    """Returns the sides that belong to one element only, as (sides, 2)."""
     sides = np.sort(element_sides(elements), axis=1)
     sides = sides[sides[:, 0] != sides[:, 1]]
     _, first, uses = np.unique(sides @ [elements.max() + 1, 1], return_index=True, return_counts=True)
@@ -51,7 +51,7 @@ class DisplayMesh:
 
     @classmethod
     def _merged(cls, nodes: Array, elements: Indices, cell: float) -> "DisplayMesh":
-        """The nodes in each cell of a lattice become one. A node of a free edge wins, which keeps the outline."""
+        """Merges the nodes in each cell of a lattice into one. A node of a free edge wins, which keeps the outline."""
         places = (nodes - nodes.min(axis=0)) / cell + 0.5
         cells = np.ravel_multi_index(tuple(places.astype(int).T), tuple(places.max(axis=0).astype(int) + 1))
         rank = np.linalg.norm(places % 1 - 0.5, axis=1)
@@ -64,7 +64,7 @@ class DisplayMesh:
 
     @cached_property
     def areas(self) -> Array:
-        """Of the elements."""
+        """The elements' areas."""
         return np.linalg.norm(area_normals(self.nodes[self.elements]), axis=1)
 
     @property
@@ -83,7 +83,7 @@ class DisplayMesh:
         return self._tree.query(points)[1]
 
     def peaks(self, values: Array) -> Array:
-        """Each facet's value, or that of an element merged into it if larger, so that no hot spot is lost."""
+        """Returns each facet's value, or that of an element merged into it if larger, so that no hot spot is lost."""
         if not self.is_coarser:
             return values
         merged, at_vertices = np.ones(len(values), dtype=bool), np.zeros(len(self.kept_nodes))

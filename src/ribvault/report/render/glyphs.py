@@ -112,7 +112,7 @@ def _part_symbols(structure: Structure) -> Iterator[Symbols]:
 
 
 def _envelope(fe_model: FEModel) -> Iterator[Symbols]:
-    """The rim of each plane that bounds the shape, as far as the start reaches along it."""
+    """Yields the rim of each plane that bounds the shape, as far as the start reaches along it."""
     shape, nodes = fe_model.study.shape, fe_model.mesh.nodes
     if not (shape and shape.envelope):
         return
@@ -150,7 +150,7 @@ def _load_symbols(structure: Structure, loads: Sequence[Load], units: Units) -> 
 
 
 def direction_symbols(centres: Array, stresses: Array, directions: Array) -> list[Symbols]:
-    """A cross at some elements, from their principal stresses, (elements, 2), and directions, (elements, 2, 3)."""
+    """Returns crosses that show principal stresses (elements, 2) along their directions (elements, 2, 3)."""
     chosen = _spread(centres, np.arange(len(centres)), _BETWEEN_CROSSES, np.zeros(len(centres)))
     stresses, middles = stresses[chosen], np.repeat(centres[chosen, None], 2, axis=1)
     shares = np.minimum(np.abs(stresses) / (np.quantile(np.abs(stresses), 0.9) or 1.0), 1.0)
@@ -177,7 +177,7 @@ def _spread(nodes: Array, among: Indices, spacing: float, merit: Array) -> Indic
 
 
 def _arrows(nodes: Array, vectors: Array) -> tuple[Array, Array]:
-    """The tips and shafts. The weakest arrow is 0.4 times as long as the strongest."""
+    """Returns the tips and shafts. The weakest arrow is 0.4 times as long as the strongest."""
     size, strengths = box_diagonal(nodes), np.linalg.norm(vectors, axis=1)
     loaded = np.flatnonzero(strengths > 1e-9 * strengths.max())
     chosen = loaded[_spread(nodes, loaded, _BETWEEN_ARROWS, np.log(strengths[loaded]) / 8)]

@@ -38,7 +38,7 @@ class Scale:
 
     @classmethod
     def for_stress(cls, values: Array, areas: Array) -> "Scale":
-        """The stress under a point load is singular, and would leave one colour for all the rest."""
+        """Returns a scale that cuts off the singular stress under a point load, so that the rest has colours."""
         sizes = np.abs(values)
         order = np.argsort(sizes)
         usual = float(sizes[order[np.searchsorted(np.cumsum(areas[order]), _COVERED_AREA * areas.sum())]])
@@ -52,7 +52,7 @@ class Scale:
         return replace(self, ramp=DIVERGING, low=-self.high)
 
     def colours(self, values: Array) -> Array:
-        """(values, 3): red, green and blue, up to 255."""
+        """Returns red, green and blue, up to 255, as (values, 3)."""
         stops = np.array([list(bytes.fromhex(colour[1:])) for colour in self.ramp])
         places = np.linspace(self.low, self.high, len(stops))
         colours = np.column_stack([np.interp(values, places, channel) for channel in stops.T])

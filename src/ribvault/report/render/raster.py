@@ -48,7 +48,7 @@ class Canvas:
         self.facet_at: Indices = np.concatenate([*halves, [-1]])[triangle_at]  # -1 where there is none
 
     def _place(self, points: Array) -> Array:
-        """In pixels: across, down, and towards the viewer."""
+        """Projects points to pixels: across, down, and towards the viewer."""
         return (self._camera.project(points) - self._corner) * self._scale * [1, -1, 1] + _MARGIN
 
     @cached_property
@@ -98,19 +98,19 @@ def _arrow(tail: complex, tip: complex) -> list[tuple[float, float]]:
 
 
 def _stiffener_pixels(view: View, camera: Camera) -> float:
-    """How many of a small picture's pixels show ribs or pads."""
+    """Returns how many of a small picture's pixels show ribs or pads."""
     return float(np.append(view.facet_values(), 0.0)[Canvas(view, camera, width=240).facet_at].sum())
 
 
 def hides_stiffeners(view: View, camera: Camera) -> bool:
-    """Whether the skin covers many of them, as a closed one does."""
+    """Tells whether the skin covers many of them, as a closed one does."""
     if not view.scale.labels:
         return False
     return _stiffener_pixels(view, camera) < _LEAST_SEEN * _stiffener_pixels(view.without_skin(), camera)
 
 
 def showing_stiffeners(view: View, camera: Camera) -> Camera:
-    """This camera; or the one opposite it, if that sees far more of the stiffeners, as when they are underneath."""
+    """Returns this camera, or the opposite one if that sees far more of the stiffeners."""
     if not (view.scale.labels and view.values.any()):
         return camera
     here, there = (_stiffener_pixels(view, each) for each in (camera, camera.opposite()))
@@ -124,5 +124,5 @@ def encoded(image: Image.Image, kind: str, **options: Any) -> bytes:
 
 
 def data_uri(image: Image.Image) -> str:
-    """As JPEG, whose size does not grow with the mesh."""
+    """Encodes an image as JPEG, whose size does not grow with the mesh."""
     return "data:image/jpeg;base64," + base64.b64encode(encoded(image, "JPEG", quality=85, subsampling=0)).decode()

@@ -17,7 +17,7 @@ Body = tuple[Array, Indices]  # points, and triangles that face outwards
 
 
 def solid_mesh(state: AnalysedDesign, stiffened: Mask, outline: Outline | None) -> tuple[DisplayMesh, Array] | None:
-    """The bodies' faces, and for each 1 if it is a stiffener's. `stiffened` marks the elements of ribs or pads."""
+    """Returns the bodies' faces, with 1 for each that is a stiffener's. `stiffened` marks the stiffeners' elements."""
     mesh, wall = state.fe_model.mesh, state.wall
     if len((outline.mesh if outline else mesh).elements) > MOST_ELEMENTS:
         return None

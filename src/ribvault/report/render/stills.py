@@ -33,13 +33,13 @@ class StillImage:
 
 
 def stills_of(camera: Camera, symbols: list[Symbols], *views: View, width: int = 800) -> list[StillImage]:
-    """The views are of one shape."""
+    """Draws several views of one shape."""
     canvas = Canvas(views[0], camera, symbols, width)
     return [StillImage(view, data_uri(canvas.picture(view)), symbols, camera.is_below) for view in views]
 
 
 def design_stills(views: OutcomeViews, camera: Camera) -> list[StillImage]:
-    """The design, and then its stiffeners: face on, or without the skin if that hides many of them."""
+    """Returns the design, and then its stiffeners: face on, or without the skin if that hides many of them."""
     design, supports = views.design, views.design.overlay.supports
     stills = stills_of(camera, supports, design, width=_LARGE)
     if not design.scale.labels:
@@ -52,7 +52,7 @@ def design_stills(views: OutcomeViews, camera: Camera) -> list[StillImage]:
 
 
 def _skin_outline(views: OutcomeViews) -> list[Symbols]:
-    """The borders of the skin's faces."""
+    """Returns the borders of the skin's faces."""
     mesh, fe_model = views.result.layout.mesh, views.outcome.delivered.fe_model
     faces = np.where(fe_model.geometry.is_skin, fe_model.mesh.face, -1)
     sides = np.vstack([free_sides(mesh.elements[faces == face]) for face in np.unique(faces[faces >= 0])])
@@ -61,7 +61,7 @@ def _skin_outline(views: OutcomeViews) -> list[Symbols]:
 
 
 def _rib_lines(views: OutcomeViews, camera: Camera) -> list[Symbols]:
-    """A web that is seen edge on may be thinner than a pixel, so its root and tip get a line."""
+    """Returns lines along the ribs' roots and tips, since a web seen edge on may be thinner than a pixel."""
     mesh = views.result.layout.mesh
     ribs = mesh.elements[~views.outcome.delivered.fe_model.geometry.is_skin]
     edge_on = ribs[np.abs(unit_vectors(area_normals(mesh.nodes[ribs])) @ camera.axes[2]) < _EDGE_ON]
@@ -72,7 +72,7 @@ def _rib_lines(views: OutcomeViews, camera: Camera) -> list[Symbols]:
 
 
 def collapse_stills(views: OutcomeViews, camera: Camera) -> list[StillImage]:
-    """Deformed, so far that it shows."""
+    """Draws the collapsed shapes, with the deformation scaled up until it shows."""
     stills = []
     for view in islice(views.result.collapse(), _MOST_CASES):
         assert view.displacements is not None
@@ -84,7 +84,7 @@ def collapse_stills(views: OutcomeViews, camera: Camera) -> list[StillImage]:
 
 
 def stage_stills(views: OutcomeViews, camera: Camera) -> list[StillImage]:
-    """The layouts that led to the result. The last stage is the result itself."""
+    """Returns the layouts that led to the result. The last stage is the result itself."""
     picked = [view for _, view in evenly_picked(views.stages[:-1], _MOST_STAGES)]
     outline = _skin_outline(views) if picked and hides_stiffeners(views.design, camera) else []
     if outline:
@@ -93,7 +93,7 @@ def stage_stills(views: OutcomeViews, camera: Camera) -> list[StillImage]:
 
 
 def result_stills(views: OutcomeViews, camera: Camera) -> list[StillImage]:
-    """The loads on the start, and the result's fields and first modes."""
+    """Returns the loads on the start, and the result's fields and first modes."""
     start, result, stills = views.start, views.result, []
     for case, arrows in zip(result.cases[:_MOST_CASES], start.overlay.loads):
         loads = f"the loads of {case}" if len(result.cases) > 1 else "its loads"

@@ -32,11 +32,11 @@ class View:
         return cls(title, mesh, overlay, mesh.nodes, np.ones(count, dtype=bool), np.zeros(count), Scale.parts())
 
     def with_parts(self, stiffened: Array, name: str) -> "View":
-        """`stiffened` is 1 on the elements of the ribs or pads, whichever `name` says."""
+        """Marks the stiffeners. `stiffened` is 1 on the elements of the ribs or pads, whichever `name` says."""
         return replace(self, values=stiffened, scale=Scale.parts("skin", name) if stiffened.any() else Scale.parts())
 
     def without_skin(self) -> "View":
-        """Of a view with parts."""
+        """Returns only the stiffeners of a view that has them marked."""
         title = f"The {self.scale.labels[1]}, without the skin"
         return replace(self, title=title, present=self.present & (self.values > 0))
 
@@ -48,7 +48,7 @@ class View:
         return self.scale.ramp[0] == SKIN
 
     def facet_values(self) -> Array:
-        """A merged facet shows the peak of its elements; but that would fatten a layout, or hide negative values."""
+        """Returns facet values. A merged facet shows its peak, unless that would fatten pads or hide negatives."""
         if self.shows_layout or self.scale.low < 0:
             return self.values[self.mesh.kept_elements]
         return self.mesh.peaks(self.values)

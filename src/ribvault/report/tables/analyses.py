@@ -20,12 +20,12 @@ SECTION_FORCES = (
 
 
 def section_components(results: "SectionResults") -> np.ndarray:
-    """(8, elements), in the order of SECTION_FORCES."""
+    """Returns the section forces as (8, elements), in the order of SECTION_FORCES."""
     return np.hstack([results.membrane_forces, results.moments, results.shear_forces]).T
 
 
 def section_forces_table(cases: Mapping[str, "SectionResults"], units: Units) -> Table:
-    """The range of each component, in a column for each case."""
+    """Returns the range of each component, in a column for each case."""
     columns = []
     for results in cases.values():
         components = section_components(results)
@@ -36,7 +36,7 @@ def section_forces_table(cases: Mapping[str, "SectionResults"], units: Units) ->
 
 
 def collapse_table(summary: Summary) -> Table:
-    """A row for each case. A path that did not converge is never shown as a collapse load."""
+    """Returns a row for each case. A path that did not converge is never shown as a collapse load."""
     on_finer_mesh, rows = summary.get("fine", {}).get("nonlinear", {}), []
     for case, found in delivered(summary).get("nonlinear", {}).items():
         finer = _ending(on_finer_mesh[case]) if case in on_finer_mesh else ""
@@ -56,7 +56,7 @@ def _ending(found: Summary) -> str:
 
 
 def full_load_table(summary: Summary) -> Table:
-    """The nonlinear figures at the load factor 1."""
+    """Returns the nonlinear figures at the load factor 1."""
     units, keys = Units.of_summary(summary), ("max_displacement", "max_stress")
     rows = [
         [case, *(number(found[key]) for key in keys)]
@@ -67,7 +67,7 @@ def full_load_table(summary: Summary) -> Table:
 
 
 def members_table(summary: Summary) -> Table:
-    """The largest figures in any case. A member's tension and compression are forces."""
+    """Returns the largest figures in any case. A member's tension and compression are forces."""
     units = Units.of_summary(summary)
     rows = [
         [name, *(number(found[key]) for key in ("max_stress", "max_tension", "max_compression"))]

@@ -1,4 +1,4 @@
-"""history.csv"""
+"""Writes history.csv."""
 
 from ribvault.study.iteration.progress import TIMINGS, Progress
 from ribvault.study.run.folder import ResultFolder

@@ -30,7 +30,7 @@ class SurveyText:
         )
 
     def tables(self) -> list[tuple[list[str], list[list[str]]]]:
-        """The titles and rows of each table that has any."""
+        """Returns the titles and rows of each table that has any."""
         faces = [
             [
                 str(face["number"]),

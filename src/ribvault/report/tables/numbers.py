@@ -15,7 +15,7 @@ _KILOGRAMS = {"t": 1e3, "kg": 1.0, "g": 1e-3}
 
 
 def number(value: float | None, digits: int = 4) -> str:
-    """So many significant digits. An exponent, where one is needed, is a multiple of three, as in 215.3e6."""
+    """Formats to so many significant digits. An exponent, if needed, is a multiple of three, as in 215.3e6."""
     if value is None:
         return ""
     if value == 0 or not math.isfinite(value):
@@ -40,7 +40,7 @@ def change(before: float | None, after: float | None) -> str:
 
 
 def percent(share: float) -> str:
-    """With its sign. What rounds to nothing has none."""
+    """Formats a share in per cent, with its sign unless it rounds to zero."""
     text = f"{share:+,.1%}" if abs(share) < 1 else f"{share:+,.0%}"
     return "0.0%" if text[1:] == "0.0%" else text
 
@@ -59,7 +59,7 @@ class Units:
         return cls(summary["unit"], summary.get("force_unit"))
 
     def of_figure(self, key: str) -> str:
-        """By the figure's key in the summary. Empty if it has no unit, or if that needs the unit of force."""
+        """Returns the unit for a key of the summary, or "" if it has none or needs an unknown unit of force."""
         return unit_of(key, self.length, self.force)
 
     def label(self, text: str, key: str) -> str:

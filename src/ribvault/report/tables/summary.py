@@ -68,7 +68,7 @@ def _mesh_error(found: dict[str, Any] | None) -> str:
 
 
 def margin(found: dict[str, Any]) -> float | None:
-    """How far a figure lies on the safe side of its limit, as a share of the limit. None if there is no figure."""
+    """Returns how far a figure is on the safe side of its limit, as a share of the limit, or None without one."""
     if found["value"] is None:
         return None
     distance = abs(found["value"] / found["limit"] - 1)
@@ -100,7 +100,7 @@ def _span(least: float, most: float) -> str:
 
 
 def sizes_table(summary: Summary) -> Table:
-    """The ribs, and the thicknesses and angles that the study varies."""
+    """Returns the ribs, and the thicknesses and angles that the study varies."""
     state, units, rows = delivered(summary), Units.of_summary(summary), []
     if (ribs := state.get("stiffeners")) and ribs["count"]:
         rows += [
@@ -119,7 +119,7 @@ def sizes_table(summary: Summary) -> Table:
 
 
 def layouts_table(summary: Summary) -> Table:
-    """The layouts of ribs that were tried, each at its best, in the order of their objectives."""
+    """Returns the layouts of ribs that were tried, each at its best, in the order of their objectives."""
     search = summary.get("layout_search")
     if not search:
         return [], []
@@ -143,7 +143,7 @@ def model_size(state: dict[str, Any]) -> float:
 
 
 def reactions_table(summary: Summary) -> Table:
-    """Of all supports together, and of each named one."""
+    """Returns the reactions of all supports together, and of each named one."""
     state, units = delivered(summary), Units.of_summary(summary)
     forces = [units.label(f"F{axis}", "force") for axis in "xyz"]
     moments = [units.label(f"M{axis}", "moment") for axis in "xyz"]

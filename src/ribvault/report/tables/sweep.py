@@ -44,7 +44,7 @@ def weight_column(rows: Sequence[Row]) -> str:
 
 
 def sweep_rows(members: Sequence[Member]) -> list[Row]:
-    """A row is `pareto` if it meets its limits, and no other that does is as light and as stiff, and better in one."""
+    """Returns a row for each study. `pareto` marks a feasible one that no other beats in mass and stiffness."""
     rows = [_row(number, member) for number, member in enumerate(members, 1)]
     weight, feasible = weight_column(rows), [row for row in solved(rows) if row["status"] != "infeasible"]
     # Rounded, so that designs of one weight are not told apart by the last digits of their sums.
@@ -57,7 +57,7 @@ def sweep_rows(members: Sequence[Member]) -> list[Row]:
 
 
 def _cell(value: Any) -> str:
-    """A spreadsheet would run text that starts like a formula. A leading apostrophe keeps it text."""
+    """Formats a cell. A leading apostrophe stops a spreadsheet from running text that starts like a formula."""
     text = "" if value is None else value_text(value)
     return "'" + text if isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", text) else text
 

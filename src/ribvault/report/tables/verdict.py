@@ -36,14 +36,14 @@ def status_line(summary: Summary) -> str:
 
 
 def alarm(summary: Summary) -> str:
-    """What must be said before any gain. Empty if nothing has failed."""
+    """Returns the failure to state before any gain, or "" if nothing has failed."""
     if any(check.result == "failed" for check in _limits(summary)):
         return "A limit is not met."
     return "It collapses under its loads." if any(check.result == "failed" for check in _collapse(summary)) else ""
 
 
 def gain(summary: Summary) -> str:
-    """The objective's change from the start, and the material's. Empty for a mere analysis."""
+    """Describes the change of the objective and of the material from the start. A mere analysis gives ""."""
     if "crisp" not in summary:
         return ""
     start, result, units = summary["initial"], summary["crisp"], Units.of_summary(summary)
@@ -119,7 +119,7 @@ def _convergence(summary: Summary) -> Iterator[Check]:
 
 
 def _layout_search(summary: Summary) -> Iterator[Check]:
-    """A regular layout is what an engineer would have drawn, and a fairer rival than the start."""
+    """Compares with the best regular layout, which an engineer would have drawn and is fairer than the start."""
     search = summary.get("layout_search") or {}
     best, regular = search.get("best"), search.get("best_regular")
     if best and regular and best != regular:

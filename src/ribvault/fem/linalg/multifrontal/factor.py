@@ -27,7 +27,7 @@ _TILE = 480  # rows of a border that make one task; the BLAS is near its peak fr
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """All that follows from a pattern. Several factorisations may share it."""
+    """The symbolic analysis of a sparsity pattern, which several factorisations may share."""
 
     fronts: Fronts
     schedule: Schedule
@@ -36,7 +36,7 @@ class Analysis:
 
     @classmethod
     def of(cls, starts: np.ndarray, rows: np.ndarray, threads: int) -> "Analysis":
-        """Of a lower triangle that is stored by columns, in whole 6 x 6 blocks."""
+        """Analyses a lower triangle that is stored by columns, in whole 6 x 6 blocks."""
         graph = node_graph(starts, rows)
         fronts = analyse(graph)
         return cls(fronts, Schedule(fronts, threads), *_entry_table(fronts, graph, starts))
@@ -159,7 +159,7 @@ def _matrix_at(places: Address, front: int, height: int, width: int) -> Array:
 
 
 def _signed_inverse_factor(lower: Array) -> tuple[Array, Array] | None:
-    """W and the signs S with W A W^T = diag(S), for the symmetric A of this lower triangle. None if A is singular."""
+    """Returns W and signs S with W A W^T = diag(S), for the symmetric A of this triangle, or None if A is singular."""
     lower = np.tril(lower)
     if not np.isfinite(lower).all():
         return None

@@ -50,18 +50,18 @@ class Fronts:
         return np.repeat(np.arange(len(self.parents)), self.sizes)
 
     def places(self, fronts: Indices, nodes: Indices) -> Indices:
-        """Where each node stands among the rows of its front."""
+        """Returns where each node stands among the rows of its front."""
         keys = self._front_of_row * len(self.order) + self.rows
         return np.searchsorted(keys, fronts * len(self.order) + nodes) - self.row_starts[fronts]
 
     @cached_property
     def places_in_parents(self) -> Indices:
-        """For each entry of `rows`. Only those of a border mean anything."""
+        """The place in the parent's front of each entry of `rows`. Only those of a border mean anything."""
         return self.places(self.parents[self._front_of_row], self.rows)
 
 
 def node_graph(starts: np.ndarray, rows: np.ndarray) -> sparse.coo_array:
-    """The blocks of a lower triangle that is stored by columns. Each holds the index of its first value."""
+    """Returns the blocks of a lower triangle that is stored by columns. Each holds the index of its first value."""
     firsts = starts[:-1:BLOCK].astype(np.int64)
     counts = (starts[1::BLOCK] - firsts) // BLOCK
     columns = np.repeat(np.arange(len(firsts)), counts)
@@ -70,7 +70,7 @@ def node_graph(starts: np.ndarray, rows: np.ndarray) -> sparse.coo_array:
 
 
 def elimination_order(graph: sparse.coo_array) -> Indices:
-    """An order of the nodes that leaves little fill, by METIS's nested dissection. Where METIS is not installed,
+    """Orders the nodes to leave little fill, by METIS's nested dissection. Where METIS is not installed,
     as on Windows, it is SuperLU's minimum degree, which leaves more fill on large meshes."""
     apart = graph.row != graph.col
     if not apart.any():
@@ -117,7 +117,7 @@ class _Front:
 
 
 def _eliminate(later: sparse.csr_array) -> list[_Front]:
-    """The roots of the tree of fronts. Row k of `later` holds node k and its later neighbours."""
+    """Returns the roots of the tree of fronts. Row k of `later` holds node k and its later neighbours."""
     starts, neighbours = later.indptr.tolist(), later.indices.tolist()
     waiting: dict[int, list[_Front]] = {}  # fronts, by the first node of their border
     roots: list[_Front] = []

@@ -36,14 +36,14 @@ class Schedule:
         self._levels = np.array(levels[:-1])
 
     def when(self, fronts: Indices, step: int = 0, tile: Indices | int = 0, downwards: bool = False) -> Indices:
-        """The stage, task and rank in a `CallList` of calls that work on these fronts."""
+        """Returns the stage, task and rank in a `CallList` of calls that work on these fronts."""
         is_shared, sign = self._levels[fronts] > 0, -1 if downwards else 1
         stage = sign * np.where(is_shared, STEPS * self._levels[fronts] + step, 0)
         task = np.where(is_shared, tile * len(self._parents) + fronts, self._thread_of[fronts])
         return np.column_stack([stage, task, sign * fronts])
 
     def workspace(self, sizes: Indices) -> tuple[Indices, int]:
-        """An offset for each front's array, which lives until its parent's is filled; and the length of all.
+        """Returns an offset for each front's array, which lives until its parent's is filled; and the length of all.
 
         Each thread has two stacks, for fronts of even and of odd depth, so a parent never lies on top of its children.
         """

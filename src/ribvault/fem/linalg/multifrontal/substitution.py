@@ -14,7 +14,7 @@ from ribvault.fem.linalg.multifrontal.schedule import aligned_zeros
 
 
 class Substitution:
-    """For a fixed number of right sides. They are stored by rows, so the BLAS sees every vector transposed."""
+    """Substitutes a fixed number of right sides. They are stored by rows, so the BLAS sees every vector transposed."""
 
     def __init__(self, factor: Factor, count: int) -> None:
         self._factor, self._count = factor, count
@@ -27,7 +27,7 @@ class Substitution:
         self._plan()
 
     def solve(self, right_sides: Array) -> Array:
-        """(unknowns, at most `count`), and the solutions likewise."""
+        """Solves for right sides of shape (unknowns, at most `count`). The solutions have the same shape."""
         used, by_node = right_sides.shape[1], self._outer.reshape(-1, BLOCK, self._count)
         by_node[..., :used] = right_sides.reshape(-1, BLOCK, used)[self._factor.analysis.fronts.order]
         by_node[..., used:] = 0.0
@@ -78,7 +78,7 @@ class _Matrices:
     def product(
         self, form: Literal["N", "T"], count: int, alpha: float, x: Address, beta: float, y: Address
     ) -> tuple[str, *tuple[Argument, ...]]:
-        """The BLAS call for y = alpha M x + beta y, or with the form "T" for M's transpose, on `count` vectors."""
+        """Returns the BLAS call for y = alpha M x + beta y on `count` vectors. The form "T" transposes M."""
         if count == 1:
             return "dgemv", form, self.rows, self.columns, alpha, self.first, self.stride, x, 1, beta, y, 1
         other_form, sizes = ("T", (self.rows, self.columns)) if form == "N" else ("N", (self.columns, self.rows))
