@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ribvault.arrays import Array
-from ribvault.report.tables.numbers import Units
+from ribvault.report.tables.numbers import Units, with_unit
 from ribvault.study.formulation.problem import Problem
 from ribvault.study.nonlinear.results import NonlinearResult
 
@@ -39,17 +39,18 @@ def charts_of(problem: Problem, history: dict[str, Array]) -> list[dict[str, Any
     if not history:
         return []
     units, objective = Units.of(problem), problem.study.optimize.objective
-    limits = [limit for limit in problem.constraints if limit.name in history]
+
+    def chart(title: str, key: str, values: Array, bound: float | None = None) -> dict[str, Any]:
+        factor, unit = units.readable(key, bound or values[-1])
+        return _chart(with_unit(title, unit), factor * values, bound and factor * bound)
+
     return [
-        _chart(units.label(f"Objective: {objective.replace('_', ' ')}", objective), history["objective"]),
+        chart(f"Objective: {objective.replace('_', ' ')}", objective, history["objective"]),
         _chart("Largest relative violation", history["violation"]),
         *(
-            _chart(
-                units.label(_title(limit.key), "area" if limit.name == "area" else limit.key),
-                history[limit.name],
-                limit.bound,
-            )
-            for limit in limits
+            chart(_title(limit.key), "area" if limit.name == "area" else limit.key, history[limit.name], limit.bound)
+            for limit in problem.constraints
+            if limit.name in history
         ),
     ]
 

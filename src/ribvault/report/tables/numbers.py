@@ -45,6 +45,10 @@ def percent(share: float) -> str:
     return "0.0%" if text[1:] == "0.0%" else text
 
 
+def with_unit(title: str, unit: str) -> str:
+    return f"{title}, {unit}" if unit else title
+
+
 @dataclass(frozen=True)
 class Units:
     length: str
@@ -63,8 +67,7 @@ class Units:
         return unit_of(key, self.length, self.force)
 
     def label(self, text: str, key: str) -> str:
-        unit = self.of_figure(key)
-        return f"{text}, {unit}" if unit else text
+        return with_unit(text, self.of_figure(key))
 
     def readable(self, key: str, size: float) -> tuple[float, str]:
         """Returns a factor and a unit for showing figures of this size. A metric mass gets g, kg or t."""

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ribvault.cad.messages import place_of
-from ribvault.report.tables.numbers import ROUND_OFF, Units, change, number, percent, vector_text
+from ribvault.report.tables.numbers import ROUND_OFF, Units, change, number, percent, vector_text, with_unit
 from ribvault.study.post.wording import headline
 
 LABELS = {
@@ -51,13 +51,9 @@ def headline_table(summary: Summary) -> Table:
             factor, unit = units.readable(key, result or start or 0.0)
             texts = [number(value and factor * value) for value in (start, result, fine)]
             error = _mesh_error(summary.get("fine", {}).get("convergence", {}).get(key))
-            rows.append([_titled(label, unit), *texts[:2], change(start, result), texts[2], error])
+            rows.append([with_unit(label, unit), *texts[:2], change(start, result), texts[2], error])
     titles = ["", "Start" if optimised else "Design", "Result", "Change", "Finer mesh", "Its error"]
     return without_empty_columns(titles, rows)
-
-
-def _titled(text: str, unit: str) -> str:
-    return f"{text}, {unit}" if unit else text
 
 
 def _mesh_error(found: dict[str, Any] | None) -> str:
@@ -91,7 +87,7 @@ def limits_table(summary: Summary) -> Table:
         case = found["case"] if len(delivered(summary)["reactions"]) > 1 and found["case"] else ""
         place = place_of(found["at"], 4) if found["at"] else ""
         figures = [number(factor * found["limit"]), *cells(found, factor), *cells(on_finer_mesh.get(name), factor)]
-        rows.append([_titled(name, unit), *figures, case, place])
+        rows.append([with_unit(name, unit), *figures, case, place])
     return without_empty_columns(["Limit", "Asked", "Found", "Margin", "Converged", "Its margin", "Case", "At"], rows)
 
 
