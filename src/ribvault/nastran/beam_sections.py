@@ -164,7 +164,7 @@ _SHAPES: dict[str, tuple[int, Callable[..., BeamSection]]] = {
 }
 
 
-def _given(values: Array, shear_factors: Array, points: Array) -> BeamSection:
+def _given_section(values: Array, shear_factors: Array, points: Array) -> BeamSection:
     """Returns the section whose `values` are A, I1, I2, I12, J and NSM."""
     area, first, second, product, torsion, added_mass = values.tolist()
     shear_areas = np.where(shear_factors > 0, shear_factors * area, np.inf)
@@ -174,7 +174,7 @@ def _given(values: Array, shear_factors: Array, points: Array) -> BeamSection:
 
 def _pbar(card: Card, bulk: Bulk) -> BeamSection:
     values = np.array([card.real(key, 0.0) for key in ("A", "I1", "I2", "I12", "J", "NSM")])
-    return _given(values, card.vector("K1", 2) * (values[3] == 0), card.vector("C1", 8))
+    return _given_section(values, card.vector("K1", 2) * (values[3] == 0), card.vector("C1", 8))
 
 
 def _mean_along(card: Card, bulk: Bulk, start: Array, stations: list[tuple[float, int]]) -> Array:
@@ -218,7 +218,7 @@ def _pbeam(card: Card, bulk: Bulk) -> BeamSection:
     centroid, at_far_end = card.vector(position + 12, 4).reshape(2, 2)
     if any(card.fields[position + 14 : position + 16]) and not np.allclose(centroid, at_far_end, rtol=0.1, atol=0):
         raise card.error("N1 and N2 must be the same at both ends, within 10%. Split the beam into more elements.")
-    return replace(_given(values, factors, points - np.tile(centroid, 4)), centroid=centroid)
+    return replace(_given_section(values, factors, points - np.tile(centroid, 4)), centroid=centroid)
 
 
 def _from_library(card: Card, bulk: Bulk) -> BeamSection:

@@ -42,7 +42,9 @@ class DesignModel:
 
         cards = bulk.named(*_RELATIONS)
         targets = {kind: bulk.numbered(kind) for kind in {card.text("TYPE") for card in cards} & set(LAYOUTS)}
-        self._relations = [self._relation(card, targets[card.text("TYPE")]) for card in cards if _acts(card, targets)]
+        self._relations = [
+            self._relation(card, targets[card.text("TYPE")]) for card in cards if _has_effect(card, targets)
+        ]
         for relation in self._relations:
             value = relation.constant + _sum(relation.coefficients, values)
             _set(relation.target, relation.position, real_text(value, _DIGITS))
@@ -92,7 +94,7 @@ class DesignModel:
                 text.replace(relation.card, f"$ {relation.card.name} {relation.card.text(0)} would undo the new design")
 
 
-def _acts(relation: Card, targets: dict[str, dict[int, Card]]) -> bool:
+def _has_effect(relation: Card, targets: dict[str, dict[int, Card]]) -> bool:
     """Tells whether a card has an effect. A kind of card that is not read is either unused or refused."""
     if relation.text("TYPE").startswith(("CQUAD", "CTRIA")):
         raise relation.error("a design variable on a shell element is not supported. Put it on the property.")

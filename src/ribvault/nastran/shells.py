@@ -82,7 +82,7 @@ class Shells:
         for number, first in zip(*(part.tolist() for part in np.unique(self.property_number, return_index=True))):
             if number not in cards:
                 raise self.cards[first].error(f"there is no PSHELL or PCOMP {number}. Check the number.")
-            read = _plain if cards[number].name == "PSHELL" else _laminate
+            read = _pshell if cards[number].name == "PSHELL" else _laminate
             properties[number] = read(cards[number], materials, bulk)
         return properties
 
@@ -143,7 +143,7 @@ class Shells:
         return thickness
 
 
-def _plain(card: Card, materials: Materials, bulk: Bulk) -> ShellProperty:
+def _pshell(card: Card, materials: Materials, bulk: Bulk) -> ShellProperty:
     """Reads a PSHELL. The materials for bending and shear count through their ratios to the membrane's."""
     membrane, thickness = materials.of(card, "MID1"), card.amount("T")
     _check_stiff(card, membrane)

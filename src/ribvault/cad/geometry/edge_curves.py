@@ -48,8 +48,10 @@ def fit_cubics(
     tolerance: float,
 ) -> tuple[SplineSpace, Array]:
     """Fits a spline from 0 to 1 that may turn at `corners`. It starts with `knots`, and halves its loose spans."""
-    corners = _apart(np.sort(corners), np.array([0.0, 1.0]))
-    space = SplineSpace.uniform(4, 3).inserted(np.r_[np.repeat(corners, 3), _apart(knots, np.r_[0.0, corners, 1.0])])
+    corners = _distinct_knots(np.sort(corners), np.array([0.0, 1.0]))
+    space = SplineSpace.uniform(4, 3).inserted(
+        np.r_[np.repeat(corners, 3), _distinct_knots(knots, np.r_[0.0, corners, 1.0])]
+    )
     for remaining in range(_REFINEMENTS, -1, -1):
         net = interpolate(space, exact)
         breaks = space.breaks
@@ -82,7 +84,7 @@ def corners_along(curve: Curve, surface: Surface) -> Array:
     return np.concatenate(turns)
 
 
-def _apart(knots: Array, taken: Array) -> Array:
+def _distinct_knots(knots: Array, taken: Array) -> Array:
     """Drops the knots that are so near another that the interpolation would lose its digits."""
     knots = knots[np.diff(knots, prepend=-1.0) > 1e-6]
     return knots[np.abs(knots[:, None] - taken).min(axis=1) > 1e-6]

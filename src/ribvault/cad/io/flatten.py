@@ -45,14 +45,14 @@ def flat_model(
 
     empty = [instance.lineage[0] for instance, parts in faces_of.items() if not parts]
     findings = {
-        "Faces that could not be built are left out": _lost(instances, tree),
+        "Faces that could not be built are left out": _lost_records(instances, tree),
         "Faces with no area or no boundary are left out": empty,
         "Some records are faulty, so check that no face or hole is missing": faulty,
     }
     warnings = [f"{text}: {_labels(found, tree)}." for text, found in findings.items() if found]
     if warnings and not faces:
         raise CadError(f"it holds no faces that can be used. {' '.join(warnings)} Export it again")
-    if faces and (strays := _strays([instance for instance in instances if faces_of[instance]], faces, scale)):
+    if faces and (strays := _stray_records([instance for instance in instances if faces_of[instance]], faces, scale)):
         unit = source_unit if source_unit in MILLIMETRES else "mm"
         distance = max(strays.values()) * scale / MILLIMETRES[unit]
         warnings.append(
@@ -64,7 +64,7 @@ def flat_model(
     return Model(tuple(faces), "mm", source_unit, tuple(warnings), tuple(map(tuple, solids.values())))
 
 
-def _strays(instances: list[Instance], faces: list[Face], scale: float) -> dict[Entity, float]:
+def _stray_records(instances: list[Instance], faces: list[Face], scale: float) -> dict[Entity, float]:
     """Returns the records whose edges and surface disagree, as one wrong digit makes them, and by how much."""
     corners = np.vstack([face.surface.evaluate(sampled(loops_of(face)[0], 4)) for face in faces])
     beyond = _STRAY * box_diagonal(corners) / scale
@@ -80,7 +80,7 @@ def _placed(face: Face, location: TopLoc_Location, scale: float) -> Face:
     return replace(face, surface=surface, reversed=face.reversed != bool(np.linalg.det(matrix[:, :3]) < 0))
 
 
-def _lost(instances: list[Instance], tree: ProductTree) -> set[Entity]:
+def _lost_records(instances: list[Instance], tree: ProductTree) -> set[Entity]:
     """Returns the records that gave no face. Faces split by healing have lost their records, and make up for some."""
     missing = tree.faces.difference(*(instance.lineage for instance in instances))
     strays = sum(tree.faces.isdisjoint(instance.lineage) and not instance.copy for instance in instances)

@@ -65,7 +65,7 @@ class FreeFace:
             xy = chart.to_flat(uv)
             if regions := _regions(xy, frame, _segments_on(chart, frame), loose[_holds(chart, frame.uv[loose])]):
                 for region in regions:
-                    if not self.cautious and (found := _evening_triangle(xy, region)):
+                    if not self.cautious and (found := _parity_triangle(xy, region)):
                         position, apex = found
                         start, end = region.rings[0][position : position + 2]
                         region.rings[0].insert(position + 1, len(uv))
@@ -149,7 +149,7 @@ def _regions(xy: Array, frame: Wireframe, chosen: Indices, loose: Indices) -> li
     return list(regions.values())
 
 
-def _evening_triangle(xy: Array, region: PlaneRegion) -> tuple[int, Array] | None:
+def _parity_triangle(xy: Array, region: PlaneRegion) -> tuple[int, Array] | None:
     """Places one triangle on an odd outline, where gmsh would use many. Returns its base's position and its apex."""
     if sum(len(ring) - 1 for ring in region.rings) % 2 == 0:
         return None

@@ -75,7 +75,7 @@ def _moved(rims: Rims, ends: Ends) -> list[SolidWall]:
         kinds: list[set[int]] = [set() for _ in loops]
         for number in own.tolist():
             rim, rows = rims.curves[number], on_curve.get(number, np.empty(0, dtype=int))
-            kind, shift = _settled(
+            kind, shift = _smoothed_ends(
                 ends.rim.points[rows], ends.kind[rows], ends.shift[rows], wall.thickness, rims.tolerance
             )
             loops[rim.loop].append(MovedCurve(rim.curve, ends.rim.t[rows], shift[:, None] * ends.rim.outward_uv[rows]))
@@ -116,7 +116,9 @@ def _bisected(ends: Ends, finder: "_EndFinder") -> Ends:
     return Ends(rim.only(order), np.r_[ends.kind, new.kind][order], np.r_[ends.shift, new.shift][order])
 
 
-def _settled(points: Array, kind: Indices, shift: Array, thickness: float, tolerance: float) -> tuple[Indices, Array]:
+def _smoothed_ends(
+    points: Array, kind: Indices, shift: Array, thickness: float, tolerance: float
+) -> tuple[Indices, Array]:
     """Smooths the ends along a curve: short stretches follow their neighbours, and free edges move as one."""
     if not len(points):
         return kind, shift

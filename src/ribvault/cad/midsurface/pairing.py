@@ -61,7 +61,7 @@ class Pairing:
 
 
 def pair_faces(material: SolidMaterial) -> Pairing:
-    pairs = _without_fillets(_thin(_opposite(material), material), material)
+    pairs = _without_fillets(_thin_pairs(_opposite(material), material), material)
     faces = sorted({face for pair in pairs for face in pair.faces})
     smooth = _smooth_joints(faces, material)
     # Each face is here twice: as offset (True) and as not. The members of a set go together.
@@ -110,7 +110,7 @@ def _opposite(material: SolidMaterial) -> list[Pair]:
     return pairs
 
 
-def _thin(pairs: list[Pair], material: SolidMaterial) -> list[Pair]:
+def _thin_pairs(pairs: list[Pair], material: SolidMaterial) -> list[Pair]:
     """Keeps the thin pairs. A plate's opposite rims face each other too, but across a long, narrow strip."""
     if not pairs:
         return []

@@ -116,10 +116,10 @@ def _extended(surface: Surface, box: Array, reach: float) -> Surface:
                 step = np.clip(ends[side] + step, *surface.domain[:, axis]) - ends[side]
             for trial in step / 2.0 ** np.arange(7):
                 limits = box[:, axis] + trial * (np.arange(2) == side)
-                if _stays_regular(_over(surface, axis, limits), rim, axis, trial):
+                if _stays_regular(_with_range(surface, axis, limits), rim, axis, trial):
                     ends[side] += trial
                     break
-        surface = _over(surface, axis, ends)
+        surface = _with_range(surface, axis, ends)
     return surface
 
 
@@ -132,7 +132,7 @@ def _stays_regular(surface: Surface, rim: Array, axis: int, step: float) -> bool
     return bool(regular[sizes > 1e-3 * sizes.max()].all())
 
 
-def _over(surface: Surface, axis: int, limits: Array) -> Surface:
+def _with_range(surface: Surface, axis: int, limits: Array) -> Surface:
     """Returns the surface over other limits of one parameter. Lines and conics carry on; the rest go straight."""
     old = (surface.u, surface.v)[axis]
     spline = BSpline(old.knots, homogeneous(surface.points, surface.weights).swapaxes(0, axis), old.degree)
@@ -143,7 +143,9 @@ def _over(surface: Surface, axis: int, limits: Array) -> Surface:
         knots = space.knots[~np.isin(space.knots, passed)]
         space = SplineSpace(old.degree, np.sort(np.r_[knots, np.repeat(passed, old.degree - 1)]))
     else:
-        space = SplineSpace(old.degree, np.pad(np.r_[limits[0], _inner(space, old), limits[1]], old.degree, "edge"))
+        space = SplineSpace(
+            old.degree, np.pad(np.r_[limits[0], _inner_knots(space, old), limits[1]], old.degree, "edge")
+        )
 
     def continued(t: Array) -> Array:
         within = np.clip(t, *old.domain) if old.degree > 2 else t
@@ -155,7 +157,7 @@ def _over(surface: Surface, axis: int, limits: Array) -> Surface:
     return Surface(*spaces, net[..., :3] / np.where(weights == 0, np.nan, weights)[..., None], weights)
 
 
-def _inner(space: SplineSpace, old: SplineSpace) -> Array:
+def _inner_knots(space: SplineSpace, old: SplineSpace) -> Array:
     """Returns the knots of `space` that lie strictly within both its own domain and the old one."""
     low, high = max(space.domain[0], old.domain[0]), min(space.domain[1], old.domain[1])
     return space.knots[(space.knots > low) & (space.knots < high)]

@@ -41,7 +41,7 @@ def loops_with_seams(curves: list[Curve], window: Window) -> list[list[Loop]]:
     for directed in (unit, [backwards(curve) for curve in unit]):
         found = []
         for shift in (place * window.closed for place in _SEAM_PLACES):
-            if faces := _within(directed, shift, window):
+            if faces := _faces_in_square(directed, shift, window):
                 origin = window.box[0] + shift * extent
                 found.append([[_moved(loop, extent, origin) for loop in loops] for loops in faces])
                 if len(faces) == 1:
@@ -80,7 +80,7 @@ def _without_seams(curves: list[Curve], window: Window) -> list[Curve]:
     return kept
 
 
-def _within(curves: list[Curve], shift: Array, window: Window) -> list[list[Loop]]:
+def _faces_in_square(curves: list[Curve], shift: Array, window: Window) -> list[list[Loop]]:
     """Returns the faces in the unit square, whose corner is put at `shift`. None if the region runs out of it."""
     pieces = [piece for curve in curves for piece in _wrapped(replace(curve, points=curve.points - shift), window)]
     starts = np.reshape([piece.points[0] for piece in pieces], (-1, 2))

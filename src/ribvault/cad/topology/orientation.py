@@ -18,7 +18,7 @@ def to_turn_over(faces: tuple[Face, ...], layout: Topology) -> list[int]:
     # Each face is here twice, as it is and turned over. The members of a set agree with each other.
     states = DisjointSet([(index, turned) for index in range(len(faces)) for turned in (False, True)])
     for first, second in _continuations(faces, layout):
-        clash = _clash(faces, first, second)
+        clash = _normals_disagree(faces, first, second)
         if not states.connected((first.face, False), (second.face, not clash)):
             for turned in (False, True):
                 states.merge((first.face, turned), (second.face, turned != clash))
@@ -32,7 +32,7 @@ def to_turn_over(faces: tuple[Face, ...], layout: Topology) -> list[int]:
     return sorted(turn)
 
 
-def _clash(faces: tuple[Face, ...], first: Side, second: Side) -> bool:
+def _normals_disagree(faces: tuple[Face, ...], first: Side, second: Side) -> bool:
     """Tells whether two faces' normals disagree. If they agree, they run along their edge in opposite directions."""
     return (first.opposed == second.opposed) == (faces[first.face].reversed == faces[second.face].reversed)
 
@@ -50,6 +50,10 @@ def _continuations(faces: tuple[Face, ...], layout: Topology) -> list[tuple[Side
         for first, second in combinations([side for side in sides if not side.inner], 2):
             smooth = angle_between(first.normal(), -second.normal()) <= MAX_BEND
             if first.face != second.face and (smooth or not junction):
-                rank = junction, _clash(faces, first, second) if junction else not smooth, -first.track.length
+                rank = (
+                    junction,
+                    _normals_disagree(faces, first, second) if junction else not smooth,
+                    -first.track.length,
+                )
                 ranked.append((rank, (first, second)))
     return [pair for _, pair in sorted(ranked, key=lambda entry: entry[0])]

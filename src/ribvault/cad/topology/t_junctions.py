@@ -39,7 +39,11 @@ def landings(track: SurfacePolyline, target: FaceLocator, tolerance: float) -> l
     for station in np.sort(stations[gaps <= tolerance]):
         if stops[-1] + tolerance < station < track.length - tolerance:
             stops.append(station)
-    return [found for span in pairwise([*stops, track.length]) for found in _between(track, *span, target, tolerance)]
+    return [
+        found
+        for span in pairwise([*stops, track.length])
+        for found in _stretch_landings(track, *span, target, tolerance)
+    ]
 
 
 def meetings(first: SurfacePolyline, second: SurfacePolyline, tolerance: float) -> Array:
@@ -66,7 +70,7 @@ def meetings(first: SurfacePolyline, second: SurfacePolyline, tolerance: float) 
     return short.surface.evaluate(short.uv_at(stations[gaps_at(stations) <= tolerance]))
 
 
-def _between(
+def _stretch_landings(
     track: SurfacePolyline, start: float, end: float, target: FaceLocator, tolerance: float
 ) -> list[TJunction]:
     """Returns the landings of a stretch that does not cross the face's boundary."""

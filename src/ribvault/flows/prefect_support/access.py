@@ -101,10 +101,10 @@ def _from_hex(text: str) -> Address:
     host, port = text.split(":")
     words = [int(host[start : start + 8], 16) for start in range(0, len(host), 8)]
     packed = b"".join(word.to_bytes(4, sys.byteorder) for word in words)
-    return _unmapped(str(ipaddress.ip_address(packed)), int(port, 16))
+    return _plain_ipv4(str(ipaddress.ip_address(packed)), int(port, 16))
 
 
-def _unmapped(host: str, port: int) -> Address:
+def _plain_ipv4(host: str, port: int) -> Address:
     """Returns the IPv4 address that an IPv6 socket names as ::ffff:a.b.c.d."""
     address = ipaddress.ip_address(host)
     if isinstance(address, ipaddress.IPv6Address) and address.ipv4_mapped:
@@ -119,6 +119,6 @@ def is_held_by_own_process(client: Address, server: Address, processes: Iterable
         with suppress(psutil.Error):
             connections = process.net_connections("tcp") if process.username() == user else []
             for each in connections:
-                if each.raddr and _unmapped(*each.laddr) == client and _unmapped(*each.raddr) == server:
+                if each.raddr and _plain_ipv4(*each.laddr) == client and _plain_ipv4(*each.raddr) == server:
                     return True
     return False

@@ -31,7 +31,7 @@ def discrete_step(
     """Returns the next design. A variable without choices is continuous; the others can always reach the next size."""
     if at.equalities:
         raise UnsuitableMethod("Sizes from a list cannot meet an equality constraint. Give it as two limits.")
-    listed, sizes = _table(choices, lower, upper)
+    listed, sizes = _size_table(choices, lower, upper)
     none = np.zeros(len(at.values) - 1)
     # The model has erred by the violation of a design that it chose itself, so it aims that much further inside.
     margins = memory["seen_margins"] + np.clip(at.values[1:], 0.0, 0.01) if "seen_margins" in memory else none
@@ -52,14 +52,14 @@ def discrete_step(
     model = ResizingProblem(scaled, size, damping, low, high)
     x, multipliers = solve_dual(model, memory.get("multipliers", none) / unit)
     if len(listed):
-        x[listed] = _pick(model, x, listed, np.clip(sizes, low[listed, None], high[listed, None]))
+        x[listed] = _best_sizes(model, x, listed, np.clip(sizes, low[listed, None], high[listed, None]))
     if 0 < len(listed) < len(x):
         low[listed] = high[listed] = x[listed]
         x, _ = solve_dual(ResizingProblem(scaled, size, damping, low, high), multipliers)
     return x, {"multipliers": multipliers * unit, "seen_margins": margins}
 
 
-def _table(choices: Choices, lower: Array, upper: Array) -> tuple[np.ndarray, Array]:
+def _size_table(choices: Choices, lower: Array, upper: Array) -> tuple[np.ndarray, Array]:
     """Returns the listed variables, and a row of rising sizes for each, padded with its largest."""
     if len(choices) != len(lower):
         raise ValueError(f"There are {len(lower)} variables, but choices for {len(choices)}.")
@@ -70,7 +70,7 @@ def _table(choices: Choices, lower: Array, upper: Array) -> tuple[np.ndarray, Ar
     return np.array(list(rows), dtype=int), sizes
 
 
-def _pick(model: ResizingProblem, x: Array, listed: np.ndarray, sizes: Array) -> Array:
+def _best_sizes(model: ResizingProblem, x: Array, listed: np.ndarray, sizes: Array) -> Array:
     """Returns the best sizes near the model's continuous optimum x."""
     places = (sizes <= x[listed, None]).sum(axis=1, keepdims=True) - 1 + _NEIGHBOURS
     near = np.take_along_axis(sizes, np.clip(places, 0, sizes.shape[1] - 1), axis=1)
@@ -90,11 +90,11 @@ def _pick(model: ResizingProblem, x: Array, listed: np.ndarray, sizes: Array) ->
     reduced_cost = np.where(rise.any(axis=0), np.abs(np.r_[1.0, multipliers] @ rise), np.inf)
     undecided = np.lexsort((reduced_cost, np.abs(shares - 0.5) > 0.499999))[:_MOST_UNDECIDED]
     room = room - rise[1:] @ (shares > 0.5) + rise[1:, undecided] @ (shares[undecided] > 0.5)
-    picked[undecided] = _settle(effects[:, undecided].transpose(1, 2, 0), room, multipliers)
+    picked[undecided] = _branch_and_bound(effects[:, undecided].transpose(1, 2, 0), room, multipliers)
     return near[np.arange(len(listed)), picked]
 
 
-def _settle(effects: Array, room: Array, multipliers: Array) -> np.ndarray:
+def _branch_and_bound(effects: Array, room: Array, multipliers: Array) -> np.ndarray:
     """Runs branch and bound on the most promising branches, a variable at a time. `effects` is by variable, size and
     function. (HiGHS could do this, but its integer solver writes to standard output.)"""
     weights = np.r_[1.0, multipliers]

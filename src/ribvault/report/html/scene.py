@@ -63,7 +63,7 @@ class Scene:
         """Adds the views. Where not all fit, those with the lowest ranks stay."""
         views, ranks = zip(*ranked)
         order = np.argsort(ranks, kind="stable").tolist()
-        packed = dict(zip(order, _within(_VIEW_BYTES, self._sharing(views[index] for index in order))))
+        packed = dict(zip(order, _within(_VIEW_BYTES, self._deduplicated(views[index] for index in order))))
         self.views = [packed[index] for index in sorted(packed)]
         if missing := len(views) - len(packed):
             self.notes.append(f"For size, {missing} views of milder cases and higher modes are left out.")
@@ -85,7 +85,7 @@ class Scene:
         """Puts views with meshes of their own on the slider, each with its iteration."""
         self.frames = [self._packed(view) | {"iteration": iteration, "isStage": True} for iteration, view in stages]
 
-    def _sharing(self, views: Iterable[View]) -> Iterator[Json]:
+    def _deduplicated(self, views: Iterable[View]) -> Iterator[Json]:
         """Replaces an array that an earlier view holds by that view's number."""
         owners: dict[str, int] = {}
         for number, view in enumerate(views):

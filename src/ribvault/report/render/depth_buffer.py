@@ -22,7 +22,7 @@ def rasterise(corners: Array, width: int, height: int) -> tuple[Indices, Array]:
     slope = (right[:, 1] - left[:, 1]) / np.maximum(right[:, 0] - left[:, 0], 1e-9) / step
     depth = (left[:, 1] - farthest) / step + slope * (first + 0.5 - left[:, 0])
     for batch in np.array_split(np.arange(len(counts)), 1 + counts.sum() // _BATCH):
-        span, along = _expanded(counts[batch])
+        span, along = _owners_and_places(counts[batch])
         span = batch[span]
         depths = np.maximum(depth[span] + slope[span] * along, 0).astype(np.int64)
         np.maximum.at(keys, (row * width + first)[span] + along, (depths << 32) | triangle[span])
@@ -35,7 +35,7 @@ def _spans(corners: Array) -> tuple[Indices, Indices, Array, Array]:
     order = np.argsort(corners[..., 1], axis=1)
     top, middle, bottom = np.take_along_axis(corners, order[..., None], axis=1).transpose(1, 0, 2)
     first = np.ceil(top[:, 1] - 0.5).astype(np.int64)
-    triangle, along = _expanded(np.ceil(bottom[:, 1] - 0.5).astype(np.int64) - first)
+    triangle, along = _owners_and_places(np.ceil(bottom[:, 1] - 0.5).astype(np.int64) - first)
     row = first[triangle] + along
     top, middle, bottom = top[triangle], middle[triangle], bottom[triangle]
 
@@ -50,7 +50,7 @@ def _spans(corners: Array) -> tuple[Indices, Indices, Array, Array]:
     return triangle, row, np.where(long_is_left, long_side, short_side), np.where(long_is_left, short_side, long_side)
 
 
-def _expanded(counts: Indices) -> tuple[Indices, Indices]:
+def _owners_and_places(counts: Indices) -> tuple[Indices, Indices]:
     """Numbers groups of these sizes. (2, 0, 3) gives the owners (0, 0, 2, 2, 2) and the places (0, 1, 0, 1, 2)."""
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
