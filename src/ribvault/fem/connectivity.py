@@ -74,7 +74,6 @@ class Connectivity:
 
     @cached_property
     def on_shell(self) -> Mask:
-        """The nodes that belong to an element."""
         return np.bincount(self.elements.ravel(), minlength=self.node_count) > 0
 
     def bodies(self) -> Indices:

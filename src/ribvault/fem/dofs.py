@@ -159,11 +159,6 @@ class Transformation:
         """Returns u = T q, for arrays of shape (cases, nodes, 6)."""
         return unknowns if self.dofs.is_identity else _times(self.matrix, unknowns)
 
-    def grown(self, growth: Array) -> Array:
-        """Returns the displacements (nodes, 6) when the links grow so, and the independent DOFs are at rest."""
-        axes = self.dofs.axes
-        return axes.to_global(_times(self._resolved, axes.to_local(growth)[None])[0])
-
     def reduce(self, forces: Array) -> Array:
         """Returns T^T f, for arrays of shape (cases, nodes, 6)."""
         return forces if self.dofs.is_identity else _times(self.matrix.T, forces)

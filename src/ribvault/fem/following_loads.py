@@ -39,7 +39,7 @@ class GuidedForces(Load):
     points: Array  # (forces, 2, 3): those fixed points
 
     def _lines(self, structure: Structure) -> tuple[Array, Array]:
-        """Returns their directions and their lengths."""
+        """Returns the directions and the lengths of the lines."""
         ends = np.where(self.ends[..., None] >= 0, structure.nodes[self.ends], self.points)
         lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
         return (ends[:, 1] - ends[:, 0]) / lengths[:, None], lengths

@@ -125,7 +125,6 @@ class SpreadLoad(Load):
     total: bool  # the vector is the sum, not the intensity
 
     def shares(self, structure: Structure) -> Array:
-        """Returns each node's share of the load."""
         raise NotImplementedError
 
     def add_share_derivative(self, into: Sensitivity, weights: Array) -> None:

@@ -96,7 +96,6 @@ class Deck:
 
     @property
     def supports(self) -> list[DeckSupports]:
-        """The supports of every analysis that the deck asks for."""
         return [each.supports for each in (*self.cases, self.vibration, self.buckling) if each]
 
     @property
@@ -233,7 +232,7 @@ class Deck:
         )
 
     def _modes_wanted(self, subcase: Subcase) -> tuple[int, float]:
-        """Returns their count, and the lower end of their range."""
+        """Returns the number of modes, and the lower end of their range."""
         choice, cards = subcase.choices.get("METHOD"), self.bulk.numbered("EIGRL", "EIGR", "EIGB")
         if not choice or choice.number not in cards:
             raise self.text.error(choice.line if choice else subcase.line, "this needs a METHOD and its EIGRL card.")

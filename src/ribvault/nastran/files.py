@@ -225,7 +225,6 @@ def _collect(path: Path) -> tuple[dict[str, bytes], dict[str, dict[str, str]], l
 
 
 def deck_paths(path: Path) -> list[Path]:
-    """Returns the deck and every file that it includes."""
     return [path.parent / name for name in _collect(path)[0]]
 
 

@@ -88,7 +88,6 @@ class Grids:
             self.axes[nodes] = system.axes_at(self.points[nodes])
 
     def by_system(self, numbers: Indices) -> list[tuple[CoordinateSystem, Indices]]:
-        """Returns the nodes that have each system."""
         order = np.argsort(numbers, kind="stable")
         groups = np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if len(order) else []
         return [(self.system(self.cards[nodes[0]], int(numbers[nodes[0]])), nodes) for nodes in groups]

@@ -75,7 +75,6 @@ class Revision:
         self.replace(card, card_text(card.name, *changed(card, changes)))
 
     def insert(self, line: int, new: list[str]) -> None:
-        """Inserts lines above the line with this index."""
         self._insertions.setdefault(line, []).extend(new)
 
     def content(self) -> bytes:

@@ -9,7 +9,6 @@ from ribvault.arrays import Indices
 
 
 def group_numbers(count: int, links: ArrayLike) -> Indices:
-    """Returns the number of each item's group, from 0."""
     pairs = np.reshape(links, (-1, 2)).astype(np.int64)
     graph = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
     return connected_components(graph, directed=False)[1].astype(np.int64)

@@ -71,8 +71,6 @@ class Model:
         return any(face.thickness for face in self.faces)
 
     def in_unit(self, unit: str) -> "Model":
-        """Returns the same model with its lengths converted."""
-
         def converted(length: Any) -> Any:
             return length * MILLIMETRES[self.unit] / MILLIMETRES[unit]
 

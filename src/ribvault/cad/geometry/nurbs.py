@@ -56,7 +56,6 @@ class Surface:
         return values[..., :3] / values[..., 3:]
 
     def tangents(self, uv: Array) -> tuple[Array, Array]:
-        """Returns the derivatives along u and along v."""
         values = self._spline(uv)
         weight = values[..., 3:]
         along_u, along_v = (self._spline(uv, nu=order) for order in ((1, 0), (0, 1)))

@@ -41,7 +41,7 @@ class SurfacePolyline:
         return np.stack([np.interp(stations, self.stations, values) for values in self.uv.T], axis=-1)
 
     def points_at(self, fractions: list[float] | Array) -> Array:
-        """Positions at fractions of the length."""
+        """Returns the positions at fractions of the length."""
         return self.surface.evaluate(self.uv_at(self.length * np.asarray(fractions)))
 
     def between(self, start: float, end: float) -> "SurfacePolyline":

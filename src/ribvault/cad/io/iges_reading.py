@@ -107,7 +107,7 @@ def _name(entity: Entity) -> str:
 
 
 def _refuse_damage(reader: IGESControl_Reader, labels: dict[Entity, str]) -> None:
-    """Faults in notes, colours and drawings do no harm."""
+    """Refuses a damaged file. Faults in notes, colours and drawings do no harm."""
     for number, (entity, label) in enumerate(labels.items(), 1):
         kind = entity.TypeNumber()
         if not (100 <= kind <= 198 or 502 <= kind <= 514 or kind in (_SUBFIGURE, _INSTANCE)):

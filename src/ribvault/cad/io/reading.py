@@ -37,7 +37,6 @@ def read_in_own_unit(path: Path) -> Model:
 
 
 def read_source(path: Path) -> bytes:
-    """Returns the file's bytes as they are."""
     path = Path(path)
     with _blaming(str(path)):
         try:

@@ -40,7 +40,6 @@ class Spacing:
                 )
 
     def stretches(self, side: Side) -> list[Stretch]:
-        """Returns a side's stretches, in its direction."""
         names: list[Stretch] = [(side.edge, index) for index in range(len(self.stops.stations(side)) - 1)]
         return names[::-1] if side.opposed else names
 

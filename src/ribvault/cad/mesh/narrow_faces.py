@@ -20,7 +20,7 @@ _SHARP_SHARE = 0.3  # of a free face's boundary: one long side has more
 
 
 def least_rows(width: float, length: float, size: float) -> int:
-    """Across a panel of a grid."""
+    """Returns the least number of rows across a panel of a grid."""
     if length < NARROW * width:
         return 1
     return int(np.clip(width / (THINNEST_ROW * size) + 1e-6, 1, GRID_ROWS))

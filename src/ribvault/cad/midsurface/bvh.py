@@ -26,7 +26,6 @@ class Hits:
         return Hits(self.query[rows], self.triangle[rows], self.distance[rows], self.weights[rows])
 
     def first(self) -> "Hits":
-        """Returns the nearest of each query."""
         return self.only(np.diff(self.query, prepend=-1) != 0)
 
 

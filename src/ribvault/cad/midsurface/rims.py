@@ -117,7 +117,6 @@ class Rims:
         return found
 
     def ahead(self, rim: RimPoints) -> "Ahead":
-        """Returns the material that lies ahead of each point."""
         back = FREE_DEPTH / 2 * rim.thickness
         starts = rim.points - back[:, None] * rim.outward
         depth, gap = self.material.depths(starts, rim.outward)

@@ -57,7 +57,6 @@ def unhealed_faces(shape: TopoDS_Shape, refit: bool = False) -> list[Face]:
 
 
 def is_closed(shape: TopoDS_Shape) -> bool:
-    """Tells whether a face's surface is closed."""
     return bool(periods_of(_basis(TopoDS.Face(shape))).any())
 
 

@@ -59,7 +59,6 @@ class Topology:
 
     @cached_property
     def sides_of(self) -> dict[int, tuple[Side, ...]]:
-        """Each face's sides, by its index."""
         found = defaultdict(list)
         for side in self.sides:
             found[side.face].append(side)

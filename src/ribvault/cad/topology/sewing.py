@@ -40,7 +40,6 @@ class SewnShell:
         return self.on_surface(side).normals(t) * (-1 if self.faces[side.face].reversed else 1)
 
     def joints(self) -> Iterator[tuple[SewnSide, SewnSide]]:
-        """Yields both sides of each edge between two origins."""
         for k, side in enumerate(self.sides):
             if side.twin is not None and side.twin > k and self.origin(side) != self.origin(self.sides[side.twin]):
                 yield side, self.sides[side.twin]
@@ -54,7 +53,6 @@ class SewnShell:
         return sorted(map(sorted, groups.subsets()))
 
     def pieces(self) -> list["SewnShell"]:
-        """Returns one shell for each of the groups."""
         groups = self.groups()
         places = {face: (number, k) for number, group in enumerate(groups) for k, face in enumerate(group)}
         members: list[dict[int, int]] = [{} for _ in groups]  # the new number of each side

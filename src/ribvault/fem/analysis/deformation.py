@@ -23,7 +23,6 @@ class Deformation:
     thermal_strains: Array | None = None  # one for each element: the shell's, then each part's in turn
 
     def __iter__(self) -> Iterator[tuple[Block, Array]]:
-        """Yields each block, with the deformation of its elements."""
         return ((block, self.of(index)) for index, block in enumerate(blocks_of(self.structure)))
 
     def _strains(self, index: int) -> Array | None:

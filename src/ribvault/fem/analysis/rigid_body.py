@@ -195,7 +195,6 @@ class RigidBodyInertia:
         return np.tensordot(vectors, against, axes=([-2, -1], [1, 2])) @ self._inverse_mass
 
     def accelerations(self, forces: Array) -> Array:
-        """Returns each node's acceleration under these forces."""
         return np.tensordot(self._amounts(forces, self._motions), self._motions, axes=1)
 
     def relieved(self, forces: Array) -> Array:

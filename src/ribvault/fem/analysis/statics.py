@@ -34,7 +34,6 @@ class Statics:
 
     @property
     def solver(self) -> Solver:
-        """The solver of the first case."""
         return self.systems[0].solver
 
     @cached_property
@@ -119,7 +118,7 @@ def add_stiffness_derivative(into: Sensitivity, first: Array, second: Array, fac
 
 
 def _grouped(systems: Sequence[System]) -> list[tuple[System, list[int]]]:
-    """Each distinct system, with its cases."""
+    """Returns each distinct system, with its cases."""
     return [(system, [case for case, own in enumerate(systems) if own is system]) for system in dict.fromkeys(systems)]
 
 
@@ -143,7 +142,7 @@ def solve_cases(systems: Sequence[System], cases: Cases) -> Statics:
         if (moves := enforced_displacements(loads, structure)) is not None:
             enforced[case] = moves
         if (growth := link_growth(loads, structure)) is not None:
-            grown[case] = structure.transformation.grown(growth)
+            grown[case] = structure.transformation.passed_on(growth)
             driving[case] -= Deformation(structure, grown[case]).elastic_forces()
 
     displacements, reactions = np.empty((2, *forces.shape))

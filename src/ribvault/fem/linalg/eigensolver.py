@@ -151,7 +151,7 @@ class _Search:
 
     @property
     def has_converged(self) -> bool:
-        """An A of low rank may have fewer pairs than are wanted."""
+        """Tells whether the pairs have converged. An A of low rank may have fewer than are wanted."""
         return self._settled >= min(self._count, len(self._values))
 
     def shift(self, is_first: bool) -> None:

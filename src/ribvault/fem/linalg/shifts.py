@@ -42,7 +42,6 @@ class Shifts:
 
     @cached_property
     def _values(self) -> Array:
-        """The values of A, in the pattern of K."""
         values = np.zeros(len(self._solver.pattern.rows))
         self._solver.pattern.add(values, self._matrix)
         return values

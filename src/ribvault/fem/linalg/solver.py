@@ -40,7 +40,6 @@ class Solver:
         return self._chosen
 
     def release(self) -> None:
-        """Frees the factorisation's memory."""
         self._chosen, self._factored, self._variants = None, False, {}
 
     def variant(self, key: Hashable, make: Callable[[], "Solver"]) -> "Solver":

@@ -102,7 +102,6 @@ class NonlinearCase:
         return moves / np.linalg.norm(moves, axis=1).max()
 
     def largest_stress(self, point: Point) -> float:
-        """Returns the largest von Mises stress in any block."""
         equations = self.equations()
         deformations = equations.deformations(point.state.configuration, point.factor)
         stresses = (block.linear.stresses(self.structure, own) for block, own in zip(equations.blocks, deformations))

@@ -23,7 +23,6 @@ class Evaluation:
         return Evaluation(self.x[variables], self.values, self.gradients[:, variables], self.equalities)
 
     def violations(self) -> Array:
-        """Returns how far each constraint is violated."""
         constraints = self.values[1:]
         is_equality = np.arange(len(constraints)) >= len(constraints) - self.equalities
         return np.where(is_equality, np.abs(constraints), np.maximum(constraints, 0.0))

@@ -23,7 +23,6 @@ class Secant:
     changes: Array
 
     def curvature(self, multipliers: Array) -> float:
-        """Returns the Lagrangian's curvature along the step."""
         return float(np.r_[1.0, multipliers] @ self.changes @ self.step / (self.step @ self.step))
 
 

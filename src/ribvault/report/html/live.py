@@ -65,7 +65,6 @@ def write_live_report(
 
 
 def snapshot_png(problem: Problem, progress: Progress, snapshots: Sequence[Snapshot] = ()) -> bytes:
-    """Returns a small picture of the newest design."""
     start = start_view(problem)
     view = _newest(problem, start, progress, snapshot_views(start, snapshots[-1:]))
     picture = Canvas(view, showing_stiffeners(view, Camera.oblique(start.mesh)), start.overlay.supports).picture(view)

@@ -124,7 +124,7 @@ class StateViews:
 
     @cached_property
     def worst_case(self) -> int:
-        """The one with the highest stress."""
+        """The case with the highest stress."""
         return int(np.argmax(self.state.stress.max(axis=1)))
 
     @cached_property

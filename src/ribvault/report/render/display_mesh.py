@@ -64,7 +64,6 @@ class DisplayMesh:
 
     @cached_property
     def areas(self) -> Array:
-        """The elements' areas."""
         return np.linalg.norm(area_normals(self.nodes[self.elements]), axis=1)
 
     @property

@@ -52,7 +52,6 @@ def design_stills(views: OutcomeViews, camera: Camera) -> list[StillImage]:
 
 
 def _skin_outline(views: OutcomeViews) -> list[Symbols]:
-    """Returns the borders of the skin's faces."""
     mesh, fe_model = views.result.layout.mesh, views.outcome.delivered.fe_model
     faces = np.where(fe_model.geometry.is_skin, fe_model.mesh.face, -1)
     sides = np.vstack([free_sides(mesh.elements[faces == face]) for face in np.unique(faces[faces >= 0])])

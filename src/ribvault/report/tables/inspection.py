@@ -30,7 +30,6 @@ class SurveyText:
         )
 
     def tables(self) -> list[tuple[list[str], list[list[str]]]]:
-        """Returns the titles and rows of each table that has any."""
         faces = [
             [
                 str(face["number"]),
