@@ -12,7 +12,7 @@ from ribvault.arrays import Array, Indices
 from ribvault.cad.geometry.vectors import unit_vectors
 from ribvault.cad.ribs.bars import Bar, Sheet
 from ribvault.ribs.geometry.polyline import Polyline
-from ribvault.ribs.meshing.junctions import Obstacle, cutback_terms
+from ribvault.ribs.meshing.junctions import Obstacle
 from ribvault.ribs.meshing.rib_mesh import RibMesh
 
 _KINK = np.radians(22)  # between two pieces of a root; a smooth curve that the mesh follows turns by less
@@ -122,26 +122,22 @@ class Fabrication:
                 roots = self.nodes[stations.node[own]] + side * stations.wall_offsets[own, None] * directors[own]
                 yield rib, side, own, _Spine(roots, directors[own], self._skin[own], self._heights[own])
 
-    def _gauges(self, rib: int) -> tuple[float, float, tuple[float, float]]:
-        """The web's and the flange's thickness, and how far the flange's right and left edges lie to the left."""
-        sizes, edges = self.mesh.sizes, [0.0, *self.mesh.profile.flange_edges]
-        web, width, flange = (
-            float(self.entries[own[rib]]) for own in (sizes.thickness, sizes.flange_width, sizes.flange_thickness)
-        )
-        return web, flange, (min(edges) * width, max(edges) * width)
+    def _gauges(self, rib: int) -> Array:
+        """Returns the web's thickness, and the flange's width and thickness."""
+        return self.entries[self.mesh.sizes.gauges[rib]]
 
     def cutting_list(self, strip_volumes: Array) -> list[Cut]:
         """`strip_volumes` has the volume of each element of the strips."""
         cuts, strips, sides = [], self.mesh.strips, self.mesh.profile.sides
         for rib, side, own, spine in self._spines():
-            web, flange, (right, left) = self._gauges(rib)
+            web, width, flange = self._gauges(rib)
             heights, ends = self._heights[own], self.nodes[self.mesh.stations.node[own[[0, -1]]]]
             bends = np.abs(np.diff(np.diff(heights) / np.diff(spine.arc))) > _LEAST_BEND
             corners = np.c_[spine.arc, heights][np.r_[True, bends, True]]
             volume = strip_volumes[(self.mesh.rib_of_strip == rib) & (strips.side == sides.index(side))].sum()
-            pieces = len(self._stretches(own, spine, is_flange=False))
-            sizes = [spine.arc[-1], web, heights.min(), heights.max(), left - right, flange, volume, *ends.ravel()]
-            labels = self.name(rib, side), self.mesh.profile.kind, _SIDE_NAMES[side], pieces
+            pieces = len(self._stretches(own, spine, plate=0))
+            sizes = [spine.arc[-1], web, heights.min(), heights.max(), width, flange, volume, *ends.ravel()]
+            labels = self.name(rib, side), self.mesh.ribs[rib].section.name, _SIDE_NAMES[side], pieces
             outline = " ".join(f"{arc:.5g}:{height:.5g}" for arc, height in corners)
             cuts.append(Cut(*labels, *map(float, sizes), outline))  # type: ignore[call-arg, arg-type]
         return cuts
@@ -150,59 +146,61 @@ class Fabrication:
         """Webs reach down to the skin's mid-surface. They are parted at junctions, and flanges at kinks only."""
         sheets = []
         for rib, side, own, spine in self._spines():
-            web, flange, (right, left) = self._gauges(rib)
+            section, (web, width, flange) = self.mesh.ribs[rib].section, self._gauges(rib)
             halves = [0, len(own) // 2 * spine.closed, len(own) - 1, *spine.kinks]
             junctions = np.flatnonzero(self.mesh.stations.sharing[own] > 1)
-            parts = {"web": ([_Edge(0, 0, 0, from_face=False), _Edge(1, flange / 2, 0)], np.union1d(halves, junctions))}
-            if flange:
-                edges = [_Edge(1, flange / 2, side * offset) for offset in (right, left)]
-                parts["flange"] = edges, np.unique(halves)
-            for part, (edges, stops) in parts.items():
+            for index, plate in enumerate(section.plates):
+                edges = [
+                    _Edge(rise, rise * flange / 2, side * offset * width, from_face=rise > 0)
+                    for offset, rise in section.mid_line(index)
+                ]
+                stops = np.unique(halves) if index else np.union1d(halves, junctions)
                 for start, end in pairwise(spine.arc[stops]):
                     curves = _curves(spine, edges, [start] * 2, [end] * 2, _STRAIGHT * web)
-                    sheets.append(Sheet(f"{self.name(rib, side)} {part}", curves))
+                    sheets.append(Sheet(f"{self.name(rib, side)} {plate.name}", curves))
         return sheets
 
     def bars(self, rooted: bool = False) -> list[Bar]:
         """They sit on the skin's face or, if `rooted`, reach down to its mid-surface."""
         bars = []
         for rib, side, own, spine in self._spines():
-            web, flange, (right, left) = self._gauges(rib)
-            sections = {"web": ((-web / 2, web / 2), _Edge(0, 0, 0, not rooted), _Edge(1, flange, 0))}
-            if flange:
-                right, left = (np.array(self.mesh.profile.flange_faces) @ [left - right, web]).tolist()
-                sections["flange"] = (right, left), _Edge(1, flange, 0), _Edge(1, 0, 0)
-            for part, (offsets, foot, head) in sections.items():
-                corners = [(foot, 0), (foot, 1), (head, 1), (head, 0)]
-                edges = [replace(level, offset=side * offsets[edge]) for level, edge in corners]
-                pieces = self._stretches(own, spine, part == "flange")
-                name = self.name(rib, side) + f" {part}" * bool(flange)
+            section, gauges = self.mesh.ribs[rib].section, self._gauges(rib)
+            for index, plate in enumerate(section.plates):
+                corners = [(plate.bottom, plate.right), (plate.bottom, plate.left)]
+                corners += [(plate.top, plate.left), (plate.top, plate.right)]
+                edges = [
+                    _Edge(level[0], -level[1:] @ gauges, side * face[1:] @ gauges, level.any() or not rooted)
+                    for level, face in corners
+                ]
+                pieces = self._stretches(own, spine, index)
+                name = self.name(rib, side) + f" {plate.name}" * section.has_flange
                 for number, ends in enumerate(pieces, 1):
-                    starts, stops = ends[:, [edge for _, edge in corners]]
-                    curves = _curves(spine, edges, starts, stops, _STRAIGHT * web)
+                    starts, stops = ends[:, [0, 1, 1, 0]]
+                    curves = _curves(spine, edges, starts, stops, _STRAIGHT * gauges[0])
                     bars.append(Bar(name + f", piece {number}" * (len(pieces) > 1), side, curves))
         return bars
 
-    def _stretches(self, own: Indices, spine: _Spine, is_flange: bool) -> list[Array]:
+    def _stretches(self, own: Indices, spine: _Spine, plate: int) -> list[Array]:
         """For each piece, the arc lengths (2, 2) at which its right and its left edge start, and at which they end."""
         obstacles, last = self.mesh.strips.obstacles, len(own) - 1
         stops = [place for place in range(1, last) if (own[place], 1) in obstacles]
         stops = [0, *(stops or [last // 2] * spine.closed), last]
         pieces = []
         for start, end in pairwise(stops):
-            starts = spine.arc[start] + self._cutbacks(own[start], 1, is_flange)
-            ends = spine.arc[end] - self._cutbacks(own[end], -1, is_flange)
+            starts = spine.arc[start] + self._cutbacks(own[start], 1, plate)
+            ends = spine.arc[end] - self._cutbacks(own[end], -1, plate)
             if (ends - starts).min() > _SHORTEST_PIECE * (spine.arc[end] - spine.arc[start]):
                 pieces.append(np.array([starts, ends]))
         return pieces
 
-    def _cutbacks(self, station: int, way: int, is_flange: bool) -> Array:
+    def _cutbacks(self, station: int, way: int, plate: int) -> Array:
         """How far from the junction the right and the left edge stop."""
         mesh = self.mesh
 
         def need(obstacle: Obstacle, edge: int) -> float:
-            terms = cutback_terms(mesh.stations, mesh.sizes, mesh.profile, station, obstacle, is_flange, edge)
-            return sum(factor * float(self.entries[entry]) for entry, factor in terms)
+            rib, other = mesh.stations.rib[[station, obstacle.station]]
+            own, of_other = obstacle.cutback(mesh.ribs[rib].section, mesh.ribs[other].section, plate, edge)
+            return float(own[1:] @ self._gauges(rib) + of_other[1:] @ self._gauges(other))
 
         in_the_way = mesh.strips.obstacles.get((station, way), [])
         return np.array([max((need(obstacle, edge) for obstacle in in_the_way), default=0.0) for edge in (0, 1)])

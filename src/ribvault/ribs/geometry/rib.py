@@ -2,21 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ribvault.arrays import Array
 from ribvault.ribs.geometry.polyline import Polyline
+from ribvault.ribs.sections import BLADE, Section
 
 Range = tuple[float, float]
 
 
 @dataclass(frozen=True)
 class Profile:
-    """What the ribs may be. A height runs from the skin's face to the rib's tip, and includes the flange."""
+    """The section of a study's ribs, and the ranges of its sizes."""
 
-    kind: Literal["blade", "tee", "angle"]
+    section: Section
     sides: tuple[int, ...]  # 1 is the side that the normal points to, and -1 the other
     height: Range
     thickness: Range
@@ -25,26 +26,21 @@ class Profile:
     min_gap: float = 0.0
 
     @property
-    def flange_edges(self) -> tuple[float, ...]:
-        """How far each free edge of the flange lies to the left of the web, in flange widths."""
-        return {"blade": (), "tee": (0.5, -0.5), "angle": (1.0,)}[self.kind]
+    def ranges(self) -> Array:
+        """Returns the least sizes and the greatest, in the shape (2, 4)."""
+        return np.transpose([self.height, self.thickness, self.flange_width, self.flange_thickness])
 
-    @property
-    def flange_faces(self) -> tuple[Range, Range]:
-        """The flange's right and left edge, each as multiples of its width and of the web's thickness to the left."""
-        return ((0.0, -0.5), (1.0, -0.5)) if self.kind == "angle" else ((-0.5, 0.0), (0.5, 0.0))
-
-    def area(self, height: float, thickness: float, flange_width: float, flange_thickness: float) -> float:
-        """Of the cross-section, on all sides together."""
-        return len(self.sides) * (thickness * (height - flange_thickness) + flange_width * flange_thickness)
+    def area(self, sizes: ArrayLike) -> float:
+        """Returns the area of the ribs on all sides together."""
+        return len(self.sides) * self.section.area(sizes)
 
     @property
     def least_area(self) -> float:
-        return self.area(self.height[0], self.thickness[0], self.flange_width[0], self.flange_thickness[0])
+        return self.area(self.ranges[0])
 
     @property
     def largest_area(self) -> float:
-        return self.area(self.height[1], self.thickness[1], self.flange_width[1], self.flange_thickness[1])
+        return self.area(self.ranges[1])
 
     @property
     def widest(self) -> float:
@@ -52,8 +48,8 @@ class Profile:
 
     @property
     def slender_area(self) -> float:
-        """Of a rib with the greatest height and the least gauges: the most bending stiffness for its material."""
-        return self.area(self.height[1], self.thickness[0], self.flange_width[0], self.flange_thickness[0])
+        """The greatest height with the least gauges gives the most bending stiffness for its material."""
+        return self.area([self.height[1], *self.ranges[0, 1:]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,14 +60,17 @@ class Rib:
     thickness: float
     flange_width: float = 0.0
     flange_thickness: float = 0.0
+    section: Section = BLADE
     family: int = -1  # the parallel ribs of a regular layout form a family, which shares its sizes
     line: int = -1  # the index of the user's line that drew it
     fixed_height: bool = False
     fixed_thickness: bool = False
 
     @classmethod
-    def even(cls, path: Polyline, height: float, thickness: float, flange: Range = (0.0, 0.0)) -> "Rib":
-        return cls(path, np.array([0.0, 1.0]), np.full(2, height), thickness, *flange)
+    def even(cls, path: Polyline, section: Section, sizes: ArrayLike) -> "Rib":
+        """Returns a rib of one height."""
+        height, *gauges = np.asarray(sizes, dtype=float).tolist()
+        return cls(path, np.array([0.0, 1.0]), np.full(2, height), gauges[0], gauges[1], gauges[2], section)
 
     @property
     def drawn(self) -> bool:
@@ -84,19 +83,21 @@ class Rib:
     def mean_height(self) -> float:
         return float(np.trapezoid(self.heights, self.stations))
 
-    def area(self, profile: Profile) -> float:
-        return profile.area(self.mean_height, self.thickness, self.flange_width, self.flange_thickness)
+    @property
+    def sizes(self) -> Array:
+        """Returns the section's four sizes, with the mean height."""
+        return np.array([self.mean_height, self.thickness, self.flange_width, self.flange_thickness])
 
     def on(self, part: Polyline) -> "Rib":
-        """The same rib on a part of its path."""
+        """Returns the same rib on a part of its path."""
         stations = np.linspace(0.0, 1.0, len(self.stations))
         shares = self.path.closest(part.at(stations * part.length))[0] / self.path.length
         return replace(self, path=part, stations=stations, heights=self.height_at(shares))
 
 
 def volume_of(ribs: Sequence[Rib], profile: Profile) -> float:
-    """An estimate, which counts the crossings twice and leaves out the skin's curvature."""
-    return sum(rib.path.length * rib.area(profile) for rib in ribs)
+    """Estimates the ribs' volume. It counts the crossings twice, and leaves out the skin's curvature."""
+    return sum(rib.path.length * len(profile.sides) * rib.section.area(rib.sizes) for rib in ribs)
 
 
 def to_arrays(ribs: Sequence[Rib]) -> dict[str, Array]:
@@ -113,7 +114,7 @@ def to_arrays(ribs: Sequence[Rib]) -> dict[str, Array]:
     }
 
 
-def from_arrays(arrays: dict[str, Array]) -> list[Rib]:
+def from_arrays(arrays: dict[str, Array], section: Section = BLADE) -> list[Rib]:
     point_ends, height_ends = np.cumsum(arrays["counts"].astype(int), axis=0).T
     paths, heights = np.split(arrays["points"], point_ends), np.split(arrays["heights"], height_ends)
     ribs = []

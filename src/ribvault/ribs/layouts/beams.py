@@ -79,17 +79,14 @@ class Beams:
 
     def rigidities(self, sizes: Array) -> Array:
         """(5, segments): EA, ES, EI, GA and GJ, for each member's height, thickness, flange width and thickness."""
-        height, web, width, flange = sizes[:, self.member]
-        (skin, young, shear), sides = self._walls.T, self._profile.sides
-        root, neck, tip = skin / 2, skin / 2 + height - flange, skin / 2 + height
-        area, first_moment, second_moment = (
-            (web * (neck**power - root**power) + width * (tip**power - neck**power)) / power for power in (1, 2, 3)
-        )
+        sizes, section, sides = sizes[:, self.member], self._profile.section, self._profile.sides
+        (height, web), (skin, young, shear) = sizes[:2], self._walls.T
+        area, first_moment, second_moment = (section.moment(sizes, power, skin / 2) for power in range(3))
         area, first_moment, second_moment = len(sides) * area, sum(sides) * first_moment, len(sides) * second_moment
         # A segment's own bending, added to its shear, makes one integration point exact for a beam.
         flexibility = 1 / (_SHEAR_CORRECTION * shear * len(sides) * web * height)
         flexibility += self.lengths**2 / (12 * young * second_moment)
-        torsion = len(sides) * (height * web**3 + width * flange**3) / 3
+        torsion = len(sides) * section.torsion_constant(sizes)
         return np.array([young * area, young * first_moment, young * second_moment, 1 / flexibility, shear * torsion])
 
     def stiffness(self, rigidities: Array) -> sparse.csr_array:

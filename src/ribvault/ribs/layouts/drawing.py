@@ -13,6 +13,7 @@ from ribvault.cad.geometry.vectors import angle_between, unit_vectors
 from ribvault.ribs.geometry.polyline import Polyline, chains_of
 from ribvault.ribs.geometry.rib import Rib
 from ribvault.ribs.layouts.net import Net
+from ribvault.ribs.sections import Section
 
 _THROUGH_JUNCTION = np.radians(20)  # the most that one rib turns where others meet it
 _THROUGH_BEND = np.radians(50)  # and where none does
@@ -89,7 +90,7 @@ def _runs(net: Net, alive: Mask, gauges: Array) -> list[tuple[list[int], list[in
     return runs
 
 
-def drawn_from(net: Net, sizes: Array, alive: Mask) -> list[Rib]:
+def drawn_from(net: Net, sizes: Array, alive: Mask, section: Section) -> list[Rib]:
     """`sizes` has each member's height, thickness, flange width and flange thickness. The strongest ribs come first."""
     runs = _runs(net, alive, sizes[1])
     junctions, ribs = _faired(net, [junctions for junctions, _ in runs]), []
@@ -104,7 +105,7 @@ def drawn_from(net: Net, sizes: Array, alive: Mask) -> list[Rib]:
         stations = np.r_[0.0, middles, 1.0]
         thickness, width, flange = (sizes[1:, members] @ lengths / lengths.sum()).tolist()
         heights = np.asarray(np.interp(stations, middles, sizes[0, members]))
-        ribs.append(Rib(path, stations, heights, thickness, width, flange))
+        ribs.append(Rib(path, stations, heights, thickness, width, flange, section))
     return sorted(ribs, key=lambda rib: -rib.thickness * rib.mean_height**3)
 
 

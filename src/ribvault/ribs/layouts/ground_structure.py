@@ -56,7 +56,7 @@ def member_sizes(areas: Array, profile: Profile, realism: float) -> Array:
     least, most = np.transpose([profile.thickness, profile.flange_width, profile.flange_thickness])
     # Material goes into the flange first, where it does most.
     gauges = np.array([least, [least[0], most[1], least[2]], [least[0], *most[1:]], most])
-    steps = np.array([profile.area(profile.height[1], *row) for row in gauges]) * (1 + 1e-9 * np.arange(4))
+    steps = np.array([profile.area([profile.height[1], *row]) for row in gauges]) * (1 + 1e-9 * np.arange(4))
     thickness, width, flange = (np.interp(areas, steps, column) for column in gauges.T)
     share = np.minimum(areas / steps[0], 1.0)
     lower, thinner = share**realism, share ** (1 - realism)
@@ -85,8 +85,7 @@ class GroundStructure:
         self._net, self._bare, self._volume, self._real_profile = net, bare, volume, profile
         self._profile = _stouter(profile, volume / (_USUAL_LENGTH * skin.span))
         self._lengths, self._in_line = np.array([path.length for path in net.paths]), continuations(net)
-        sizes = [(rib.mean_height, rib.thickness, rib.flange_width, rib.flange_thickness) for rib in drawn]
-        self._drawn_sizes = np.reshape(sizes, (-1, 4)).T
+        self._drawn_sizes = np.reshape([rib.sizes for rib in drawn], (-1, 4)).T
         paths = [*net.paths, *(rib.path for rib in drawn)]
         self._beams = Beams(skin, paths, bare, profile)
 

@@ -10,6 +10,7 @@ from ribvault.arrays import Array, Mask
 from ribvault.cad.geometry.vectors import unit_vectors
 from ribvault.ribs.geometry.rib import Profile
 from ribvault.ribs.meshing.stations import Stations
+from ribvault.ribs.sections import Section
 
 _LEAST_CORNER = 0.3  # the area that a corner on the flange's edge spans, as a share of that of the corner on the web
 _MOST_SKEW = 0.5  # the least sine between a line and the rib
@@ -17,25 +18,25 @@ _ROUNDS_OF_FANNING, _ROUNDS_OF_NARROWING = 300, 40
 _NARROWING = 0.8
 
 
-def flange_directions(stations: Stations, profile: Profile) -> Array:
+def flange_directions(stations: Stations, profile: Profile, sections: list[Section]) -> Array:
     """(stations, 3): from the web to the point that lies a unit to its left. No width or height in range folds."""
     square = unit_vectors(np.cross(stations.directors[stations.column], stations.tangents))
-    if not profile.flange_edges:
+    if not (offsets := sorted({strip.offset for section in sections for strip in section.strips})):
         return square
-    flange = _Flange(stations, profile)
+    flange = _Flange(stations, profile, offsets)
     return flange.narrowed(flange.fanned(square))
 
 
 class _Flange:
     """At its greatest width."""
 
-    def __init__(self, stations: Stations, profile: Profile) -> None:
+    def __init__(self, stations: Stations, profile: Profile, offsets: list[float]) -> None:
         self._pieces, self._directions = stations.pieces, stations.directions
         self._normals = unit_vectors(stations.directors[stations.column[stations.pieces]].sum(axis=1))
         heights = np.minimum(profile.height[1], stations.highest(profile.sides))
         lost = heights * np.maximum(stations.shortening(profile.sides), 0.0)
         self._tips = (stations.lengths - lost)[:, None] * stations.directions
-        self._offsets = profile.flange_width[1] * np.array(profile.flange_edges)
+        self._offsets = profile.flange_width[1] * np.array(offsets)
         # The two ends of a closed rib have one line.
         self._line = np.unique(np.c_[stations.rib, stations.node], axis=0, return_inverse=True)[1].ravel()
 

@@ -9,9 +9,8 @@ import numpy as np
 
 from ribvault.arrays import Array
 from ribvault.cad.geometry.vectors import unit_vectors
-from ribvault.ribs.geometry.rib import Profile
-from ribvault.ribs.meshing.sizes import RibSizes
 from ribvault.ribs.meshing.stations import Stations
+from ribvault.ribs.sections import Section
 
 _IN_LINE = np.radians(15)  # ribs that meet so nearly in line butt square
 
@@ -28,6 +27,16 @@ class Obstacle:
     approach: float  # positive if the rib leaves on the obstacle's left
     drift: float
     is_level: bool  # so that their flanges meet
+
+    def cutback(self, section: Section, other: Section, plate: int, edge: int) -> tuple[Array, Array]:
+        """Returns how far the right (0) or left (1) edge of a plate stops short of the junction.
+
+        That is the sum of two linear forms: in the sizes of the rib's `section`, and in those of the `other`.
+        """
+        own = section.plates[plate]
+        met = other.plates[plate if self.is_level and plate < len(other.plates) else 0]
+        face = met.left if self.approach > 0 else met.right
+        return -(own.right, own.left)[edge] * self.drift / self.approach, face / self.approach
 
 
 def obstacles(stations: Stations, heights: Array, gauges: Array) -> dict[tuple[int, int], list[Obstacle]]:
@@ -60,19 +69,3 @@ def obstacles(stations: Stations, heights: Array, gauges: Array) -> dict[tuple[i
                         drift = float(np.cross(normal, way * ray) @ across)
                         own.append(Obstacle(other, float(ray @ across), drift, heights[other] == heights[station]))
     return found
-
-
-def cutback_terms(
-    stations: Stations, sizes: RibSizes, profile: Profile, station: int, obstacle: Obstacle, is_flange: bool, edge: int
-) -> list[tuple[int, float]]:
-    """How far the right (0) or left (1) edge of a web or flange stops short, as factors on entries of the sizes."""
-
-    def face(of_station: int, of_flange: bool, which: int, factor: float) -> list[tuple[int, float]]:
-        rib, (of_width, of_web) = (
-            stations.rib[of_station],
-            profile.flange_faces[which] if of_flange else (0.0, which - 0.5),
-        )
-        return [(int(sizes.flange_width[rib]), factor * of_width), (int(sizes.thickness[rib]), factor * of_web)]
-
-    nearer = face(obstacle.station, is_flange and obstacle.is_level, int(obstacle.approach > 0), 1 / obstacle.approach)
-    return nearer + face(station, is_flange, edge, -obstacle.drift / obstacle.approach)

@@ -27,7 +27,7 @@ class RibMesh:
         self.ribs, chains = _distinct(ribs, imprint)
         self.stations = Stations(self.skin, chains, profile.height[1], freedom.joined)
         self.sizes = RibSizes(self.stations, self.ribs, profile, freedom, anchors)
-        self.strips = Strips.of(self.stations, self.sizes, profile, rows)
+        self.strips = Strips(self.stations, self.sizes, [rib.section for rib in self.ribs], profile.sides, rows)
         self.geometry = StripGeometry(self.stations, self.sizes, self.strips, profile)
         count = len(self.strips.elements)
         self.of_strips, self.of_skin = slice(count), slice(count, None)
@@ -56,7 +56,8 @@ class RibMesh:
         is_end = (stations.behind == places) | (stations.ahead == places)
         junctions = [own for own in stations.in_column if np.ptp(stations.rib[own]) > 0]
         tips = [self.strips.webs[:, own, -1].ravel() for own in junctions]
-        return np.unique(np.concatenate([stations.node[is_end], self.strips.flanges[:, is_end].ravel(), *tips]))
+        corners = self.strips.flanges[:, is_end]
+        return np.unique(np.concatenate([stations.node[is_end], corners[corners >= 0], *tips]))
 
     def root_lengths(self, nodes: Array) -> Array:
         """Of each rib."""
@@ -72,10 +73,8 @@ class RibMesh:
         ends = ends[np.isin(stations.node[ends], skin_nodes)]
         # The closing station of a ring is no end.
         ends = ends[(stations.behind[ends] == ends) | (stations.ahead[ends] == ends)]
-        webs, flanges = strips.webs[:, ends], strips.flanges[:, ends]
-        up_webs = np.stack([webs[..., :-1], webs[..., 1:]], axis=-1)
-        across_flanges = np.stack(np.broadcast_arrays(webs[..., -1:], flanges), axis=-1)
-        return np.vstack([up_webs.reshape(-1, 2), across_flanges.reshape(-1, 2)])
+        sides = strips.cross_lines[:, ends].reshape(-1, 2)
+        return sides[sides[:, 0] >= 0]
 
 
 def _distinct(ribs: list[Rib], imprint: Imprint) -> tuple[list[Rib], list[Indices]]:

@@ -50,6 +50,7 @@ class RibSizes:
         self._knot_arc, self._runout = (np.concatenate(column) for column in zip(*knots))
         count = len(self._knot_arc)
         self.thickness, self.flange_width, self.flange_thickness = count + np.arange(3 * len(ribs)).reshape(3, -1)
+        self.gauges = np.c_[self.thickness, self.flange_width, self.flange_thickness]
         self.heights = self._interpolation(count + 3 * len(ribs))
 
         values, lower, upper = self._entries()

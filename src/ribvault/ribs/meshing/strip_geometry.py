@@ -22,10 +22,13 @@ from ribvault.arrays import Array, Indices
 from ribvault.cad.geometry.vectors import unit_vectors
 from ribvault.ribs.geometry.rib import Profile
 from ribvault.ribs.meshing.flanges import flange_directions
-from ribvault.ribs.meshing.junctions import cutback_terms
 from ribvault.ribs.meshing.sizes import RibSizes
 from ribvault.ribs.meshing.stations import Stations
-from ribvault.ribs.meshing.strips import Strips
+from ribvault.ribs.meshing.strips import WEB, Strips
+from ribvault.ribs.sections import FLANGE_THICKNESS, HEIGHT, THICKNESS, Section
+from typing import NamedTuple
+
+_TO_WEB_TIP = HEIGHT - FLANGE_THICKNESS / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,10 +87,10 @@ class StripGeometry:
         lateral = _unit(casadi.cross(normal, chord, 2))
         return [normal, lateral, casadi.cross(lateral, normal, 2)]
 
-    def _flange_share(self, entries: MX) -> MX:
-        """Of each flange's width, that its strips have. The web's strip reaches into it, and stands for the rest."""
+    def _strip_widths(self, entries: MX) -> MX:
+        """Returns the width of each rib's flange strips. The web's strip reaches into the flange, and is the rest."""
         width, web = _rows(entries, self._sizes.flange_width), _rows(entries, self._sizes.thickness)
-        return width / (width + web / 2)
+        return width**2 / (width + web / 2)
 
     def _nodes(self, skin_nodes: MX, skin_thickness: MX, entries: MX) -> MX:
         stations, sizes = self._stations, self._sizes
@@ -100,10 +103,10 @@ class StripGeometry:
         lower_station = np.array([node.lower_station for node in self._strips.nodes])
         elevation = _rows(depths, station) * rises[:, 0] + _rows(depths, lower_station) * rises[:, 1]
         elevation += stations.wall_offsets[station] * np.abs(rises).sum(axis=1)
-        width = _rows(self._flange_share(entries) * _rows(entries, sizes.flange_width), rib)
+        width = _rows(self._strip_widths(entries), rib)
 
         directors = stations.directors[column]
-        laterals = flange_directions(stations, self._profile)[station]
+        laterals = flange_directions(stations, self._profile, self._strips.sections)[station]
         frames = self._frames(skin_nodes)
         start_frames = _evaluate(casadi.Function("frames", [skin_nodes], frames), stations.skin.mesh.nodes)
         nodes = _rows(skin_nodes, stations.node[station])
@@ -112,60 +115,92 @@ class StripGeometry:
             nodes += _scaled(_rows(axis, column), elevation * upward + width * (offset * sideways))
         return nodes
 
-    def _thickness_and_fill(self, skin_thickness: MX, entries: MX) -> tuple[MX, MX]:
-        stations, sizes, strips = self._stations, self._sizes, self._strips
-        start, end = stations.pieces.T
-        rib = stations.rib[start]
-        flange = _rows(entries, sizes.flange_thickness)
-        clear_heights = _times(sizes.heights, entries) - _rows(flange, stations.rib)
-        clear = (_rows(clear_heights, start) + _rows(clear_heights, end)) / 2
-        skin = _times((stations.skin_means[start] + stations.skin_means[end]) / 2, skin_thickness)
-        along_ribs = _summing(rib, len(sizes.thickness)) @ sparse.diags_array(stations.lengths)
+    def _linear(self, entries: MX, forms: Array, places: Indices) -> MX:
+        """Evaluates linear forms (n, 4) in a section's sizes, each at the mean height of some stations (n, k)."""
+        sizes, ribs = self._sizes, self._stations.rib[places[:, 0]]
+        heights = sum(sizes.heights[column] for column in places.T) / places.shape[1]
+        rows, columns = np.repeat(np.arange(len(ribs)), 3), sizes.gauges[ribs].ravel()
+        gauges = sparse.csr_array((forms[:, 1:].ravel(), (rows, columns)), shape=heights.shape)
+        return _times(sparse.diags_array(forms[:, 0]) @ heights + gauges, entries)
 
-        at_ends = _summing(stations.rib[[station for station, _ in self._ends]], len(sizes.thickness))
-        clear_at_ends = _rows(clear_heights, np.array([station for station, _ in self._ends]))
-        cut_webs = _times(at_ends, self._cutbacks(entries, is_flange=False) * clear_at_ends)
-        web_share = _unshared(cut_webs / _times(along_ribs, clear))
-        depth = clear + (skin + _rows(flange, rib)) / 2
-        fills = [_rows(web_share, rib) * clear / depth]
-        if self._profile.flange_edges:
-            cut_flanges = _times(at_ends, self._cutbacks(entries, is_flange=True))
-            fills.append(_rows(_unshared(cut_flanges / along_ribs.sum(axis=1)) / self._flange_share(entries), rib))
-        gauges = np.where(
-            strips.part == 0, sizes.thickness[rib[strips.piece]], sizes.flange_thickness[rib[strips.piece]]
-        )
-        fill = _rows(casadi.vertcat(*fills), strips.piece + len(rib) * (strips.part > 0))
+    def _thickness_and_fill(self, skin_thickness: MX, entries: MX) -> tuple[MX, MX]:
+        stations, strips = self._stations, self._strips
+        ends = stations.pieces[strips.piece]
+        ribs = stations.rib[ends[:, 0]]
+        kinds, kind = np.unique(np.c_[ribs, strips.strip], axis=0, return_inverse=True)
+        parts = [_Part.of(strips.sections[rib], number) for rib, number in kinds.tolist()]
+        plate, gauge, width, depth, span, drop = (np.array(column)[kind.ravel()] for column in zip(*parts))
+
+        thickness = self._linear(entries, gauge, ends)
+        material = self._linear(entries, width, ends) * self._linear(entries, depth, ends)
         # Where the wall is offset from the nodes, a web's strip is that much deeper or shallower.
-        offsets = stations.wall_offsets[stations.pieces].mean(axis=1)[strips.piece]
-        deeper = np.take(self._profile.sides, strips.side) * offsets * (strips.part == 0)
-        return _rows(entries, gauges), fill / (1 + deeper / _rows(depth, strips.piece))
+        web_depth = np.take(self._profile.sides, strips.side) * stations.wall_offsets[ends].mean(axis=1)
+        web_depth += _times(sum(stations.skin_means[column] for column in ends.T) / 4, skin_thickness)
+        web_depth += self._linear(entries, np.tile(_TO_WEB_TIP, (len(ends), 1)), ends)
+        breadth = casadi.sqrt((span * _rows(self._strip_widths(entries), ribs)) ** 2 + (drop * web_depth) ** 2)
+        return thickness, self._uncut_shares(entries, ribs, plate) * material / (breadth * thickness)
+
+    def _uncut_shares(self, entries: MX, ribs: Indices, plates: Indices) -> MX:
+        """Returns the share of each rib's plate that is left once it has been cut to fit at its junctions."""
+        stations, sections = self._stations, self._strips.sections
+        members, member = np.unique(np.c_[ribs, plates], axis=0, return_inverse=True)
+        depths = np.array([sections[rib].plates[k].top - sections[rib].plates[k].bottom for rib, k in members.tolist()])
+        owner, piece = np.nonzero(members[:, :1] == stations.rib[stations.pieces[:, 0]])
+        along = _summing(owner, len(members)) @ sparse.diags_array(stations.lengths[piece])
+        whole = _times(along, self._linear(entries, depths[owner], stations.pieces[piece]))
+
+        ends = np.array(self._butting_ends)
+        owner, end = np.nonzero(members[:, :1] == stations.rib[ends[:, 0]])
+        cutbacks = self._cutbacks(entries, ends[end], members[owner, 1])
+        cut = _times(_summing(owner, len(members)), cutbacks * self._linear(entries, depths[owner], ends[end, :1]))
+        return _rows(_unshared(cut / whole), member.ravel())
 
     @cached_property
-    def _ends(self) -> list[tuple[int, int]]:
+    def _butting_ends(self) -> list[tuple[int, int]]:
         """The station and the way of each end of a piece that butts against something. A ring has each only once."""
         last = {int(own[-1]) for own in self._stations.of_rib}
         first = {int(own[0]) for own in self._stations.of_rib}
         ends = [(k, way) for k, way in self._strips.obstacles if k not in (last if way > 0 else first)]
         return ends or [(0, 0)]
 
-    def _cutbacks(self, entries: MX, is_flange: bool) -> MX:
-        """For each of `_ends`, the mean of the distances by which its two edges stop short of the junction."""
-        table = [self._strips.obstacles.get(end, []) for end in self._ends]
+    def _cutbacks(self, entries: MX, ends: Indices, plates: Indices) -> MX:
+        """Returns the mean of the distances by which a plate's two edges stop short of the junction, at each end."""
+        stations, table = self._stations, [self._strips.obstacles.get((k, way), []) for k, way in ends.tolist()]
         of_edges = []
         for edge in (0, 1):
             needs = []
             for turn in range(max(1, *map(len, table))):
-                rows = sparse.lil_array((len(table), entries.numel()))
-                for row, ((station, _), own) in enumerate(zip(self._ends, table)):
+                forms, others = np.zeros((len(table), 2, 4)), ends[:, 0].copy()
+                for row, own in enumerate(table):
                     if own:
-                        terms = cutback_terms(
-                            self._stations, self._sizes, self._profile, station, own[turn % len(own)], is_flange, edge
-                        )
-                        for entry, factor in terms:
-                            rows[row, entry] += factor
-                needs.append(_times(rows, entries))
+                        obstacle = own[turn % len(own)]
+                        pair = (self._strips.sections[stations.rib[k]] for k in (ends[row, 0], obstacle.station))
+                        forms[row], others[row] = obstacle.cutback(*pair, plates[row], edge), obstacle.station
+                own_part = self._linear(entries, forms[:, 0], ends[:, :1])
+                needs.append(own_part + self._linear(entries, forms[:, 1], others[:, None]))
             of_edges.append(reduce(casadi.fmax, needs))
         return (of_edges[0] + of_edges[1]) / 2
+
+
+class _Part(NamedTuple):
+    """What a web, or one of a section's strips, stands for."""
+
+    plate: int
+    gauge: Array
+    width: Array  # of its share of the plate
+    depth: Array  # of the plate
+    span: float  # across the rib, in flange widths
+    drop: float  # as a share of the web's depth
+
+    @classmethod
+    def of(cls, section: Section, number: int) -> "_Part":
+        if number == WEB:
+            web = section.plates[0]
+            return cls(0, THICKNESS, web.left - web.right, web.top - web.bottom, 0.0, 1.0)
+        strip = section.strips[number]
+        plate, (offset, rise) = section.plates[strip.plate], section.start_of(strip)
+        width = (plate.left - plate.right) / sum(other.plate == strip.plate for other in section.strips)
+        return cls(strip.plate, strip.gauge, width, plate.top - plate.bottom, strip.offset - offset, strip.rise - rise)
 
 
 def _unshared(overlap: MX) -> MX:

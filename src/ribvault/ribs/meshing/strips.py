@@ -4,14 +4,18 @@ A web runs from the skin's mid-surface, whose nodes it shares, to the middle of 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ribvault.arrays import Indices
-from ribvault.ribs.geometry.rib import Profile
 from ribvault.ribs.meshing.junctions import Obstacle, obstacles
 from ribvault.ribs.meshing.sizes import RibSizes
 from ribvault.ribs.meshing.stations import Stations
+from ribvault.ribs.sections import WEB_TIP, Section
+
+WEB = -1  # in place of the number of one of a section's strips
+_NO_NODE = -1
 
 
 @dataclass(frozen=True)
@@ -24,63 +28,85 @@ class StripNode:
     lower_rise: float = 0.0  # a further share, of that rib's depth
 
 
-@dataclass(frozen=True, eq=False)
 class Strips:
     """The strips' own nodes are numbered after the skin's."""
 
-    nodes: list[StripNode]
-    webs: Indices  # (sides, stations, rows + 1) the nodes from the root to the tip
-    flanges: Indices  # (sides, stations, edges) the nodes on the flange's free edges
     elements: Indices  # (elements, 4)
     piece: Indices  # (elements,) that each stands on
     side: Indices  # (elements,) the index of its side
-    part: Indices  # (elements,) 0 for the web, and from 1 for the flange's strips
-    obstacles: dict[tuple[int, int], list[Obstacle]]
+    strip: Indices  # (elements,) which of its section's strips each is, or WEB
 
-    @classmethod
-    def of(cls, stations: Stations, sizes: RibSizes, profile: Profile, rows: int) -> "Strips":
-        nodes: list[StripNode] = []
-
-        def add(node: StripNode) -> int:
-            nodes.append(node)
-            return len(stations.skin.mesh.nodes) + len(nodes) - 1
-
+    def __init__(
+        self, stations: Stations, sizes: RibSizes, sections: list[Section], sides: tuple[int, ...], rows: int
+    ) -> None:
+        """`sections` has one for each rib, and a web is `rows` elements deep."""
+        self._stations, self.sections = stations, sections
+        self.nodes: list[StripNode] = []
         entries = sizes.entries(sizes.start)
-        heights = sizes.heights @ entries
-        webs = np.zeros((len(profile.sides), len(stations.node), rows + 1), dtype=int)
-        flanges = np.zeros((*webs.shape[:2], len(profile.flange_edges)), dtype=int)
-        webs[:, :, 0] = stations.node
-        for index, side in enumerate(profile.sides):
-            for column in stations.in_column:
-                levels = sizes.levels(column) if len(column) > 1 else [column]
-                for lower, level in zip([None, *levels], levels):
-                    leader = level[0]
-                    if lower is None:
-                        webs[index, level, 1:] = [
-                            add(StripNode(leader, side, row / rows)) for row in range(1, rows + 1)
-                        ]
-                        continue
-                    # The lower rib's tip is one of the nodes. The others are spread evenly below it and above it.
-                    shared = int(np.clip(np.round(rows * heights[lower[0]] / heights[leader]), 1, rows - 1))
-                    for row in range(1, rows + 1):
-                        rise = max(row - shared, 0) / (rows - shared)
-                        node = StripNode(leader, side, rise, 0.0, lower[0], min(row / shared, 1 - rise))
-                        webs[index, level, row] = webs[index, lower[0], -1] if row == shared else add(node)
-            for own in stations.of_rib:
-                closed = stations.node[own[0]] == stations.node[own[-1]]
-                for station in own[:-1] if closed else own:
-                    flanges[index, station] = [add(StripNode(station, side, 1.0, e)) for e in profile.flange_edges]
-                if closed:
-                    flanges[index, own[-1]] = flanges[index, own[0]]
+        # (sides, stations, rows + 1): the nodes from the root to the tip.
+        self.webs = np.zeros((len(sides), len(stations.node), rows + 1), dtype=int)
+        # (sides, stations, strips): the node at the end of each of a section's strips.
+        self.flanges = np.full((*self.webs.shape[:2], max(len(section.strips) for section in sections)), _NO_NODE)
+        for index, side in enumerate(sides):
+            self._add_webs(self.webs[index], side, sizes, sizes.heights @ entries)
+            self._add_flanges(self.flanges[index], side)
+        self._add_elements()
+        self.obstacles: dict[tuple[int, int], list[Obstacle]] = obstacles(
+            stations, sizes.junction_heights(entries), entries[sizes.thickness]
+        )
 
-        # Each strip lies between two lines of nodes that run along the rib.
-        strips = [(0, webs[..., row], webs[..., row + 1]) for row in range(rows)]
-        for edge, offset in enumerate(profile.flange_edges):
-            right, left = (webs[..., -1], flanges[..., edge]) if offset > 0 else (flanges[..., edge], webs[..., -1])
-            strips.append((1 + edge, right, left))
-        start, end = stations.pieces.T
-        elements = np.array([np.stack([a[:, start], a[:, end], b[:, end], b[:, start]], axis=-1) for _, a, b in strips])
-        strip, side_index, piece = np.indices(elements.shape[:3]).reshape(3, -1)
-        parts = np.array([part for part, _, _ in strips])
-        in_the_way = obstacles(stations, sizes.junction_heights(entries), entries[sizes.thickness])
-        return cls(nodes, webs, flanges, elements.reshape(-1, 4), piece, side_index, parts[strip], in_the_way)
+    def _add(self, node: StripNode) -> int:
+        self.nodes.append(node)
+        return len(self._stations.skin.mesh.nodes) + len(self.nodes) - 1
+
+    def _add_webs(self, webs: Indices, side: int, sizes: RibSizes, heights: np.ndarray) -> None:
+        webs[:, 0], rows = self._stations.node, webs.shape[1] - 1
+        for column in self._stations.in_column:
+            levels = sizes.levels(column) if len(column) > 1 else [column]
+            for lower, level in zip([None, *levels], levels):
+                leader = level[0]
+                if lower is None:
+                    webs[level, 1:] = [self._add(StripNode(leader, side, row / rows)) for row in range(1, rows + 1)]
+                    continue
+                # The lower rib's tip is one of the nodes. The others are spread evenly below it and above it.
+                shared = int(np.clip(np.round(rows * heights[lower[0]] / heights[leader]), 1, rows - 1))
+                for row in range(1, rows + 1):
+                    rise = max(row - shared, 0) / (rows - shared)
+                    node = StripNode(leader, side, rise, 0.0, lower[0], min(row / shared, 1 - rise))
+                    webs[level, row] = webs[lower[0], -1] if row == shared else self._add(node)
+
+    def _add_flanges(self, flanges: Indices, side: int) -> None:
+        roots = self._stations.node
+        for own, section in zip(self._stations.of_rib, self.sections):
+            is_closed = roots[own[0]] == roots[own[-1]]
+            for station in own[:-1] if is_closed else own:
+                for number, strip in enumerate(section.strips):
+                    node = StripNode(station, side, strip.rise, strip.offset)
+                    flanges[station, number] = roots[station] if strip.closes else self._add(node)
+            if is_closed:
+                flanges[own[-1]] = flanges[own[0]]
+
+    def _edges_of(self, number: int) -> tuple[Indices, Indices]:
+        """Returns the nodes (sides, stations) on the right and the left edge of each section's strip of this number."""
+        right, left = np.full((2, *self.webs.shape[:2]), _NO_NODE)
+        for own, section in zip(self._stations.of_rib, self.sections):
+            if number < len(section.strips):
+                strip = section.strips[number]
+                start = self.webs[:, own, -1] if strip.start == WEB_TIP else self.flanges[:, own, strip.start]
+                end, goes_left = self.flanges[:, own, number], strip.offset > section.start_of(strip)[0]
+                right[:, own], left[:, own] = (start, end) if goes_left else (end, start)
+        return right, left
+
+    @cached_property
+    def cross_lines(self) -> Indices:
+        """Returns the element sides (sides, stations, lines, 2) across each rib. Those that it lacks are negative."""
+        lines = [(self.webs[..., row], self.webs[..., row + 1]) for row in range(self.webs.shape[2] - 1)]
+        lines += [self._edges_of(number) for number in range(self.flanges.shape[2])]
+        return np.moveaxis(np.array(lines), (0, 1), (2, 3))
+
+    def _add_elements(self) -> None:
+        lines, (start, end) = np.moveaxis(self.cross_lines, 2, 0), self._stations.pieces.T
+        elements = np.stack([lines[:, :, start, 0], lines[:, :, end, 0], lines[:, :, end, 1], lines[:, :, start, 1]], -1)
+        exists = elements[..., 0] != _NO_NODE
+        line, self.side, self.piece = np.nonzero(exists)
+        self.elements, self.strip = elements[exists], np.maximum(line - (self.webs.shape[2] - 1), WEB)

@@ -10,6 +10,7 @@ from ribvault.ribs.geometry.polyline import Polyline
 from ribvault.ribs.geometry.rib import Profile, Rib
 from ribvault.ribs.geometry.skin import Skin
 from ribvault.ribs.layouts.spacing import Samples
+from ribvault.ribs.sections import SECTIONS
 from ribvault.study.config.stiffener_tables import RibLine, Stiffeners, range_of
 from ribvault.study.errors import SettingError
 from ribvault.study.model.geometry import Geometry
@@ -31,7 +32,7 @@ def profile_of(table: Stiffeners) -> Profile:
     least, most = table.height if isinstance(table.height, tuple) else (_LEAST_HEIGHT * table.height, table.height)
     thickness = (min(table.choices), max(table.choices)) if table.choices else range_of(table.thickness)
     height = max(least, _LEAST_WEB * flange[1]), most
-    return Profile(table.profile, _SIDES[table.side], height, thickness, width, flange, table.min_gap or 0.0)
+    return Profile(SECTIONS[table.profile], _SIDES[table.side], height, thickness, width, flange, table.min_gap or 0.0)
 
 
 def concave_radii(skin: Skin, profile: Profile) -> np.ndarray:
@@ -49,7 +50,7 @@ def drawn_ribs(table: Stiffeners, profile: Profile, geometry: Geometry, skin: Sk
         height, thickness = line.height or usual_height, line.thickness or float(np.mean(profile.thickness))
         for path in _paths(line, key, geometry, skin):
             _check_radius(path, height, skin, profile, f"{key}.height" if line.height else "stiffeners.height")
-            rib = replace(Rib.even(path, height, thickness, flange), line=index)
+            rib = replace(Rib.even(path, profile.section, [height, thickness, *flange]), line=index)
             ribs.append(replace(rib, fixed_height=bool(line.height), fixed_thickness=bool(line.thickness)))
     _check_apart(ribs, profile, skin)
     _check_flanges_apart(ribs, profile, skin)
@@ -127,7 +128,7 @@ def too_high(key: str, height: float, radius: float, place: np.ndarray) -> Setti
 
 def _check_flanges_apart(ribs: list[Rib], profile: Profile, skin: Skin) -> None:
     """Flanges may only touch where their ribs meet, since only there are they cut to fit."""
-    if len(ribs) < 2 or not profile.flange_edges:
+    if len(ribs) < 2 or not profile.section.has_flange:
         return
     paths, width, web = [rib.path for rib in ribs], profile.flange_width[1], profile.thickness[1]
     samples = Samples(paths, min(width, skin.element_size) / 2)
@@ -135,9 +136,8 @@ def _check_flanges_apart(ribs: list[Rib], profile: Profile, skin: Skin) -> None:
     owners, offsets = samples.owner[pairs], np.diff(samples.points[pairs], axis=1)[:, 0]
     lefts = np.cross(skin.locator.locate(samples.points).of(skin.normals), samples.tangents)
     distances = np.einsum("pex,px->pe", lefts[pairs], offsets) * [1, -1]  # to the left of each, to the other
-    right, left = np.array(profile.flange_faces) @ [width, web]
-    reaches = np.where(distances > 0, left, -right) if len(profile.sides) == 1 or right == -left else max(left, -right)
-    reaches = np.broadcast_to(reaches, distances.shape)
+    right, left = profile.section.reach(profile.ranges[1])
+    reaches = np.where(distances > 0, left, right)
     # A flange passes under a higher one, but not through its web.
     heights = np.array([rib.heights[0] if rib.fixed_height else np.nan for rib in ribs])[owners]
     is_above = heights - heights[:, ::-1] > profile.flange_thickness[1]

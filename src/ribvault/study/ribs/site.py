@@ -87,7 +87,7 @@ class Site:
         profile = self.profile
         height = rib.mean_height if rib.fixed_height else profile.height[0]
         thickness = rib.thickness if rib.fixed_thickness else profile.thickness[0]
-        return profile.area(height, thickness, profile.flange_width[0], profile.flange_thickness[0])
+        return profile.area([height, thickness, profile.flange_width[0], profile.flange_thickness[0]])
 
     @cached_property
     def volume(self) -> float | None:

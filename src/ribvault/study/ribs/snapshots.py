@@ -43,9 +43,10 @@ def _drawn(site: Site, ribs: list[Rib], design: Array) -> tuple[Array, Indices, 
         sideways = unit_vectors(np.cross(upward, np.gradient(roots, axis=0))) * rib.flange_width
         for side in site.profile.sides:
             tips = roots + side * rib.height_at(arcs / rib.path.length)[:, None] * upward
-            for edge in (roots, *(tips + side * offset * sideways for offset in site.profile.flange_edges)):
+            for plate in range(len(rib.section.plates)):
                 first = sum(map(len, nodes)) + np.arange(len(arcs) - 1)
                 elements.append(np.c_[first, first + 1, first + len(arcs) + 1, first + len(arcs)])
-                nodes += [edge, tips]
+                edges = rib.section.mid_line(plate)
+                nodes += [roots + rise * (tips - roots) + side * offset * sideways for offset, rise in edges]
     stacked = np.vstack(elements)
     return np.vstack(nodes), stacked, np.arange(len(stacked)) >= len(skin.mesh.elements)

@@ -46,7 +46,7 @@ def pattern_ribs(site: Site, pattern: Pattern, like: list[Rib]) -> list[Rib]:
     paths = pattern_paths(pattern, skin, site.charts, site.free_edges)
     if site.skin.symmetry.imposed and not is_symmetric([path for _, path in paths], site.isometries, skin.element_size):
         return []
-    ribs = [replace(Rib.even(path, 0.0, 0.0), family=family) for family, path in paths]
+    ribs = [replace(Rib.even(path, profile.section, np.zeros(4)), family=family) for family, path in paths]
     ribs = buildable(site, [*_drawn_like(site, like), *ribs], max(site.gap, _CROWDED * spacing), _SHORTEST * spacing)
     drawn, own = ribs[: len(site.drawn)], ribs[len(site.drawn) :]
     if not own:
@@ -56,15 +56,12 @@ def pattern_ribs(site: Site, pattern: Pattern, like: list[Rib]) -> list[Rib]:
         area = _spare_volume(site, site.volume, drawn) / sum(rib.path.length for rib in own)
         if area < profile.least_area and site.table.volume:
             return []
-    height, thickness, width, flange = member_sizes(np.array([area]), profile, realism=1.0)[:, 0].tolist()
-    usual = Rib.even(own[0].path, height, thickness, (width, flange))
+    usual = Rib.even(own[0].path, profile.section, member_sizes(np.array([area]), profile, realism=1.0)[:, 0])
     earlier = {} if site.volume is not None else {rib.family: rib for rib in reversed(like) if not rib.drawn}
 
     def sized(rib: Rib) -> Rib:
         model = earlier.get(rib.family, next(iter(earlier.values()), usual))
-        even = Rib.even(
-            rib.path, float(model.heights.max()), model.thickness, (model.flange_width, model.flange_thickness)
-        )
+        even = Rib.even(rib.path, model.section, [model.heights.max(), *model.sizes[1:]])
         return replace(even, family=rib.family)
 
     return [*drawn, *map(sized, own)]
@@ -104,7 +101,7 @@ def ground_structure_ribs(site: Site, cells: int, design: Array, like: list[Rib]
         return []
     problem = RemeshedProblem(with_frozen_shape(site.study), site.skin, design, carrier.geometry, carrier.skin.mesh)
     areas = GroundStructure(carrier.skin, net, drawn, _bare_skin(problem), profile, spare).areas()
-    ribs = drawn_from(net, member_sizes(areas, profile, realism=1.0), areas > 0) if areas.any() else []
+    ribs = drawn_from(net, member_sizes(areas, profile, realism=1.0), areas > 0, profile.section) if areas.any() else []
     ribs = buildable(site, [*drawn, *ribs], site.gap, _SHORTEST * cell)
     return ribs if len(ribs) > len(drawn) else []
 
