@@ -24,9 +24,9 @@ from other_solvers import differences
 from studies import CARBON, problem_of
 
 from ribvault.cad.geometry.measure import face_area
+from ribvault.export.calculix.comparison import TOLERANCE
 from ribvault.fem.jit.threads import serial_blas
-from ribvault.report.export.calculix.comparison import TOLERANCE
-from ribvault.study.run.outcome import start_outcome
+from ribvault.run.outcome import start_outcome
 
 Table = dict[str, Any]
 Random = np.random.Generator

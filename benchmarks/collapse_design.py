@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from common import measure
 
-from ribvault.report.export.calculix.results import collapse_factor
+from ribvault.export.calculix.results import collapse_factor
 
 print("Study          Mass, kg  Linear buckling  Collapse  CalculiX")
 for name in ("lid_buckling", "lid_collapse"):

@@ -13,12 +13,12 @@ import numpy as np
 import tomli_w
 from common import write_cylindrical
 
-from ribvault.report.export.calculix.deck import CalculixDeck
-from ribvault.report.export.calculix.results import collapse_factor
-from ribvault.report.export.deck_model import deck_model
+from ribvault.checks.evaluation import AnalysedDesign
+from ribvault.export.calculix.deck import CalculixDeck
+from ribvault.export.calculix.results import collapse_factor
+from ribvault.export.deck_model import deck_model
+from ribvault.run.job import Job
 from ribvault.study.nonlinear.analysis import follow_paths
-from ribvault.study.post.evaluation import AnalysedDesign
-from ribvault.study.run.job import Job
 
 RADIUS, THICKNESS, MODULUS, POISSON = 100.0, 1.0, 70e3, 0.3
 CLASSICAL = MODULUS * THICKNESS**2 / (RADIUS * np.sqrt(3 * (1 - POISSON**2)))  # force per length

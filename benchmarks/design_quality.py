@@ -23,10 +23,10 @@ from ribvault.cad.geometry.bspline import SplineSpace
 from ribvault.cad.geometry.model import Face, Model
 from ribvault.cad.geometry.nurbs import Surface
 from ribvault.cad.io.geomdl_json import write_geomdl
-from ribvault.study.design.density import level_for_area
+from ribvault.checks.evaluation import AnalysedDesign
+from ribvault.run.job import Job
+from ribvault.stiffeners.pads.density import level_for_area
 from ribvault.study.model.fe_model import FEModel
-from ribvault.study.post.evaluation import AnalysedDesign
-from ribvault.study.run.job import Job
 
 SPAN, DIVISIONS, CEILING, LOAD = 6.0, 40, 3.0, 500.0
 THICKNESS, MODULUS, POISSON = 0.015, 2e10, 0.3

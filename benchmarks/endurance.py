@@ -11,9 +11,9 @@ from common import write_roof
 from ribvault.flows.jobs import optimisation_job
 from ribvault.flows.launch import launch_optimisation
 from ribvault.flows.method import iterate
-from ribvault.study.iteration import advance as stepping
-from ribvault.study.iteration.progress import Progress
-from ribvault.study.run.listener import Listener
+from ribvault.run.listener import Listener
+from ribvault.study.stepping import step as stepping
+from ribvault.study.stepping.progress import Progress
 
 
 class Gauge(Listener):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ribvault.study.post.evaluation import AnalysedDesign
+from ribvault.checks.evaluation import AnalysedDesign
 
 
 def call_jaxsso(python: Path, task: str, **problem: Any) -> dict[str, np.ndarray]:

@@ -20,8 +20,8 @@ from common import write_cylindrical
 
 from ribvault.cli.process import tune_process
 from ribvault.fem.jit.threads import thread_count
+from ribvault.run.job import Job
 from ribvault.study.nonlinear.analysis import follow_paths
-from ribvault.study.run.job import Job
 
 RADIUS, LENGTH, ANGLE, THICKNESS, MODULUS, POISSON, FORCE = 2540.0, 254.0, 0.1, 12.7, 3102.75, 0.3, 525.0
 

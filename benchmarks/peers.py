@@ -12,8 +12,8 @@ from common import measure, median_seconds, write_roof
 from jaxsso_call import call_jaxsso, model_of
 
 from ribvault.fem.jit.threads import thread_count
-from ribvault.study.run.job import Job
-from ribvault.study.run.outcome import initial_state
+from ribvault.run.job import Job
+from ribvault.run.outcome import initial_state
 
 
 def calculix_seconds(study: Path, folder: Path) -> float:

@@ -16,9 +16,9 @@ from ribvault.cad.geometry.nurbs import Surface
 from ribvault.cad.io.midsurface import write_midsurface
 from ribvault.cad.mesh.data import Imprints
 from ribvault.cad.mesh.generate import mesh_model
-from ribvault.cad.pads.export import write_pads
-from ribvault.cad.pads.stl_gltf import write_faceted
 from ribvault.cad.topology.joining import joined
+from ribvault.stiffeners.pads.solids.export import write_pads
+from ribvault.stiffeners.pads.solids.stl_gltf import write_faceted
 
 CORE, RIB, SHARE = 0.02, 0.02, 0.4
 

@@ -13,6 +13,7 @@ from OCP.STEPControl import STEPControl_Reader
 from OCP.TopAbs import TopAbs_ShapeEnum
 from shapes import dome, gable, model_of, patch, plate, quad, sphere, split, strips, tbeam, tube, wing_box
 
+from ribvault.cad.export_warnings import Warnings
 from ribvault.cad.geometry.boundary import region
 from ribvault.cad.geometry.loops import polyline
 from ribvault.cad.geometry.measure import face_area
@@ -22,10 +23,9 @@ from ribvault.cad.io.reading import read_model
 from ribvault.cad.mesh.data import Imprints
 from ribvault.cad.mesh.generate import mesh_model
 from ribvault.cad.occ.readback import shapes_in, solids_in_step
-from ribvault.cad.pads import export as ribs
-from ribvault.cad.pads.export_warnings import Warnings
-from ribvault.cad.pads.footprints import pad_footprints
 from ribvault.cad.topology.joining import joined
+from ribvault.stiffeners.pads.solids import export as ribs
+from ribvault.stiffeners.pads.solids.footprints import pad_footprints
 
 BOTH_SIDES = [(0.01, 0.03), (-0.03, -0.01)]
 BOX = (*wing_box(1, 3, 3, 3, 1), quad((-1.5, 0, 1.5), (-1.5, 0, -1.5), (1.5, 0, -1.5), (1.5, 0, 1.5)))

@@ -9,8 +9,8 @@ from ribvault.cad.geometry.measure import face_area
 from ribvault.cad.geometry.model import Model
 from ribvault.cad.mesh.data import Imprints
 from ribvault.cad.mesh.generate import mesh_model
-from ribvault.cad.pads.stl_gltf import write_faceted
 from ribvault.cad.topology.joining import joined
+from ribvault.stiffeners.pads.solids.stl_gltf import write_faceted
 
 LAYERS = [(0.01, 0.03), (-0.03, -0.01)]
 

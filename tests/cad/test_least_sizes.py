@@ -6,9 +6,9 @@ from shapes import model_of, plate
 
 from ribvault.cad.mesh.data import Imprints
 from ribvault.cad.mesh.generate import mesh_model
-from ribvault.cad.pads.export import write_pads
-from ribvault.cad.pads.length_scale import LeastSizes
-from ribvault.study.post.outline import outline_at_level
+from ribvault.stiffeners.pads.outline import outline_at_level
+from ribvault.stiffeners.pads.solids.export import write_pads
+from ribvault.stiffeners.pads.solids.length_scale import LeastSizes
 
 PLATE, WIDTH, GAP = shapely.box(0, 0, 10, 10), 1.0, 0.8
 

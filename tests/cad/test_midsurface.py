@@ -9,6 +9,7 @@ import thin_parts
 from thin_parts import Part, box, rod, united, without
 
 from ribvault.cad.errors import CadError
+from ribvault.cad.export_warnings import Warnings
 from ribvault.cad.geometry.measure import bounds, face_area
 from ribvault.cad.geometry.vectors import closest_on_triangles
 from ribvault.cad.io.reading import read_model
@@ -16,10 +17,9 @@ from ribvault.cad.mesh.data import Imprints
 from ribvault.cad.mesh.generate import mesh_model
 from ribvault.cad.midsurface.extraction import find_midsurface
 from ribvault.cad.occ.build_faces import make_compound
-from ribvault.cad.pads.export_warnings import Warnings
-from ribvault.cad.part.export import write_part
-from ribvault.cad.part.skin import source_solids, thickened
 from ribvault.cad.topology.edges import topology
+from ribvault.export.cad.part.export import write_part
+from ribvault.export.cad.part.skin import source_solids, thickened
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from ribvault.cad.geometry.measure import face_area
 from ribvault.cad.geometry.trim_curves import points_along
 from ribvault.cad.mesh.data import Imprints, Mesh
 from ribvault.cad.mesh.generate import mesh_model
-from ribvault.cad.pads.footprints import pad_footprints
+from ribvault.stiffeners.pads.solids.footprints import pad_footprints
 
 
 def footprints(face, field, area, size=0.5):
@@ -84,5 +84,5 @@ def test_a_field_that_is_not_finite_is_refused():
 
 
 def test_outlines_need_no_kernel():
-    code = "import sys, ribvault.cad.pads.footprints; sys.exit('OCP' in sys.modules)"
+    code = "import sys, ribvault.stiffeners.pads.solids.footprints; sys.exit('OCP' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -11,10 +11,10 @@ from ribvault.cad.geometry.model import Model
 from ribvault.cad.mesh.data import Imprints
 from ribvault.cad.mesh.generate import mesh_model
 from ribvault.cad.occ.readback import solids_in_step
-from ribvault.cad.pads import builder as rib_building
-from ribvault.cad.pads import export as ribs
-from ribvault.cad.pads.offsets import offset_layer
 from ribvault.cad.units import MILLIMETRES
+from ribvault.stiffeners.pads.solids import builder as rib_building
+from ribvault.stiffeners.pads.solids import export as ribs
+from ribvault.stiffeners.pads.solids.offsets import offset_layer
 
 BOTH_SIDES = [(0.01, 0.03), (-0.03, -0.01)]
 

@@ -11,8 +11,8 @@ from studies import ribvault
 from thin_parts import Part, box, extruded, strip
 
 from ribvault.cad import kernel_process
-from ribvault.tasks import part_file
-from ribvault.tasks.cad_files import cad_files
+from ribvault.export.cad import part_file
+from ribvault.export.cad.files import cad_files
 
 AREA = 40 * (30 + 50 + 5 * pi / 2)
 STUDY = """

@@ -11,11 +11,11 @@ from ribvault import analyse
 from ribvault.cad.io.reading import read_model
 from ribvault.cad.midsurface.extraction import find_midsurface
 from ribvault.flows.method import iterate
+from ribvault.run.job import Job
 from ribvault.study.config.values import Place
 from ribvault.study.errors import SettingError
 from ribvault.study.model.geometry import NurbsGeometry
 from ribvault.study.model.selection import Places
-from ribvault.study.run.job import Job
 
 E, LENGTH, WIDTH = 210e3, 200, 30
 

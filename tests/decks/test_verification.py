@@ -9,10 +9,10 @@ from modelling import LENGTH, STEEL, STRIP, TIP, WIDTH
 from other_solvers import assert_calculix_agrees, needs_calculix
 from studies import problem_of, ribvault, summary_in, write_study
 
+from ribvault.export.calculix import comparison
+from ribvault.export.deck_loads import loading_of
 from ribvault.fem.loads import Pressure
-from ribvault.report.export.calculix import comparison
-from ribvault.report.export.deck_loads import loading_of
-from ribvault.study.run.outcome import start_outcome
+from ribvault.run.outcome import start_outcome
 
 pytestmark = needs_calculix
 

@@ -6,8 +6,8 @@ import pytest
 from modelling_cases import CLAMPED, STEEL, TIP, strip
 from studies import problem_of
 
-from ribvault.report.export.vtu import write_vtu
-from ribvault.study.run.outcome import start_outcome
+from ribvault.export.vtu import write_vtu
+from ribvault.run.outcome import start_outcome
 
 
 def test_a_cantilever_with_a_tie_beside_it(tmp_path):

@@ -19,9 +19,9 @@ from ribvault.cad import kernel_process
 from ribvault.flows.jobs import optimisation_job
 from ribvault.flows.method import iterate
 from ribvault.optim.methods.registry import METHOD_NAMES
-from ribvault.study.run.job import Job
-from ribvault.study.run.listener import Listener
-from ribvault.study.run.stopping import Stopped
+from ribvault.run.job import Job
+from ribvault.run.listener import Listener
+from ribvault.run.stopping import Stopped
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +85,7 @@ def test_a_disk_that_fills_up_while_exporting_keeps_the_earlier_results(study, t
         "export": (out,),
         "sweep": (study, "--out", tmp_path, *short),
     }
-    for writer in ("ribvault.report.export.vtu.write_vtu", "ribvault.report.render.trade_off.write_trade_off"):
+    for writer in ("ribvault.export.vtu.write_vtu", "ribvault.report.render.trade_off.write_trade_off"):
         monkeypatch.setattr(writer, mock.Mock(side_effect=OSError(errno.ENOSPC, "No space left on device")))
     failed = ribvault(command, *arguments[command])
     assert failed.status == 1 and "cannot write the results (No space left on device)" in failed.err

@@ -20,10 +20,10 @@ from ribvault.flows.dask_support import cluster
 from ribvault.flows.sweep import flow, worker
 from ribvault.flows.sweep.payloads import WorkerPayload
 from ribvault.flows.sweep.plan import Sweep
-from ribvault.study.batch.variations import folder_name, parse_variations
+from ribvault.run.batch.variations import folder_name, parse_variations
+from ribvault.run.listener import Listener
 from ribvault.study.errors import StudyError
 from ribvault.study.model import discretisation
-from ribvault.study.run.listener import Listener
 
 SMALL = VAULT | {
     "mesh": {"divisions": [8, 8]},

@@ -7,9 +7,9 @@ from modelling import STEEL, Analysed, placed
 from other_solvers import assert_calculix_agrees, differences, needs_calculix
 from studies import problem_of
 
+from ribvault.run.outcome import start_outcome
 from ribvault.study.config.values import Place
 from ribvault.study.nonlinear.analysis import follow_paths
-from ribvault.study.run.outcome import start_outcome
 
 WALL = {"material": STEEL | {"nu": 0.3}, "shell": {"thickness": 0.01}}
 MODES = {"buckling_modes": 4, "frequencies": 6}

@@ -5,8 +5,8 @@ import pytest
 from nastran_decks import ROOT, STATIC, TIP_FORCE, WALL, along_tip, plate, write_deck_study
 
 from ribvault.fem.analysis.modes import EigenOptions
+from ribvault.run.job import Job
 from ribvault.study.design.schedule import STAGES
-from ribvault.study.run.job import Job
 
 HEAD = "SOL 101\nCEND\nSPC = 1\n"
 PLY = ("MAT8", 2, 1e7, 2e6, 0.3, 1e6, 5e5, 2e5, 2.0, 1e-5, 3e-5, None, 900.0, 600.0, 300.0, 500.0, 200.0)

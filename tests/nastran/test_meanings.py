@@ -17,7 +17,7 @@ from nastran_decks import (
 )
 from scipy.optimize import brentq
 
-from ribvault.report.export.inp import write_deck
+from ribvault.export.inp import write_deck
 from ribvault.study.errors import StudyError
 from ribvault.study.formulation.local_mesh.given import attached_sides
 

@@ -22,10 +22,10 @@ from nastran_decks import (
 from other_solvers import mystran_answers, needs_mystran, needs_pynastran, pynastran_reading
 from studies import CARBON, RIBS, problem_of, ribvault, summary_in, write_study
 
+from ribvault.export.inp import write_deck
 from ribvault.nastran.deck import read_deck
-from ribvault.report.export.inp import write_deck
+from ribvault.run.outcome import start_outcome
 from ribvault.study.errors import StudyError
-from ribvault.study.run.outcome import start_outcome
 
 
 def assert_same_answers(ours, read_back, within):

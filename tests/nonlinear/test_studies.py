@@ -9,10 +9,10 @@ import shapes
 from studies import optimised, problem_of
 
 from ribvault import parallel
+from ribvault.checks import corrections as checks
 from ribvault.fem.nonlinear import newton
 from ribvault.study.nonlinear import analysis
 from ribvault.study.nonlinear.analysis import follow_paths
-from ribvault.study.post import checks
 
 PERFECT = {"nonlinear": {"imperfection": 0}}
 

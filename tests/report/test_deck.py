@@ -9,11 +9,11 @@ import shapes
 from other_solvers import assert_calculix_agrees, calculix_answers, needs_calculix
 from studies import CARBON, RIBS, VAULT, optimised, problem_of, ribvault, summary_in, write_study
 
-from ribvault.report.export.calculix.quadratic import QuadraticMesh
-from ribvault.report.export.deck_loads import NodalForces
-from ribvault.report.export.deck_model import deck_model
+from ribvault.export.calculix.quadratic import QuadraticMesh
+from ribvault.export.deck_loads import NodalForces
+from ribvault.export.deck_model import deck_model
+from ribvault.run.outcome import start_outcome
 from ribvault.study.formulation.problem import Problem
-from ribvault.study.run.outcome import start_outcome
 
 STEEL = {"E": 200e9, "nu": 0.3, "density": 7850}
 CLAMPED_END = [{"at": {"x": 0}, "fix": "clamped"}]

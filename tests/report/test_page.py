@@ -18,10 +18,10 @@ from selenium.webdriver.support.ui import Select, WebDriverWait
 from studies import VAULT, ribvault, summary_in, write_study
 
 from ribvault.report.html import live, scene
+from ribvault.run.storage import checkpoint
+from ribvault.run.storage.checkpoint_inputs import read_inputs, read_study
 from ribvault.study.config.schema import Study
 from ribvault.study.formulation.problem import Problem
-from ribvault.study.run import checkpoint
-from ribvault.study.run.checkpoint_inputs import read_inputs, read_study
 
 AWKWARD = '</script><img src=x onerror="alert(1)"><b>%{x}</b><!--'
 EYE = "plot._fullLayout.scene._scene.getCamera().eye"  # as drawn, rather than as asked for

@@ -7,13 +7,13 @@ import pytest
 import shapes
 from studies import problem_of
 
+from ribvault.checks.evaluation import AnalysedDesign
 from ribvault.report.render.depth_buffer import rasterise
 from ribvault.report.render.display_mesh import DisplayMesh
 from ribvault.report.render.glyphs import Overlay
 from ribvault.report.render.palette import Scale
 from ribvault.report.render.solids import solid_mesh
-from ribvault.study.post.evaluation import AnalysedDesign
-from ribvault.study.post.outline import Outline
+from ribvault.stiffeners.pads.outline import Outline
 
 
 def volume_within(mesh, chosen):

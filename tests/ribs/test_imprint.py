@@ -5,9 +5,9 @@ import pytest
 import shapes
 from ribbed import skin_of
 
-from ribvault.ribs.geometry.polyline import Polyline
-from ribvault.ribs.meshing.imprint import chain_sides, imprint, without_spurs, worst_corners
-from ribvault.ribs.meshing.polygons import PolygonMesh
+from ribvault.stiffeners.ribs.layout.polyline import Polyline
+from ribvault.stiffeners.ribs.meshing.imprint import chain_sides, imprint, without_spurs, worst_corners
+from ribvault.stiffeners.ribs.meshing.polygons import PolygonMesh
 
 NO_SIDES, NO_NODES = np.zeros((0, 2), dtype=int), np.zeros(0, dtype=int)
 

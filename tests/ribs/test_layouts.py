@@ -5,14 +5,14 @@ import pytest
 import shapes
 from ribbed import skin_of
 
-from ribvault.ribs.geometry.crossings import crossings, meetings
-from ribvault.ribs.geometry.polyline import Polyline
-from ribvault.ribs.geometry.rib import Profile, Rib, from_arrays, to_arrays
-from ribvault.ribs.layouts.beams import BareSkin, Beams
-from ribvault.ribs.layouts.charts import charts_of
-from ribvault.ribs.layouts.connection import without_needless
-from ribvault.ribs.layouts.patterns import Pattern, pattern_paths
-from ribvault.ribs.layouts.spacing import crowding, junctions_merged, kept_apart, near_misses_closed
+from ribvault.stiffeners.ribs.layout.crossings import crossings, meetings
+from ribvault.stiffeners.ribs.layout.polyline import Polyline
+from ribvault.stiffeners.ribs.layout.rib import Profile, Rib, from_arrays, to_arrays
+from ribvault.stiffeners.ribs.layout.spacing import crowding, junctions_merged, kept_apart, near_misses_closed
+from ribvault.stiffeners.ribs.seeds.beams import BareSkin, Beams
+from ribvault.stiffeners.ribs.seeds.charts import charts_of
+from ribvault.stiffeners.ribs.seeds.connection import without_needless
+from ribvault.stiffeners.ribs.seeds.patterns import Pattern, pattern_paths
 
 BLADE = Profile("blade", (1,), (0.05, 0.5), (0.04, 0.1))
 

@@ -8,12 +8,12 @@ import shapes
 from studies import problem_of
 
 from ribvault.fem.analysis.modes import TIGHT
-from ribvault.ribs.layouts.patterns import Pattern
-from ribvault.ribs.meshing.sizes import Freedom
+from ribvault.stiffeners.ribs.meshing.sizes import Freedom
+from ribvault.stiffeners.ribs.model.context import Site
+from ribvault.stiffeners.ribs.model.problem import RibbedProblem
+from ribvault.stiffeners.ribs.search.starts import pattern_ribs
+from ribvault.stiffeners.ribs.seeds.patterns import Pattern
 from ribvault.study.design.schedule import STAGES
-from ribvault.study.ribs.problem import RibbedProblem
-from ribvault.study.ribs.site import Site
-from ribvault.study.ribs.starts import pattern_ribs
 
 TABLES = {
     "mesh": {"size": 1.6},

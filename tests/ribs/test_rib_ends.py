@@ -8,8 +8,8 @@ from nastran_decks import STATIC, free, plate
 from ribbed import FLANGE, analysed, planes
 from studies import ribvault, summary_in, write_study
 
+from ribvault.run.job import Job
 from ribvault.study.errors import SettingError
-from ribvault.study.run.job import Job
 
 LENGTH, WIDTH, SKIN, HEIGHT, WEB, E, PRESSURE = 20.0, 0.6, 0.05, 0.5, 0.04, 2e11, 1000.0
 ROOT = [1000, 2000, 3000, 4000]

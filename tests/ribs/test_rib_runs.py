@@ -12,14 +12,14 @@ from studies import ribvault, summary_in, write_study
 from ribvault.fem.errors import AnalysisError
 from ribvault.flows.jobs import optimisation_job
 from ribvault.flows.method import iterate
-from ribvault.ribs.geometry.crossings import meetings
-from ribvault.ribs.geometry.images import is_symmetric
-from ribvault.study.iteration.progress import Phase
-from ribvault.study.ribs import trials
-from ribvault.study.ribs.design import reached
-from ribvault.study.ribs.record import from_memory
-from ribvault.study.run.job import Job
-from ribvault.study.run.listener import Listener
+from ribvault.run.job import Job
+from ribvault.run.listener import Listener
+from ribvault.stiffeners.ribs.layout.crossings import meetings
+from ribvault.stiffeners.ribs.layout.images import is_symmetric
+from ribvault.stiffeners.ribs.search import trials
+from ribvault.stiffeners.ribs.search.state import from_memory
+from ribvault.stiffeners.ribs.stiffening import reached
+from ribvault.study.stepping.progress import Phase
 
 RIBS = {"profile": "blade", "height": 0.5, "thickness": [0.02, 0.1], "volume": 0.5}
 PLATE = {"mesh": {"size": 0.7}, "shell": {"thickness": 0.03}, "supports": [{"at": "boundary", "fix": "pinned"}]}

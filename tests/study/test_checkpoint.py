@@ -8,12 +8,12 @@ from studies import PLAIN, problem_of
 
 from ribvault.cad.mesh.data import Imprints
 from ribvault.cad.mesh.generate import mesh_model
+from ribvault.run.storage import checkpoint
+from ribvault.run.storage.checkpoint_inputs import Inputs, read_inputs, write_inputs
 from ribvault.study.config.schema import Study
 from ribvault.study.errors import StudyError
 from ribvault.study.formulation.problem import Problem
-from ribvault.study.iteration.progress import Progress
-from ribvault.study.run import checkpoint
-from ribvault.study.run.checkpoint_inputs import Inputs, read_inputs, write_inputs
+from ribvault.study.stepping.progress import Progress
 
 
 @pytest.fixture(scope="module")

@@ -5,11 +5,11 @@ import pytest
 import shapes
 from studies import optimised, problem_of, ribvault, summary_in, write_study
 
-from ribvault.study.post.evaluation import AnalysedDesign
-from ribvault.study.post.singularities import singularities
-from ribvault.study.post.stepped_edges import averaging_along_edges
-from ribvault.study.post.verdicts import losses
-from ribvault.study.run.outcome import initial_state, start_outcome
+from ribvault.checks.evaluation import AnalysedDesign
+from ribvault.checks.singularities import singularities
+from ribvault.checks.stepped_edges import averaging_along_edges
+from ribvault.checks.verdicts import losses
+from ribvault.run.outcome import initial_state, start_outcome
 
 STEEL = {"E": 200e9, "nu": 0.3, "density": 7850}
 LIGHTEST = {"material": STEEL, "sizing": {"bounds": [0.005, 0.2]}, "optimize": {"objective": "mass"}}

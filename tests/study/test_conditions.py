@@ -3,8 +3,8 @@ import pytest
 import shapes
 from studies import RIBS, problem_of
 
+from ribvault.run.outcome import start_outcome
 from ribvault.study.errors import SettingError
-from ribvault.study.run.outcome import start_outcome
 
 
 def figures(*faces, **tables):

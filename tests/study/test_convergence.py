@@ -11,11 +11,11 @@ from studies import optimised, problem_of
 
 from ribvault.cad.geometry.loops import polyline
 from ribvault.cad.mesh.data import element_areas
+from ribvault.checks.extrapolation import MeshSequence
 from ribvault.report.tables.summary import headline_table
+from ribvault.run.outcome import start_outcome
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
 from ribvault.study.formulation.local_mesh.design import LocalDesign
-from ribvault.study.post.extrapolation import MeshSequence
-from ribvault.study.run.outcome import start_outcome
 
 STEEL = {"E": 200e9, "nu": 0.3, "density": 7850}
 # Pin-ended strips along x, of a width of 1.
@@ -175,9 +175,9 @@ def test_the_structural_stress_has_its_derivative():
 
 
 def test_a_design_too_large_to_halve_is_checked_where_its_errors_lie(monkeypatch):
-    monkeypatch.setattr("ribvault.study.post.fine_check.LARGEST_HALVED", 10)
-    monkeypatch.setattr("ribvault.study.post.fine_check._MOST_ADDED", 200)
-    monkeypatch.setattr("ribvault.study.post.adaptation._FEWEST_TO_ADD", 50)
+    monkeypatch.setattr("ribvault.checks.fine_check.LARGEST_HALVED", 10)
+    monkeypatch.setattr("ribvault.checks.fine_check._MOST_ADDED", 200)
+    monkeypatch.setattr("ribvault.checks.adaptation._FEWEST_TO_ADD", 50)
     exact = shear_factor(0.05)
     outcome = start_outcome(
         problem_of(shapes.plate(), mesh={"divisions": [6, 6]}, limits={"buckling": 1.04 * exact}, **SHEARED)
@@ -189,7 +189,7 @@ def test_a_design_too_large_to_halve_is_checked_where_its_errors_lie(monkeypatch
 
 
 def test_a_figure_that_has_no_room_to_converge_is_not_called_checked(monkeypatch):
-    monkeypatch.setattr("ribvault.study.post.fine_check._MOST_ADDED", 0)
+    monkeypatch.setattr("ribvault.checks.fine_check._MOST_ADDED", 0)
     limits = {"buckling": 0.8 * shear_factor(0.05)}
     figures = start_outcome(problem_of(shapes.plate(), mesh={"divisions": [4, 4]}, limits=limits, **SHEARED)).figures
     assert not figures["fine"]["limits"]["buckling"]["settled"]

@@ -5,9 +5,9 @@ import pytest
 import shapes
 from studies import VAULT, optimised, problem_of, ribvault, summary_in, write_study
 
+from ribvault.run.outcome import start_outcome
 from ribvault.study.design.schedule import STAGES
 from ribvault.study.errors import SettingError
-from ribvault.study.run.outcome import start_outcome
 
 STEEL = {"E": 200e9, "nu": 0, "density": 7850}
 # Three strips in a row, 10 long together and 1 wide, pulled or pushed along their length.

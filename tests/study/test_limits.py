@@ -8,9 +8,9 @@ from scipy.spatial import KDTree
 from studies import RIBS, optimised, problem_of
 
 from ribvault.cad.geometry.measure import locate
+from ribvault.checks.verdicts import losses
+from ribvault.run.outcome import start_outcome
 from ribvault.study.errors import SettingError
-from ribvault.study.post.verdicts import losses
-from ribvault.study.run.outcome import start_outcome
 
 STEEL = {"E": 200e9, "nu": 0.3, "density": 7850}
 LIGHTEST = {

@@ -8,8 +8,8 @@ import shapes
 from studies import RIBS, optimised, problem_of
 
 from ribvault.cad.geometry.measure import locate
+from ribvault.run.outcome import start_outcome
 from ribvault.study.errors import SettingError
-from ribvault.study.run.outcome import start_outcome
 
 SHAPE = {"move": "xyz", "bounds": [-0.5, 0.5]}
 WALL = [{"at": {"x": 0}, "fix": "clamped"}]

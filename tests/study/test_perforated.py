@@ -10,7 +10,7 @@ from studies import optimised, problem_of
 from ribvault.cad.geometry.loops import polyline
 from ribvault.fem.errors import AnalysisError
 from ribvault.study.formulation.notches import notch_factors
-from ribvault.study.iteration.advance import advance, analyse_next, begin
+from ribvault.study.stepping.step import advance, analyse_next, begin
 
 HOLED = {"material": {"E": 200e9, "nu": 0.3, "density": 7850}, "shell": {"thickness": 0}}
 OUTLINE = [(0, 0), (1, 0), (1, 0.4), (0.4, 0.4), (0.4, 1), (0, 1), (0, 0)]

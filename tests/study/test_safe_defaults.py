@@ -5,8 +5,8 @@ import pytest
 import shapes
 from studies import optimised, problem_of, ribvault, summary_in, write_study
 
+from ribvault.stiffeners.pads.threshold_search import crisp_design
 from ribvault.study.design.schedule import STAGES
-from ribvault.study.post.threshold_search import crisp_design
 
 E, NU, PUSH = 70e9, 0.3, 2e5
 PANEL = {

@@ -6,10 +6,10 @@ import pytest
 import shapes
 from studies import write_study
 
+from ribvault.run.job import Job
 from ribvault.study.config import study_tables
 from ribvault.study.config.text_files import with_plain_paths
 from ribvault.study.errors import StudyError
-from ribvault.study.run.job import Job
 
 CLEAN = """# Träger, 20 °C
 [geometry]

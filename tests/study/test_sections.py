@@ -5,8 +5,8 @@ import pytest
 import shapes
 from studies import problem_of
 
-from ribvault.study.post.units import implausible_values, unit_of
-from ribvault.study.run.outcome import initial_state
+from ribvault.checks.units import implausible_values, unit_of
+from ribvault.run.outcome import initial_state
 
 STRIP = {"material": {"E": 200e9, "nu": 0}, "supports": [{"at": {"x": 0}, "fix": "clamped"}]}
 

@@ -7,9 +7,9 @@ from studies import CARBON, RIBS, optimised, problem_of
 
 from ribvault.fem.materials.homogenisation import cell_stiffness, voided
 from ribvault.optim.methods.registry import METHOD_NAMES
+from ribvault.run.outcome import start_outcome
 from ribvault.study.errors import SettingError
-from ribvault.study.iteration.advance import begin
-from ribvault.study.run.outcome import start_outcome
+from ribvault.study.stepping.step import begin
 
 CANTILEVER = {
     "material": {"E": 200e9, "nu": 0, "density": 7850},

@@ -3,8 +3,8 @@
 import tomli_w
 
 from ribvault.nastran.deck import read_deck
-from ribvault.study.run.job import Job
-from ribvault.study.run.outcome import start_outcome
+from ribvault.run.job import Job
+from ribvault.run.outcome import start_outcome
 
 STATIC = "SOL 101\nCEND\nSPC = 1\nLOAD = 2\n"
 

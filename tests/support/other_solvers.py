@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ribvault.report.export.calculix.comparison import side_by_side
-from ribvault.report.export.calculix.results import run_calculix
-from ribvault.report.export.inp import write_deck
+from ribvault.export.calculix.comparison import side_by_side
+from ribvault.export.calculix.results import run_calculix
+from ribvault.export.inp import write_deck
 
 needs_calculix = pytest.mark.skipif(not shutil.which("ccx"), reason="needs CalculiX")
 

@@ -6,9 +6,9 @@ from studies import problem_of
 
 from ribvault.cad.mesh.data import Imprints
 from ribvault.cad.mesh.generate import mesh_model
-from ribvault.ribs.geometry.skin import Skin
+from ribvault.run.optimisation import RibOptimisation
+from ribvault.stiffeners.ribs.layout.skin import Skin
 from ribvault.study.model.geometry import NurbsGeometry
-from ribvault.study.run.optimisation import RibOptimisation
 
 BLADES = {"profile": "blade", "height": 0.5, "thickness": 0.04, "layout": "given"}
 FLANGE = {"width": 0.3, "thickness": 0.03}
@@ -36,6 +36,6 @@ def planes(**places):
 
 def shorten_search(monkeypatch):
     """Coarser meshes and nets, and fewer rounds, than a user's."""
-    monkeypatch.setattr("ribvault.study.ribs.site.SEARCH_ELEMENTS", 200)
+    monkeypatch.setattr("ribvault.stiffeners.ribs.model.context.SEARCH_ELEMENTS", 200)
     for name, value in (("_NET_CELLS", (4,)), ("_MOST_ROUNDS", 1), ("_MOST_WEAVES", 1)):
-        monkeypatch.setattr(f"ribvault.study.ribs.search.{name}", value)
+        monkeypatch.setattr(f"ribvault.stiffeners.ribs.search.stages.{name}", value)

@@ -15,13 +15,13 @@ import tomli_w
 from ribvault.cad.io.geomdl_json import write_geomdl
 from ribvault.cli import main
 from ribvault.flows.method import iterate
+from ribvault.run.job import Job
+from ribvault.run.outcome import design_outcome
+from ribvault.run.study_files import StudyFiles
 from ribvault.study.config.schema import Study
 from ribvault.study.formulation.problem import Problem
 from ribvault.study.model.discretisation import mesh_study
 from ribvault.study.model.faces import shell_of
-from ribvault.study.run.job import Job
-from ribvault.study.run.outcome import design_outcome
-from ribvault.study.run.study_files import StudyFiles
 
 COMMAND = [sys.executable, "-m", "ribvault.cli"]
 

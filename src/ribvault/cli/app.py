@@ -22,9 +22,9 @@ from ribvault.cli import (
     verifying,
 )
 from ribvault.cli.process import tune_process
+from ribvault.run.stopping import Stopped
+from ribvault.run.storage.folder import IncompleteResultsError
 from ribvault.study.errors import StorageError, StudyError
-from ribvault.study.run.folder import IncompleteResultsError
-from ribvault.study.run.stopping import Stopped
 
 app = typer.Typer(
     help="Optimises a shell's shape and stiffener layout together, from CAD to CAD.",

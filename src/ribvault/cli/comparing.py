@@ -24,9 +24,9 @@ def compare(
     with Display() as display:
         from ribvault.flows.comparison import compare_methods
         from ribvault.report.render.comparison import comparison_table, write_comparison
+        from ribvault.run.storage.folder import ResultFolder
         from ribvault.study.config.load import parse_settings
         from ribvault.study.errors import storing
-        from ribvault.study.run.folder import ResultFolder
 
         own = ResultFolder(folder).own
         own.check(_FILES)

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ribvault.cli.running import Json
+from ribvault.run.storage.own_files import OwnFiles
 from ribvault.study.errors import StudyError, writing
-from ribvault.study.run.own_files import OwnFiles
 
 if TYPE_CHECKING:  # these load numpy, which `--help` must not wait for
     from ribvault.report.html.inspection_page import Surveyed

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from ribvault.cli.running import Json
+from ribvault.run.storage.own_files import OwnFiles
 from ribvault.study.errors import StudyError, writing
-from ribvault.study.run.own_files import OwnFiles
 
 
 def midsurface(

@@ -22,7 +22,7 @@ def export(
 ) -> None:
     """Export again from the checkpoint, without optimising."""
     from ribvault.cli.display import Display, conclude
-    from ribvault.study.run.folder import ResultFolder
+    from ribvault.run.storage.folder import ResultFolder
 
     folder = ResultFolder(directory)
     with Display() as display:
@@ -35,8 +35,8 @@ def export(
 
 def status(directory: Folder, json: Json = False) -> None:
     """Show the progress of a running, stopped or finished study."""
-    from ribvault.study.run.folder import ResultFolder
-    from ribvault.study.run.status import standing
+    from ribvault.run.status import standing
+    from ribvault.run.storage.folder import ResultFolder
 
     found = standing(ResultFolder(directory))
     if json:

@@ -55,8 +55,8 @@ def analyse(
 
     with Display() as display:
         from ribvault.flows.launch import launch_analysis
+        from ribvault.run.job import Job
         from ribvault.study.config.load import parse_settings
-        from ribvault.study.run.job import Job
 
         job = Job.for_analysis(study, out, parse_settings(assignments or []), display)
         summary = launch_analysis(job, direct, scheduler)

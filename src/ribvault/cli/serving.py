@@ -62,8 +62,8 @@ def serve(
         prefer_quiet()
         from ribvault.flows.serve.loop import serve_study
         from ribvault.flows.serve.service import Service, deployment_name
+        from ribvault.run.storage.folder import default_folder
         from ribvault.study.config.load import parse_settings
-        from ribvault.study.run.folder import default_folder
 
         service = Service(
             name=deployment_name(name or study.stem),

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ribvault.cli.running import Assignments, Fresh, Json, Out, Scheduler, StudyFile
-from ribvault.study.batch.variations import MAX_MEMBERS, parse_variations
+from ribvault.run.batch.variations import MAX_MEMBERS, parse_variations
 from ribvault.study.errors import StudyError
 
 Vary = Annotated[list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Try each of these values.")]
@@ -41,9 +41,9 @@ def sweep(
         from ribvault.flows.sweep.plan import Sweep
         from ribvault.report.render.trade_off import write_trade_off
         from ribvault.report.tables.sweep import sweep_rows, write_sweep_csv
+        from ribvault.run.storage.folder import ResultFolder, default_folder
         from ribvault.study.config.load import parse_settings
         from ribvault.study.errors import storing
-        from ribvault.study.run.folder import ResultFolder, default_folder
 
         folder, settings = ResultFolder(out or default_folder(study)), parse_settings(assignments or [])
         work = Sweep(study, folder.path, settings, parse_variations(vary or [], starts, settings), display)

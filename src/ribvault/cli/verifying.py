@@ -18,9 +18,9 @@ def verify(
 ) -> None:
     """Solve a result's deck in CalculiX, and compare."""
     from ribvault.cli.display import Display, plain_console, table, warn
-    from ribvault.report.export.calculix.comparison import TOLERANCE, verify_folder
-    from ribvault.report.export.calculix.results import CalculixError
-    from ribvault.study.run.folder import ResultFolder
+    from ribvault.export.calculix.comparison import TOLERANCE, verify_folder
+    from ribvault.export.calculix.results import CalculixError
+    from ribvault.run.storage.folder import ResultFolder
 
     try:
         with Display() as display:

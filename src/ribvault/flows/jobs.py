@@ -9,16 +9,16 @@ from typing import Any
 from ribvault.fem.jit.threads import serial_blas
 from ribvault.flows.workers import side_by_side
 from ribvault.report.tables.history import write_history
+from ribvault.run.job import GenerationEvaluator, Job
+from ribvault.run.listener import Listener
+from ribvault.run.optimisation import optimisation_of
+from ribvault.run.storage import checkpoint
+from ribvault.run.storage.checkpoint_inputs import read_inputs
+from ribvault.run.storage.exports import exports_of
+from ribvault.run.storage.folder import ResultFolder
 from ribvault.study.errors import StudyError, blaming, storing
 from ribvault.study.formulation.problem import Problem
 from ribvault.study.model.faces import whole_model
-from ribvault.study.run import checkpoint
-from ribvault.study.run.checkpoint_inputs import read_inputs
-from ribvault.study.run.exports import exports_of
-from ribvault.study.run.folder import ResultFolder
-from ribvault.study.run.job import GenerationEvaluator, Job
-from ribvault.study.run.listener import Listener
-from ribvault.study.run.optimisation import optimisation_of
 from ribvault.tasks.results import write_results
 
 Settings = Mapping[str, Any] | None

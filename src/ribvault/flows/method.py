@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ribvault.study.iteration.progress import Phase, Progress
-from ribvault.study.run.job import Job
+from ribvault.run.job import Job
+from ribvault.study.stepping.progress import Phase, Progress
 from ribvault.tasks import stages
 from ribvault.tasks.engine import stage
 

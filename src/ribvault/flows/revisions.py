@@ -12,11 +12,11 @@ from typing import Any
 from filelock import FileLock
 
 from ribvault.cad.errors import CadError
+from ribvault.run.storage.folder import ResultFolder, acquire, is_complete
+from ribvault.run.storage.own_files import OwnFiles
+from ribvault.run.study_files import StudyFiles
+from ribvault.run.unlisted_files import is_in_snapshot
 from ribvault.study.errors import StudyError, storing
-from ribvault.study.run.folder import ResultFolder, acquire, is_complete
-from ribvault.study.run.own_files import OwnFiles
-from ribvault.study.run.study_files import StudyFiles
-from ribvault.study.run.unlisted_files import is_in_snapshot
 
 _FOLDER_NAME = re.compile(r"revision-(?P<number>\d+)-(?P<digest>[0-9a-f]+)")
 

@@ -11,8 +11,8 @@ from typing import Any
 
 import psutil
 
+from ribvault.run.study_files import watched_paths
 from ribvault.study.errors import SettingError, StudyError
-from ribvault.study.run.study_files import watched_paths
 
 _QUIET_SECONDS = 2.0
 # Some CAD programs keep a file open for as long as they show it.

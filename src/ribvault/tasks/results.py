@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from ribvault.cad import kernel_process
-from ribvault.study.run.exports import EXPORTS
-from ribvault.study.run.folder import IncompleteResultsError, ResultFolder
-from ribvault.study.run.outcome import Outcome
-from ribvault.tasks.cad_design import CadDesign
+from ribvault.export.cad.design import CadDesign
+from ribvault.run.outcome import Outcome
+from ribvault.run.storage.exports import EXPORTS
+from ribvault.run.storage.folder import IncompleteResultsError, ResultFolder
 
-_CAD_FILES = "ribvault.tasks.cad_files"
+_CAD_FILES = "ribvault.export.cad.files"
 _NO_CAD_FILES = (
     "The CAD kernel {}, so no CAD files were written. The decks and the report hold the design. Run again to write the "
     "missing files; if that fails too, `ribvault export --iteration` writes a neighbouring design."
@@ -30,8 +30,8 @@ def write_results(folder: ResultFolder, outcome: Outcome, name: str, source: byt
     folder.claim()
     with folder.exporting() as draft:
         with _writing_cad(draft, outcome, source) as about_cad:
-            from ribvault.report.export.inp import write_deck
-            from ribvault.report.export.vtu import write_vtu
+            from ribvault.export.inp import write_deck
+            from ribvault.export.vtu import write_vtu
             from ribvault.report.html.page import write_report
 
             write_vtu(draft / "result.vtu", outcome)

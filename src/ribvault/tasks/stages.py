@@ -7,12 +7,12 @@ import numpy as np
 
 from ribvault.cad.geometry.model import Model
 from ribvault.report.tables.history import extend_history, write_history
+from ribvault.run.job import Job
+from ribvault.run.storage.own_files import ForeignFileError
 from ribvault.study.errors import blaming, storing
 from ribvault.study.formulation.problem import DesignEvaluation, Problem
-from ribvault.study.iteration.genetic_step import fitness, next_generation
-from ribvault.study.iteration.progress import Progress
-from ribvault.study.run.job import Job
-from ribvault.study.run.own_files import ForeignFileError
+from ribvault.study.stepping.genetic_step import fitness, next_generation
+from ribvault.study.stepping.progress import Progress
 from ribvault.tasks.engine import stage
 from ribvault.tasks.results import prepare_for_cad_files, write_results
 

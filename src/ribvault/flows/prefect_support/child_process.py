@@ -14,8 +14,8 @@ from typing import IO
 
 import psutil
 
+from ribvault.run.storage.own_files import OwnFiles
 from ribvault.study.errors import storing
-from ribvault.study.run.own_files import OwnFiles
 
 _SECONDS_TO_STOP = 45
 

@@ -13,7 +13,7 @@ from prefect.exceptions import CancelledRun
 from prefect.runtime import flow_run
 from prefect.states import Cancelled, Crashed
 
-from ribvault.study.run.stopping import Stopped
+from ribvault.run.stopping import Stopped
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

@@ -8,9 +8,9 @@ from typing import Any
 from pydantic import BaseModel
 
 from ribvault.flows.jobs import optimisation_job
+from ribvault.run.listener import Listener
 from ribvault.study.config.load import load_study
 from ribvault.study.errors import StudyError
-from ribvault.study.run.listener import Listener
 
 _YEAR_S = 366 * 24 * 3600
 

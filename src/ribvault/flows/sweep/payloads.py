@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from ribvault.study.batch.members import Failure
+from ribvault.run.batch.members import Failure
+from ribvault.run.job import Job
+from ribvault.run.storage.exports import EXPORTS
+from ribvault.run.storage.folder import ResultFolder
+from ribvault.run.storage.own_files import ForeignFileError
 from ribvault.study.errors import storing
-from ribvault.study.run.exports import EXPORTS
-from ribvault.study.run.folder import ResultFolder
-from ribvault.study.run.job import Job
-from ribvault.study.run.own_files import ForeignFileError
 
 
 @dataclass(frozen=True)

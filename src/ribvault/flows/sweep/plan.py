@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from ribvault.flows.jobs import optimisation_job
-from ribvault.study.batch.members import Failure, Member
-from ribvault.study.batch.variations import Variations, combinations, folder_name
+from ribvault.run.batch.members import Failure, Member
+from ribvault.run.batch.variations import Variations, combinations, folder_name
+from ribvault.run.job import GenerationEvaluator, Job
+from ribvault.run.listener import Listener
+from ribvault.run.storage.folder import ResultFolder
+from ribvault.run.storage.own_files import ForeignFileError
 from ribvault.study.errors import StudyError
-from ribvault.study.run.folder import ResultFolder
-from ribvault.study.run.job import GenerationEvaluator, Job
-from ribvault.study.run.listener import Listener
-from ribvault.study.run.own_files import ForeignFileError
 
 
 class Sweep:

@@ -10,14 +10,14 @@ from ribvault.arrays import Array
 from ribvault.flows import method
 from ribvault.flows.dask_support.pieces import workers_cores
 from ribvault.flows.sweep.payloads import Reply, WorkerPayload
-from ribvault.study.batch.members import Failure
+from ribvault.run.batch.members import Failure
+from ribvault.run.job import Job
+from ribvault.run.listener import Listener
+from ribvault.run.storage.checkpoint_inputs import Inputs
+from ribvault.run.storage.folder import ResultFolder
 from ribvault.study.formulation.problem import Problem
-from ribvault.study.iteration.genetic_step import fitness
-from ribvault.study.iteration.progress import Progress
-from ribvault.study.run.checkpoint_inputs import Inputs
-from ribvault.study.run.folder import ResultFolder
-from ribvault.study.run.job import Job
-from ribvault.study.run.listener import Listener
+from ribvault.study.stepping.genetic_step import fitness
+from ribvault.study.stepping.progress import Progress
 
 _LEAST_ITERATIONS = 5  # of a leg, so that setting up a large study again stays a small part of it
 _problems: dict[str, Problem] = {}  # only the latest, by its search's token

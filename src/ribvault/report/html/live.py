@@ -10,11 +10,11 @@ from ribvault.report.render.design_views import iteration_view, snapshot_views, 
 from ribvault.report.render.raster import Canvas, encoded, showing_stiffeners
 from ribvault.report.render.stills import stills_of
 from ribvault.report.render.views import View
+from ribvault.run.storage.checkpoint import reading
+from ribvault.run.storage.checkpoint_inputs import read_inputs
+from ribvault.stiffeners.ribs.snapshots import Snapshot
 from ribvault.study.formulation.problem import Problem
-from ribvault.study.iteration.progress import Progress
-from ribvault.study.ribs.snapshots import Snapshot
-from ribvault.study.run.checkpoint import reading
-from ribvault.study.run.checkpoint_inputs import read_inputs
+from ribvault.study.stepping.progress import Progress
 
 _RELOAD_SECONDS = 15
 

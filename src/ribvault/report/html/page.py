@@ -17,9 +17,9 @@ from ribvault.report.tables import analyses
 from ribvault.report.tables import summary as tables
 from ribvault.report.tables.summary import Table
 from ribvault.report.tables.verdict import alarm, checks, gain, listed, status_line
+from ribvault.run.outcome import Outcome
+from ribvault.run.storage.checkpoint_inputs import Inputs
 from ribvault.study.config.schema import Study
-from ribvault.study.run.checkpoint_inputs import Inputs
-from ribvault.study.run.outcome import Outcome
 
 _AIMS = {
     "strain_energy": "the least strain energy, which is the greatest stiffness",

@@ -17,8 +17,8 @@ from ribvault.report.render.design_views import iteration_view
 from ribvault.report.render.display_mesh import MOST_FACETS, DisplayMesh, free_sides
 from ribvault.report.render.glyphs import Symbols
 from ribvault.report.render.views import View
+from ribvault.run.storage import checkpoint
 from ribvault.study.formulation.problem import Problem
-from ribvault.study.run import checkpoint
 
 # With plotly's 4.8 MB, the meshes and the stills, these keep a page under 15 MB.
 _VIEW_BYTES, _FRAME_BYTES, _LOAD_BYTES = 2_800_000, 2_800_000, 200_000

@@ -8,6 +8,8 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from ribvault.arrays import Array, Mask
+from ribvault.checks.evaluation import AnalysedDesign
+from ribvault.checks.section_forces import SectionResults
 from ribvault.fem.loads import total_pressures
 from ribvault.report.render.display_mesh import MOST_FACETS, DisplayMesh
 from ribvault.report.render.glyphs import Overlay, direction_symbols
@@ -16,13 +18,11 @@ from ribvault.report.render.solids import solid_mesh
 from ribvault.report.render.views import View
 from ribvault.report.tables.analyses import SECTION_FORCES, section_components
 from ribvault.report.tables.numbers import Units, number
+from ribvault.run.outcome import Outcome
+from ribvault.stiffeners.ribs.snapshots import Snapshot
 from ribvault.study.design.schedule import STAGES
 from ribvault.study.formulation.problem import Problem
 from ribvault.study.model.fe_model import FEModel
-from ribvault.study.post.evaluation import AnalysedDesign
-from ribvault.study.post.sections import SectionResults
-from ribvault.study.ribs.snapshots import Snapshot
-from ribvault.study.run.outcome import Outcome
 
 _FEW_PRESSURES = 4  # so many values are told well enough by the arrows
 Item = TypeVar("Item")

@@ -4,11 +4,11 @@ import numpy as np
 
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.cad.geometry.vectors import unit_vectors
-from ribvault.cad.pads.level_set import LevelField
-from ribvault.cad.pads.thick_mesh import Facets
+from ribvault.checks.evaluation import AnalysedDesign
 from ribvault.report.render.display_mesh import DisplayMesh, area_normals
-from ribvault.study.post.evaluation import AnalysedDesign
-from ribvault.study.post.outline import Outline
+from ribvault.stiffeners.pads.outline import Outline
+from ribvault.stiffeners.pads.solids.level_set import LevelField
+from ribvault.stiffeners.pads.solids.thick_mesh import Facets
 
 # Past this many elements the bodies would swamp a page, and the mesh's steps are too small to see.
 MOST_ELEMENTS = 40_000

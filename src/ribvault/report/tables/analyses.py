@@ -9,7 +9,7 @@ from ribvault.report.tables.numbers import Units, number, vector_text
 from ribvault.report.tables.summary import Summary, Table, delivered, without_empty_columns
 
 if TYPE_CHECKING:  # the terminal's tables must not load the solver
-    from ribvault.study.post.sections import SectionResults
+    from ribvault.checks.section_forces import SectionResults
 
 # The symbol and the name of each component, and its kind, which gives its unit.
 SECTION_FORCES = (

@@ -1,7 +1,7 @@
 """Writes history.csv."""
 
-from ribvault.study.iteration.progress import TIMINGS, Progress
-from ribvault.study.run.folder import ResultFolder
+from ribvault.run.storage.folder import ResultFolder
+from ribvault.study.stepping.progress import TIMINGS, Progress
 
 
 def _lines(progress: Progress, first: int) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from ribvault.study.post.units import unit_of
+from ribvault.checks.units import unit_of
 
 if TYPE_CHECKING:
     from ribvault.study.model.fe_model import FEModel

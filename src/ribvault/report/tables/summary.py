@@ -3,8 +3,8 @@
 from typing import Any
 
 from ribvault.cad.messages import place_of
+from ribvault.checks.wording import headline
 from ribvault.report.tables.numbers import ROUND_OFF, Units, change, number, percent, vector_text, with_unit
-from ribvault.study.post.wording import headline
 
 LABELS = {
     "strain_energy": "Strain energy",

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from ribvault.checks.wording import headline
 from ribvault.report.tables.summary import Table, delivered
-from ribvault.study.batch.members import Member
-from ribvault.study.batch.variations import value_text
-from ribvault.study.post.wording import headline
+from ribvault.run.batch.members import Member
+from ribvault.run.batch.variations import value_text
 
 Row = dict[str, Any]
 

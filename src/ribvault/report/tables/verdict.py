@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from ribvault.checks.wording import headline
 from ribvault.report.tables.numbers import Units, change, number, percent
 from ribvault.report.tables.summary import LABELS, Summary, delivered, margin, model_size
-from ribvault.study.post.wording import headline
 
 _FIGURE_OF_OBJECTIVE = {"frequency": "frequencies", "buckling": "buckling_factors"}
 _CHECKED_FIGURES = ("strain_energy", "max_displacement", "frequencies", "buckling_factors")

@@ -14,12 +14,12 @@ from ribvault.cad.mesh.data import Mesh
 from ribvault.fem.analysis.modes import LOOSE, EigenOptions
 from ribvault.fem.structure import Sensitivity
 from ribvault.optim.core.evaluation import Evaluation, Memory
+from ribvault.stiffeners.pads.density import DensityVariables
+from ribvault.stiffeners.pads.voids import Voids
 from ribvault.study.config.schema import Study
 from ribvault.study.config.validation import NO_BUDGET
 from ribvault.study.design.base import VariableBlock
-from ribvault.study.design.density import DensityVariables
 from ribvault.study.design.envelope import EnvelopeConstraints
-from ribvault.study.design.homogenised import Voids
 from ribvault.study.design.schedule import LAST_STAGE, STAGES, Stage
 from ribvault.study.design.shape import ShapeVariables, restored_shape, shape_variables
 from ribvault.study.design.sizing import Angles, Thicknesses

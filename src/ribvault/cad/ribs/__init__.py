@@ -1,1 +1,0 @@
-"""Webs and flanges as solids, as mid-surfaces and as triangles."""

@@ -1,0 +1,147 @@
+"""Checks of the delivered design by dearer analyses, and the corrections that make the optimiser see what they find.
+
+A check tells how much of a limit is truly used. If the limit is broken, its response is multiplied by
+
+    correction = true usage / usage in the optimiser's model,
+
+and the run goes on until the checks have nothing more to correct. A stress is corrected only around the places that
+are overstressed, so that one hot spot does not make the whole shell heavier.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ribvault.arrays import Array
+from ribvault.checks.activity import tell
+from ribvault.checks.delivery import Delivery
+from ribvault.checks.fine_check import HOLDS_WHEN_CHECKED
+from ribvault.fem.connectivity import Connectivity
+from ribvault.study.formulation.constraints import Constraint, Corrections
+from ribvault.study.formulation.problem import Problem
+from ribvault.study.formulation.structural_stress import near_details
+from ribvault.study.model.solution import Solution
+from ribvault.study.nonlinear.analysis import follow_paths
+from ribvault.study.nonlinear.results import NonlinearResult
+
+_ACTIVE = 0.97  # the usage above which a limit shapes the design
+_HOT = 0.9  # the usage above which a stress is corrected along with the peak, as it would be the next
+_WARM = 0.7  # the same where a correction costs nothing unless it is needed
+_LEAST_SEEN = 0.05  # of the peak; a stress that the run's mesh hardly has is no guide to the true one
+_LEAST_USAGE = 0.92  # below which a correction for the mesh, found on an earlier design, costs too much to keep
+_COLLAPSE_AIM, _LEAST_COLLAPSE_USAGE = 0.995, 0.98  # a collapse factor is resolved to 0.2%
+_SPOT_RINGS = 2  # of elements around a hot spot, within which it may move as the design changes
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """How much of one limit a design truly uses."""
+
+    limit: str  # the constraint's name
+    usage: float
+    most: float  # the usage above which the limit is broken
+    least: float = 0.0  # the usage below which an active limit is relaxed
+    aim: float = 1.0  # the usage that a correction aims at
+    by_element: Array | None = None  # (elements,) of the run's mesh, for a stress
+
+
+Check = Callable[[Delivery], Iterator[Finding]]
+
+
+def on_finer_mesh(delivery: Delivery) -> Iterator[Finding]:
+    fine = delivery.fine
+    if fine is None:
+        return
+    usages = fine.stress_usages()
+    for key, track in fine.limits.items():
+        yield Finding(track.limit.name, track.usage, HOLDS_WHEN_CHECKED, _LEAST_USAGE, by_element=usages.get(key))
+
+
+def to_collapse(delivery: Delivery) -> Iterator[Finding]:
+    """The limit must hold on both meshes, and for the figure that is extrapolated from them."""
+    if delivery.problem.study.limits.collapse:
+        fine = delivery.fine
+        states = [delivery.crisp.state, *([fine.state] if fine and fine.is_complete else [])]
+        worst = max(filter(None, (state.nonlinear for state in states)), key=lambda each: each.usage)
+        extrapolated = fine.collapse.converged if fine and fine.collapse else 0.0
+        yield replace(collapse_finding(worst), usage=max(worst.usage, extrapolated))
+
+
+def collapse_finding(result: NonlinearResult) -> Finding:
+    """Where a path has not converged, the design may be far stronger than is known, but nothing is relaxed."""
+    least = _LEAST_COLLAPSE_USAGE if result.converged else 0.0
+    return Finding("collapse", result.usage, most=1.0, least=least, aim=_COLLAPSE_AIM)
+
+
+CHECKS: tuple[Check, ...] = (on_finer_mesh, to_collapse)
+
+
+def first_corrections(problem: Problem, solution: Solution) -> dict[str, Array]:
+    """From the start design. Its knock-down factor is a far better guess for the optimum's than 1 is."""
+    if not problem.study.limits.collapse:
+        return {}
+    knockdown = follow_paths(problem, solution, tell).knockdown
+    return {"collapse": np.array(1 / knockdown)} if knockdown else {}
+
+
+def revised_corrections(
+    delivery: Delivery, corrections: Corrections, locally: bool, relaxing: float
+) -> dict[str, Array] | None:
+    """All the corrections after the checks; None if those have found nothing to change.
+
+    Unless `locally`, a stress is corrected everywhere alike, which costs mass but leaves its hot spot nowhere to go.
+    A limit with room to spare is relaxed by the share `relaxing` of that.
+    """
+    state, revised = delivery.crisp.state, {}
+    limits = {limit.name: limit for limit in state.limits}
+    for finding in (finding for check in CHECKS for finding in check(delivery)):
+        limit = limits[finding.limit]
+        earlier = corrections.get(limit.name, np.ones(()))
+        has_slack = finding.usage < finding.least and limit.corrected(corrections).usage(state.solution) > _ACTIVE
+        if not limit.is_estimate:  # a check on finer meshes is dear, so it relaxes only early and in one step
+            has_slack &= relaxing == 1 and earlier.max() > 1 / _LEAST_USAGE
+        if finding.usage > finding.most or (has_slack and relaxing):
+            correction = _correction(delivery, limit, finding, earlier, locally)
+            if correction is not None and not np.array_equal(correction, earlier):
+                share = relaxing if has_slack else 1.0
+                revised[limit.name] = np.asarray(correction**share * earlier ** (1 - share))
+    return {**corrections, **revised} if revised else None
+
+
+def _correction(delivery: Delivery, limit: Constraint, finding: Finding, earlier: Array, locally: bool) -> Array | None:
+    """None if the optimiser's model does not see the response at all."""
+    if not (seen := limit.usage(delivery.crisp.state.solution)):
+        return None
+    if finding.by_element is None:
+        return np.array(max(finding.usage / finding.aim / seen, 0.0 if limit.is_estimate else 1.0))
+    return _stress_correction(delivery, limit, finding.by_element, earlier, locally)
+
+
+def _stress_correction(delivery: Delivery, limit: Constraint, found: Array, earlier: Array, locally: bool) -> Array:
+    """A hot spot at a detail stays in its element, and so does any other until pads or many rounds move it."""
+    state, grid = delivery.crisp.state, delivery.problem.grid
+    seen = limit.usage_by_element(state.solution)
+    stays = near_details(state.details, state.structure, state.thickness) | (locally and not delivery.problem.layout)
+    moving = np.where(stays, 0.0, found)
+    if moving.max() <= HOLDS_WHEN_CHECKED:
+        others = earlier
+    elif locally:
+        # The two meshes may have the same peak in neighbouring elements, as at the edge of a pad.
+        ratios = np.where(moving > _HOT, moving / np.maximum(_largest_nearby(grid, seen, rings=1), 1e-3), 1.0)
+        others = np.maximum(earlier, _largest_nearby(grid, ratios, _SPOT_RINGS))
+    else:
+        others = earlier * moving.max() / np.max(earlier * seen * ~stays)
+    # Half of an earlier correction's excess is given up, as the ratio between the meshes changes with the design.
+    own = np.maximum(found / np.maximum(seen, _LEAST_SEEN * found.max()), 1.0)
+    own = np.maximum(own, np.sqrt(own * earlier)) if locally else np.maximum(own, earlier)
+    return np.where(stays & (found > _WARM), own, others).reshape(1, -1)
+
+
+def _largest_nearby(grid: Connectivity, values: Array, rings: int) -> Array:
+    """For each element, the largest value within so many rings of elements around it."""
+    for _ in range(rings):
+        at_nodes = np.zeros(grid.node_count)
+        np.maximum.at(at_nodes, grid.elements, values[:, None])
+        values = grid.gather(at_nodes).max(axis=1)
+    return values

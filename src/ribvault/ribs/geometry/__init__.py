@@ -1,1 +1,0 @@
-"""Paths, the skin that they lie on, and the ribs as plain data."""

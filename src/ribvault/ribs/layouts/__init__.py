@@ -1,1 +1,0 @@
-"""Where ribs go: drawn lines, regular patterns, and the ground structure."""

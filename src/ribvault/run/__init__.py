@@ -1,0 +1,1 @@
+"""A run takes a study from its files to its outcome, and can be stopped and resumed."""

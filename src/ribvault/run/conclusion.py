@@ -1,0 +1,149 @@
+"""What follows once the optimiser has settled: the run ends only if the delivered design keeps its limits.
+
+The optimiser works on a cheap model: grey pads, on the run's mesh, analysed linearly. Two things bring that in line
+with the design that is delivered.
+
+- A *margin* below 1 makes the optimiser aim inside a limit that thresholding would otherwise break.
+- A *correction* multiplies a limit's response, so that it reads what a dearer check has found (`post/checks.py`).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ribvault.arrays import Array
+from ribvault.checks.corrections import revised_corrections
+from ribvault.checks.delivery import Delivery, deliver
+from ribvault.stiffeners.pads.thresholding import Crisp
+from ribvault.study.design.schedule import STAGES
+from ribvault.study.formulation.constraints import HOLDS
+from ribvault.study.formulation.problem import DesignEvaluation, Problem
+from ribvault.study.stepping.convergence import FEASIBLE
+from ribvault.study.stepping.progress import Phase, Progress
+
+FIRST_MARGIN = 1 - 2 * FEASIBLE  # aiming just inside the limits leaves a converged design on their safe side
+
+_OUT_OF_REACH = 0.05  # a violation that remains when the optimiser has settled; no margin mends that
+_MOST_TIGHTENINGS = 5
+_LARGEST_TIGHTENING = 1.2  # a larger excess after thresholding is one element's accident
+# For each correction in turn, how much of a limit's slack it may take up. A collapse load can change far more than its
+# linear estimate, and would swing about its limit. The last corrections only tighten, so a run ends on the safe side.
+_RELAXING = (1.0, 1.0, 0.5, 0.5, 0.25, 0.0, 0.0, 0.0)
+# A hot spot that outlasts so many local corrections moves about as the design changes, as it soon does with pads.
+_LOCAL_CORRECTIONS, _LOCAL_CORRECTIONS_WITH_PADS = 5, 2
+# Adding pad area mends most limits at once. If that adds more than this to the mass, optimising again does better.
+_DEAR_REPAIR = 1.08
+_DEAR_LOCAL_REPAIR = 1.25  # at the hot spots that a check has found, which a margin on the whole limit mends badly
+_TRIES_FOR_LESS_MASS = 2
+
+
+def conclude(problem: Problem, progress: Progress, analysis: DesignEvaluation) -> Progress:
+    """The progress as converged; or else set to go on, with new margins or corrections."""
+    if not problem.limits:
+        return replace(progress, converged=True)
+    has_stalled = progress.history["violation"][-1] > _OUT_OF_REACH
+    # Thresholding may mend what the grey pads could not, and that design must be checked like any other.
+    if has_stalled and not (problem.layout and _deliver(problem, progress)[1].crisp.usage <= HOLDS):
+        return _conclude_out_of_reach(problem, progress, analysis)
+    while True:  # each pass but the last counts a correction
+        progress, delivery = _deliver(problem, progress)
+        if not delivery.crisp.whole:
+            return replace(progress, converged=True)
+        usage = _usage_to_mend(problem, progress, delivery.crisp)
+        if usage.max() > HOLDS:
+            if _count(progress, "tightenings") >= _MOST_TIGHTENINGS:
+                return replace(progress, converged=True)
+            return _with_tighter_margins(problem, progress, analysis, usage)
+        before = progress
+        progress, is_corrected = _checked(progress, delivery)
+        if not is_corrected:
+            return replace(progress, converged=True)
+        if not problem.layout or _has_relaxed(problem, before, progress):
+            return restarted(progress)
+        # Otherwise another threshold may be all that it takes.
+
+
+def _conclude_out_of_reach(problem: Problem, progress: Progress, analysis: DesignEvaluation) -> Progress:
+    """The run ends, unless it is only an estimate that is broken and a check finds that too strict."""
+    broken = [
+        limit for limit in problem.limits if limit.corrected(progress.corrections).usage(analysis.solution) > HOLDS
+    ]
+    if any(limit.is_estimate for limit in broken):
+        checked, is_corrected = _checked(*_deliver(problem, progress))
+        if is_corrected and _has_relaxed(problem, progress, checked):
+            return restarted(checked)
+    return replace(progress, converged=True)
+
+
+def conclude_gauges(problem: Problem, progress: Progress, analysis: DesignEvaluation) -> Progress:
+    """The same for a design on stock gauges, which goes back to the continuous sizes if a check corrects a limit."""
+    if not problem.limits:
+        return progress
+    progress, delivery = _deliver(problem, progress)
+    if delivery.crisp.usage > HOLDS:
+        return progress
+    progress, is_corrected = _checked(progress, delivery)
+    return replace(restarted(progress), phase=Phase.DESCENT, converged=False) if is_corrected else progress
+
+
+def is_adjusting(progress: Progress) -> bool:
+    """Whether the optimiser had settled before, and now follows new margins or corrections."""
+    return bool(_count(progress, "tightenings") or _count(progress, "times_corrected"))
+
+
+def _count(progress: Progress, name: str) -> int:
+    return int(progress.memory.get(name, 0))
+
+
+def _counting(progress: Progress, name: str) -> Progress:
+    return replace(progress, memory=progress.memory | {name: np.array(_count(progress, name) + 1.0)})
+
+
+def _deliver(problem: Problem, progress: Progress) -> tuple[Progress, Delivery]:
+    delivery = deliver(problem, progress.analysed, STAGES[progress.stage], progress.corrections, converged=True)
+    return replace(progress, extra_analyses=progress.extra_analyses + delivery.crisp.analyses), delivery
+
+
+def _checked(progress: Progress, delivery: Delivery) -> tuple[Progress, bool]:
+    """Runs the checks. Returns the progress with their corrections, and whether there are new ones."""
+    if (done := _count(progress, "times_corrected")) >= len(_RELAXING):
+        return progress, False
+    locally = done < (_LOCAL_CORRECTIONS_WITH_PADS if delivery.problem.layout else _LOCAL_CORRECTIONS)
+    corrections = revised_corrections(delivery, progress.corrections, locally, _RELAXING[done])
+    if corrections is None:
+        return progress, False
+    progress = replace(progress, extra_analyses=progress.extra_analyses + 1)
+    return _counting(progress.remembering("corrections", corrections), "times_corrected"), True
+
+
+def _has_relaxed(problem: Problem, before: Progress, after: Progress) -> bool:
+    """Whether a limit that the optimiser only estimates has been found too strict."""
+    names = [limit.name for limit in problem.limits if limit.is_estimate]
+    return any(np.any(after.corrections.get(name, 1.0) < before.corrections.get(name, 1.0)) for name in names)
+
+
+def _usage_to_mend(problem: Problem, progress: Progress, crisp: Crisp) -> Array:
+    """Of each limit: in the delivered design, or before its repair if that has cost much of the mass that was saved."""
+    may_try_again = _count(progress, "tightenings") < _TRIES_FOR_LESS_MASS
+    if crisp.unrepaired and may_try_again and problem.study.optimize.objective == "mass":
+        mass = problem.objective.values(crisp.state.solution).max()
+        has_hot_spots = any(factors.ndim for factors in progress.corrections.values())
+        if mass > (_DEAR_LOCAL_REPAIR if has_hot_spots else _DEAR_REPAIR) * progress.history["objective"][-1]:
+            return crisp.unrepaired.usages
+    return crisp.usages
+
+
+def _with_tighter_margins(problem: Problem, progress: Progress, analysis: DesignEvaluation, usage: Array) -> Progress:
+    """Aims as far inside each broken limit as thresholding has overshot it."""
+    grey_usage = np.array([limit.corrected(progress.corrections).usage(analysis.solution) for limit in problem.limits])
+    wanted = grey_usage / (np.clip(usage, 1, _LARGEST_TIGHTENING) + 2 * FEASIBLE)
+    margins = progress.memory["margins"]
+    margins = np.where(usage > HOLDS, np.minimum(margins, wanted), margins)
+    return restarted(_counting(replace(progress, memory=progress.memory | {"margins": margins}), "tightenings"))
+
+
+def restarted(progress: Progress) -> Progress:
+    """The optimiser starts anew, as its asymptotes have closed in on the design that it must now leave."""
+    for optimiser in ("all", "shape", "layout", "discrete", "gauges", "genetic", "search"):
+        progress = progress.remembering(optimiser, {})
+    return replace(progress, stage_start=progress.iteration)

@@ -1,0 +1,1 @@
+"""These modules keep a run on disk: its result folder and its checkpoint."""

@@ -1,0 +1,102 @@
+"""Carries a design from one problem to a similar one: another revision of the CAD, or another mesh."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy.interpolate import RBFInterpolator
+from scipy.spatial import KDTree
+
+from ribvault.arrays import Array
+from ribvault.cad.mesh.refine import positions
+from ribvault.optim.core.evaluation import Memory
+from ribvault.run.storage import checkpoint
+from ribvault.run.storage.checkpoint_inputs import read_inputs, read_study
+from ribvault.study.config.schema import Study
+from ribvault.study.design.schedule import STAGES
+from ribvault.study.errors import SettingError, StudyError, blaming
+from ribvault.study.formulation.problem import Problem
+from ribvault.study.stepping.gradient_step import method_for
+from ribvault.study.stepping.progress import Progress
+from ribvault.study.stepping.safeguards import shortened_to_keep_quality
+
+
+def _in_box(points: Array, problem: Problem) -> Array:
+    """From the middle of the model, in its size, so that a revision may have moved or grown."""
+    return (points - problem.geometry.bounds.mean(axis=0)) / problem.geometry.size
+
+
+def _displacements(old: Problem, x: Array, new: Problem, same_cad: bool) -> Array:
+    if same_cad and old.shape and old.model.faces:
+        return positions(old.shape.model(x[old.of_shape]), new.mesh) - positions(new.model, new.mesh)
+    field = RBFInterpolator(_in_box(old.mesh.nodes, old), old.nodes(x) - old.mesh.nodes, 12, 1e-9, kernel="linear")
+    return field(_in_box(new.mesh.nodes, new))
+
+
+def _shape_memory(old: Problem, progress: Progress, new: Problem, x: Array) -> Memory:
+    """Where the shape has the same variables, the curvature that was learnt still holds, and steps can start short."""
+    learnt, before, now = progress.recalled("all"), progress.analysed[old.of_shape], x[new.of_shape]
+    same_rows = old.shape and new.shape and old.row_count == new.row_count
+    same_variables = before.shape == now.shape and np.allclose(before, now, rtol=0, atol=0.01 * new.shape_reach)
+    if not (
+        "steps" in learnt and same_rows and same_variables and old.study.optimize.method == new.study.optimize.method
+    ):
+        return {}
+    distance = np.r_[learnt["distance"][old.of_shape], method_for(new, slice(0, len(x))).first_distance[len(now) :]]
+    kept = {name: learnt[name] for name in ("steps", "changes", "radius", "multipliers")}
+    return kept | {"x": x, "last_step": np.zeros(len(x)), "distance": distance}
+
+
+def check_start(earlier: Path, study: Study) -> list[str]:
+    """Refuses a checkpoint that `optimize.start_from` cannot use. Returns notices of what will not be taken over."""
+    try:
+        with checkpoint.reading(earlier) as file:
+            old = read_study(file)
+    except StudyError as error:
+        raise SettingError("optimize.start_from", str(error)) from error
+    if old.geometry.unit != study.geometry.unit:
+        raise SettingError(
+            "optimize.start_from",
+            f"that run is in {old.geometry.unit}, and this study in {study.geometry.unit}. Use the same unit.",
+        )
+    pairs = {
+        "shape": (old.shape, study.shape),
+        "thicknesses": (old.sizing, study.sizing),
+        "pads": (old.pads, study.pads),
+        "ribs": (old.ribs, study.ribs),
+    }
+    return [
+        f"This study does not design the {name}, so it takes over nothing of the earlier run's."
+        for name, (before, now) in pairs.items()
+        if before and not now
+    ]
+
+
+def carried_over(earlier: Path, source: bytes, new: Problem, start: Progress, stage: int) -> Progress:
+    """The start, with the last design of the checkpoint `earlier`, and at up to this stage."""
+    with checkpoint.reading(earlier) as file, blaming(earlier):
+        inputs, (progress, _) = read_inputs(file), checkpoint.read_progress(file)
+        old = Problem.of(inputs)
+    x, x_old = start.x.copy(), progress.analysed
+    if new.shape and old.shape:
+        same_cad = source == inputs.source and inputs.study.geometry == new.study.geometry.model_copy(
+            update={"file": inputs.study.geometry.file}
+        )
+        x[new.of_shape] = new.shape.fitted(_displacements(old, x_old, new, same_cad))
+
+    nearest = KDTree(_in_box(old.start_shell.centres, old)).query(_in_box(new.start_shell.centres, new))[1]
+    fields = old.fields(x_old, STAGES[progress.stage]) | (
+        {"filtered": old.layout.filtered(x_old[old.of_layout])} if old.layout and old.study.has_densities else {}
+    )
+    fields = {name: values[nearest] for name, values in fields.items()}
+    for block, part in new.blocks:
+        if (adopted := block.adopt(fields)) is not None:
+            x[part] = np.clip(adopted, block.lower, block.upper)
+    x = shortened_to_keep_quality(new, start.x, x)
+    start = start.remembering("all", _shape_memory(old, progress, new, x))
+    return replace(
+        start,
+        x=x,
+        analysed=x,
+        stage=max(start.stage, min(stage, progress.stage)) if old.layout or not new.layout else start.stage,
+    )

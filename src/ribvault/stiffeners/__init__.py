@@ -1,0 +1,1 @@
+"""Ribs and pads. Each kind is a `Stiffening`, which is all that a run knows of it."""

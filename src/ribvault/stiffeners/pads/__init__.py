@@ -1,0 +1,1 @@
+"""Pads are layers of extra thickness: their densities, their thresholding, their outlines and their solids."""

@@ -1,0 +1,131 @@
+"""Chooses the threshold: the one that keeps the pads' area or, if that breaks a limit, the nearest that does not."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ribvault.arrays import Array
+from ribvault.checks.evaluation import AnalysedDesign
+from ribvault.stiffeners.pads.resizing import resized
+from ribvault.stiffeners.pads.thresholding import Crisp, Thresholds, fixed_outline
+from ribvault.study.design.schedule import Stage
+from ribvault.study.formulation.constraints import HOLDS, Corrections
+from ribvault.study.formulation.problem import Problem
+
+# Changes of the pads' area that are tried in turn, as shares of the whole area.
+_CHANGES = np.array([0.003, 0.008, 0.015, 0.03, 0.05, 0.08, 0.12, 0.2, 0.35, 0.6, 1.0])
+_BISECTIONS, _RESOLUTION = 4, 0.004  # then between the last two, down to this share
+_MOST_REINFORCEMENTS = 20
+_DEAR = 1.05  # a repair that raises the objective by more is compared with sizing the skin anew
+_CLEARLY = 1.01  # the factor by which a design without the optimiser's pads must be better
+_SPARE = 0.99  # the usage below which the lightest design has pad area to spare
+
+
+def crisp_design(problem: Problem, x: Array, stage: Stage, corrections: Corrections, converged: bool) -> Crisp:
+    """The design x with each pad either there or not, analysed."""
+    if not problem.layout:
+        state = AnalysedDesign(problem, problem.nodes(x), problem.fields(x, stage))
+        return Crisp(state, fixed_outline(state), corrections=corrections)
+    thresholds = Thresholds(problem, problem.layout, x, stage, corrections)
+    budget = (problem.study.budget or np.inf) * problem.initial_area
+    # More pad is stiffer, so the budget is spent. But pads have weight, and a finished design may have found less best.
+    keeps_own_area = (converged and _weight_counts(problem)) or np.isinf(budget)
+    area = min(budget, thresholds.grey_area) if keeps_own_area else budget
+
+    first = thresholds.of_area(area)
+    tried = {area: first}
+    # More pad mends most limits. Less mends the mass, and is tried too where the lightest design has some to spare.
+    is_too_heavy = first.whole and first.usage > HOLDS and problem.limits[np.argmax(first.usages)].kind == "mass"
+    wants_least_area = problem.study.optimize.objective == "mass" and converged
+    has_spare = wants_least_area and first.usage < _SPARE
+    steps, largest = _CHANGES * problem.initial_area, min(budget, first.state.structure.areas.sum())
+    if first.usage > HOLDS or has_spare:
+        areas = area - steps if is_too_heavy or has_spare else area + steps
+        _search(thresholds, tried, np.clip(areas, 0, largest).tolist())
+    trials = list(tried.items())
+
+    reinforced = list(_reinforced(thresholds, first, area, budget))
+    trials += [(own_area, crisp) for _, own_area, crisp in reinforced]
+    if reinforced and wants_least_area and reinforced[-1][2].usage < _SPARE:
+        # With the hot spots covered, the pads elsewhere may be narrower.
+        thresholds, grown, crisp = reinforced[-1]
+        tried = {grown: crisp}
+        _search(thresholds, tried, np.clip(grown - steps, 0, largest).tolist())
+        trials += list(tried.items())[1:]
+
+    def rank(trial: tuple[float, Crisp]) -> tuple[float, float]:
+        own_area, crisp = trial
+        return max(crisp.usage, HOLDS), own_area if wants_least_area else abs(own_area - area)
+
+    _, best = min(trials, key=rank)
+    analyses = len(trials)
+    if converged or (best is not first and _weight_counts(problem)):
+        for rival in _rivals(problem, x, stage, thresholds, first, best):
+            analyses += rival.analyses
+            if _is_clearly_better(problem, rival, best):
+                best, first = rival, rival
+    return replace(best, analyses=analyses, unrepaired=None if best is first else first)
+
+
+def _objective(problem: Problem, crisp: Crisp) -> float:
+    return float(problem.objective.values(crisp.state.solution).max())
+
+
+def _is_clearly_better(problem: Problem, one: Crisp, other: Crisp) -> bool:
+    if one.usage > HOLDS or other.usage > HOLDS:
+        return one.usage <= HOLDS
+    return _CLEARLY * _objective(problem, one) < _objective(problem, other)
+
+
+def _rivals(
+    problem: Problem, x: Array, stage: Stage, thresholds: Thresholds, first: Crisp, best: Crisp
+) -> Iterator[Crisp]:
+    """Yields designs whose skin is sized anew: for the first threshold's pads, and for none at all.
+
+    Grey pads may have held a thin skin that crisp ones do not. Widening them all is then a poor cure.
+    """
+    is_dear = _objective(problem, best) > _DEAR * _objective(problem, first) or best.usage > HOLDS
+    if problem.sizes and first.whole and is_dear:
+        yield resized(problem, x, stage, first)
+    if _weight_counts(problem) and not problem.wall.perforated:
+        bare = thresholds.of_area(0.0)
+        yield resized(problem, x, stage, bare) if problem.sizes else bare
+
+
+def _weight_counts(problem: Problem) -> bool:
+    study = problem.study
+    return study.is_about("mass") or study.is_about("frequency") or any(load.gravity for load in study.loads)
+
+
+def _reinforced(
+    thresholds: Thresholds, crisp: Crisp, area: float, budget: float
+) -> Iterator[tuple[Thresholds, float, Crisp]]:
+    """Grows the pads only where the stress is too high, which takes far less than widening them all."""
+    for _ in range(_MOST_REINFORCEMENTS):
+        overstressed = crisp.overstressed()
+        if not overstressed.any():
+            return
+        thresholds, grown = thresholds.reinforced(overstressed, area)
+        area = min(grown, budget)
+        crisp = thresholds.of_area(area)
+        yield thresholds, area, crisp
+
+
+def _search(thresholds: Thresholds, tried: dict[float, Crisp], areas: list[float]) -> None:
+    """Tries the areas until the verdict on the limits changes, then closes in on where it does."""
+
+    def holds(area: float) -> bool:
+        tried[area] = tried.get(area) or thresholds.of_area(area)
+        return tried[area].usage <= HOLDS
+
+    (near,) = tried
+    verdict, resolution = holds(near), _RESOLUTION * tried[near].state.structure.areas.sum()
+    for far in areas:
+        if holds(far) != verdict:
+            for _ in range(_BISECTIONS):
+                if abs(far - near) > resolution:
+                    middle = (near + far) / 2
+                    near, far = (middle, far) if holds(middle) == verdict else (near, middle)
+            return
+        near = far

@@ -1,0 +1,71 @@
+"""How ribs are cut where they meet. The highest runs through, and the others butt against it.
+
+The analysis counts the material of the pieces that are left, and the export builds them, so both have one volume.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ribvault.arrays import Array
+from ribvault.cad.geometry.vectors import unit_vectors
+from ribvault.stiffeners.ribs.meshing.stations import Stations
+from ribvault.stiffeners.ribs.sections import Section
+
+_IN_LINE = np.radians(15)  # ribs that meet so nearly in line butt square
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """Another rib at a junction, as a rib that leaves it sees that one. "Left" is seen from the skin's top.
+
+    A line that runs `offset` to the left of the leaving rib clears the obstacle's nearer face, which lies `face` to the
+    left of the obstacle's web, after the distance (face - offset * drift) / approach.
+    """
+
+    station: int
+    approach: float  # positive if the rib leaves on the obstacle's left
+    drift: float
+    is_level: bool  # so that their flanges meet
+
+    def cutback(self, section: Section, other: Section, plate: int, edge: int) -> tuple[Array, Array]:
+        """Returns how far the right (0) or left (1) edge of a plate stops short of the junction.
+
+        That is the sum of two linear forms: in the sizes of the rib's `section`, and in those of the `other`.
+        """
+        own = section.plates[plate]
+        met = other.plates[plate if self.is_level and plate < len(other.plates) else 0]
+        face = met.left if self.approach > 0 else met.right
+        return -(own.right, own.left)[edge] * self.drift / self.approach, face / self.approach
+
+
+def obstacles(stations: Stations, heights: Array, gauges: Array) -> dict[tuple[int, int], list[Obstacle]]:
+    """For each station that must give way, and each way along its rib (1 or -1): what is in the way.
+
+    `heights` are the stations', and `gauges` the ribs' thicknesses. Of two equally high ribs, one that goes on takes
+    precedence over one that ends, and then the thicker.
+    """
+
+    def neighbours(station: int) -> list[tuple[int, Array]]:
+        """Each way along its rib, with the direction in which that leaves the junction."""
+        ways = (1, stations.ahead[station]), (-1, stations.behind[station])
+        return [(way, unit_vectors(stations.points[k] - stations.points[station])) for way, k in ways if k != station]
+
+    def rank(station: int) -> tuple[float, int, float, int]:
+        rib = int(stations.rib[station])
+        return float(heights[station]), len(neighbours(station)), float(gauges[rib]), -rib
+
+    found: dict[tuple[int, int], list[Obstacle]] = {}
+    for station in np.flatnonzero(stations.sharing > 1).tolist():
+        normal = unit_vectors(stations.directors[stations.column[station]])
+        meeting = np.flatnonzero(stations.node == stations.node[station]).tolist()
+        superiors = [other for other in meeting if rank(other) > rank(station)]
+        for way, ray in neighbours(station) if superiors else ():
+            own = found.setdefault((station, way), [])
+            for other in superiors:
+                for other_way, other_ray in neighbours(other):
+                    across = unit_vectors(np.cross(normal, other_way * other_ray))
+                    if abs(ray @ across) > np.sin(_IN_LINE):
+                        drift = float(np.cross(normal, way * ray) @ across)
+                        own.append(Obstacle(other, float(ray @ across), drift, heights[other] == heights[station]))
+    return found

@@ -1,0 +1,94 @@
+"""A layout on a mesh: the cut skin and the ribs' strips as one set of nodes and elements."""
+
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from ribvault.arrays import Array, Indices, Mask
+from ribvault.stiffeners.ribs.layout.polyline import Polyline
+from ribvault.stiffeners.ribs.layout.rib import Profile, Rib
+from ribvault.stiffeners.ribs.meshing.imprint import Imprint
+from ribvault.stiffeners.ribs.meshing.sizes import Freedom, RibSizes
+from ribvault.stiffeners.ribs.meshing.stations import Stations
+from ribvault.stiffeners.ribs.meshing.strip_geometry import StripGeometry
+from ribvault.stiffeners.ribs.meshing.strips import Strips
+
+
+class RibMesh:
+    """The skin's nodes come first. The strips' elements come first, since quadrilaterals must precede triangles."""
+
+    def __init__(
+        self, imprint: Imprint, ribs: list[Rib], profile: Profile, freedom: Freedom, anchors: Mask, rows: int
+    ) -> None:
+        """`imprint` has a chain for each rib. `anchors` are the nodes at which a rib may end at full height."""
+        self.imprint, self.profile, self.skin = imprint, profile, imprint.skin
+        self.freedom = freedom
+        self.ribs, chains = _distinct(ribs, imprint)
+        self.stations = Stations(self.skin, chains, profile.height[1], freedom.joined)
+        self.sizes = RibSizes(self.stations, self.ribs, profile, freedom, anchors)
+        self.strips = Strips(self.stations, self.sizes, [rib.section for rib in self.ribs], profile.sides, rows)
+        self.geometry = StripGeometry(self.stations, self.sizes, self.strips, profile)
+        count = len(self.strips.elements)
+        self.of_strips, self.of_skin = slice(count), slice(count, None)
+        self.elements = np.vstack([self.strips.elements, self.skin.mesh.elements])
+
+    @cached_property
+    def roots(self) -> Indices:
+        """For each node, the skin's node that it stands on, or is."""
+        stations = [node.station for node in self.strips.nodes]
+        return np.r_[np.arange(len(self.skin.mesh.nodes)), self.stations.node[stations]]
+
+    @cached_property
+    def carriers(self) -> Indices:
+        """For each element, an element of the cut skin that it stands on, or is."""
+        return np.r_[self.stations.beside[self.strips.piece, 0], np.arange(len(self.skin.areas))]
+
+    @cached_property
+    def rib_of_strip(self) -> Indices:
+        return self.stations.rib[self.stations.pieces[self.strips.piece, 0]]
+
+    @cached_property
+    def joints(self) -> Indices:
+        """The welded details: the roots and the flanges' corners at the ribs' ends, and the tips at junctions."""
+        stations = self.stations
+        places = np.arange(len(stations.node))
+        is_end = (stations.behind == places) | (stations.ahead == places)
+        junctions = [own for own in stations.in_column if np.ptp(stations.rib[own]) > 0]
+        tips = [self.strips.webs[:, own, -1].ravel() for own in junctions]
+        corners = self.strips.flanges[:, is_end]
+        return np.unique(np.concatenate([stations.node[is_end], corners[corners >= 0], *tips]))
+
+    def root_lengths(self, nodes: Array) -> Array:
+        """Of each rib."""
+        first, second = nodes[self.stations.node[self.stations.pieces.T]]
+        return np.bincount(
+            self.stations.rib[self.stations.pieces[:, 0]], np.linalg.norm(second - first, axis=1)
+        ).astype(float)
+
+    def end_sides(self, skin_nodes: Indices) -> Indices:
+        """(sides, 2): the edges, from root to tip, of the ribs that end at these nodes."""
+        stations, strips = self.stations, self.strips
+        ends = np.array([own[[0, -1]] for own in stations.of_rib]).ravel()
+        ends = ends[np.isin(stations.node[ends], skin_nodes)]
+        # The closing station of a ring is no end.
+        ends = ends[(stations.behind[ends] == ends) | (stations.ahead[ends] == ends)]
+        sides = strips.cross_lines[:, ends].reshape(-1, 2)
+        return sides[sides[:, 0] >= 0]
+
+
+def _distinct(ribs: list[Rib], imprint: Imprint) -> tuple[list[Rib], list[Indices]]:
+    """Only one rib can stand on a side. A later one loses the sides that it shares, and one with no side is dropped."""
+    taken: set[frozenset[int]] = set()
+    kept, chains = [], []
+    for rib, chain in zip(ribs, imprint.chains):
+        sides = [frozenset(side) for side in pairwise(chain.tolist())]
+        free = np.array([side not in taken for side in sides], dtype=bool)
+        taken.update(sides)
+        for first, last in np.flatnonzero(np.diff(np.r_[False, free, False])).reshape(-1, 2).tolist():
+            part = chain[first : last + 1]
+            path = Polyline(imprint.skin.mesh.nodes[part])
+            whole = free.all() and abs(path.length - rib.path.length) < imprint.skin.element_size + 0.02 * path.length
+            kept.append(rib if whole else rib.on(path))
+            chains.append(part)
+    return kept, chains

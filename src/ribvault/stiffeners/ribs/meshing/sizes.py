@@ -1,0 +1,207 @@
+"""The sizes of the ribs as design variables: heights at knots along each rib, and each rib's gauges.
+
+Ribs that meet at nearly the same height share it. Otherwise the lower one must stay the lower, since its tip is a node
+of the other's web.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy import sparse
+
+from ribvault.arrays import Array, Indices, Mask
+from ribvault.cad.geometry.graph import group_numbers
+from ribvault.stiffeners.ribs.layout.images import Isometry, image_pairs
+from ribvault.stiffeners.ribs.layout.rib import Profile, Rib
+from ribvault.stiffeners.ribs.meshing.stations import Stations
+
+_SAME_LEVEL = 1.15  # the ratio of two heights below which they become one
+_LEVEL_CLEARANCE = 1.03
+_RUNOUT_HEIGHT = 0.25  # of the greatest height: the most that a rib keeps where it ends within the skin
+_RUNOUT_LENGTH = 2.0  # in heights
+_KNOT_SPACING = 2.5  # in heights, at least
+_MOST_KNOTS_ACROSS = 10  # the skin
+
+
+@dataclass(frozen=True)
+class Freedom:
+    """How much of a layout may vary."""
+
+    by_family: bool = False  # the ribs of a family have the same sizes, and every rib an even height
+    joined: bool = True  # otherwise ribs that meet share only their roots, and either may become the higher
+    isometries: Sequence[Isometry] = ()
+
+
+class RibSizes:
+    """Every size is an entry of one vector: the knots' heights, then each rib's three gauges.
+
+    Entries that must be equal form a group. The variables are the logarithms of the groups that have room to vary.
+    """
+
+    def __init__(self, stations: Stations, ribs: list[Rib], profile: Profile, freedom: Freedom, anchors: Mask) -> None:
+        """`anchors` are the skin's nodes at which a rib may end at full height."""
+        self._stations, self._ribs, self._profile = stations, ribs, profile
+        self._lengths = np.array([stations.arc[own[-1]] for own in stations.of_rib])
+        knots = [self._knots(index, freedom, anchors) for index in range(len(ribs))]
+        self._knot_rib = np.repeat(np.arange(len(ribs)), [len(arcs) for arcs, _ in knots])
+        self._knot_arc, self._runout = (np.concatenate(column) for column in zip(*knots))
+        count = len(self._knot_arc)
+        self.thickness, self.flange_width, self.flange_thickness = count + np.arange(3 * len(ribs)).reshape(3, -1)
+        self.gauges = np.c_[self.thickness, self.flange_width, self.flange_thickness]
+        self.heights = self._interpolation(count + 3 * len(ribs))
+
+        values, lower, upper = self._entries()
+        links = [*self._family_links(freedom), *self._image_links(freedom.isometries, lower < upper)]
+        self._group, self._values, self._lower, self._upper = self._levelled(links, values, lower, upper)
+        self._free = np.flatnonzero(self._upper > self._lower * (1 + 1e-9))
+        self.start, self.lower, self.upper = (np.log(v[self._free]) for v in (self._values, self._lower, self._upper))
+
+    def _knots(self, index: int, freedom: Freedom, anchors: Mask) -> tuple[Array, Mask]:
+        """Their arc lengths, and which are ends within the skin."""
+        stations, rib, height = self._stations, self._ribs[index], self._profile.height[1]
+        own = stations.of_rib[index]
+        arcs = np.unique(stations.arc[np.r_[own[0], own[stations.sharing[own] > 1], own[-1]]])
+        ends = own[[0, -1]]
+        loose = (stations.sharing[ends] == 1) & ~anchors[stations.node[ends]] & (not rib.drawn)
+        if freedom.by_family:
+            runouts = np.minimum(_RUNOUT_LENGTH * height, 0.4 * np.diff(arcs)[[0, -1]])
+            arcs = np.union1d(arcs, (arcs[[0, -1]] + [1, -1] * runouts)[loose])
+        else:
+            spacing = max(_KNOT_SPACING * height, stations.skin.span / _MOST_KNOTS_ACROSS)
+            least_parts = 2 if loose.all() and len(arcs) == 2 else 1
+            parts = np.maximum(np.round(np.diff(arcs) / spacing), least_parts).astype(int)
+            inner = [np.linspace(*pair, count + 1)[1:-1] for pair, count in zip(pairwise(arcs), parts)]
+            arcs = np.union1d(arcs, np.concatenate(inner))
+        return arcs, np.r_[loose[0], np.zeros(len(arcs) - 2, dtype=bool), loose[1]]
+
+    def _interpolation(self, entries: int) -> sparse.csr_array:
+        """(stations, entries): the height at each station."""
+        stations, places = self._stations, np.zeros(len(self._stations.node))
+        for index, own in enumerate(stations.of_rib):
+            knots = np.flatnonzero(self._knot_rib == index)
+            places[own] = np.interp(stations.arc[own], self._knot_arc[knots], knots)
+        self._station_knot = np.round(places).astype(int)
+        before, rows = np.floor(places).astype(int), np.tile(np.arange(len(places)), 2)
+        weights = np.r_[1 - (places - before), places - before]
+        return sparse.csr_array((weights, (rows, np.r_[before, before + 1])), shape=(len(places), entries))
+
+    def _entries(self) -> tuple[Array, Array, Array]:
+        """The value of each, and its bounds."""
+        profile, ribs, stations = self._profile, self._ribs, self._stations
+        shares = self._knot_arc / self._lengths[self._knot_rib]
+        heights = np.concatenate([rib.height_at(shares[self._knot_rib == k]) for k, rib in enumerate(ribs)])
+        values = np.r_[heights, np.transpose([(r.thickness, r.flange_width, r.flange_thickness) for r in ribs]).ravel()]
+        ranges = [profile.height, profile.thickness, profile.flange_width, profile.flange_thickness]
+        lower, upper = np.repeat(ranges, [len(heights), *[len(ribs)] * 3], axis=0).T.astype(float)
+        upper[np.flatnonzero(self._runout)] = max(_RUNOUT_HEIGHT * profile.height[1], profile.height[0])
+        highest = stations.highest(profile.sides)
+        for ends in stations.pieces.T:
+            weights = self.heights[ends].tocoo()
+            np.minimum.at(upper, weights.col[weights.data > 0], highest[weights.row[weights.data > 0]])
+        lower = np.minimum(lower, upper)
+
+        fixed = np.zeros(len(values), dtype=bool)
+        fixed[: len(heights)] = np.array([rib.fixed_height for rib in ribs])[self._knot_rib]
+        fixed[self.thickness] = [rib.fixed_thickness for rib in ribs]
+        lower[fixed] = upper[fixed] = values[fixed]
+        return np.clip(values, lower, upper), lower, upper
+
+    def _family_links(self, freedom: Freedom) -> list[tuple[int, int]]:
+        if not freedom.by_family:
+            return []
+        keys = np.array([rib.family if rib.family >= 0 else -1 - index for index, rib in enumerate(self._ribs)])
+        kinds = np.r_[self._runout.astype(int), np.repeat([2, 3, 4], len(keys))]
+        labels = np.c_[np.r_[keys[self._knot_rib], np.tile(keys, 3)], kinds]
+        _, first, label = np.unique(labels, axis=0, return_index=True, return_inverse=True)
+        return list(enumerate(first[label.ravel()].tolist()))
+
+    def _image_links(self, isometries: Sequence[Isometry], variable: Mask) -> list[tuple[int, int]]:
+        tolerance, links = self._stations.skin.element_size / 2, []
+        paths = [rib.path for rib in self._ribs]
+        for index, image, isometry in image_pairs(paths, isometries, tolerance):
+            links += [(own[index], own[image]) for own in (self.thickness, self.flange_width, self.flange_thickness)]
+            knots, others = np.flatnonzero(self._knot_rib == index), np.flatnonzero(self._knot_rib == image)
+            places, other_places = (
+                paths[k].at(self._knot_arc[own] / self._lengths[k] * paths[k].length)
+                for k, own in ((index, knots), (image, others))
+            )
+            distances = np.linalg.norm(isometry(places)[:, None] - other_places, axis=-1)
+            found = distances.min(axis=1) < 2 * tolerance
+            links += zip(knots[found], others[distances.argmin(axis=1)][found])
+        return [(first, second) for first, second in links if variable[first] and variable[second]]
+
+    @cached_property
+    def _meeting_knots(self) -> list[Indices]:
+        return [self._station_knot[own] for own in self._stations.in_column if len(own) > 1]
+
+    def _levelled(
+        self, links: list[tuple[int, int]], values: Array, lower: Array, upper: Array
+    ) -> tuple[Indices, Array, Array, Array]:
+        """Each entry's group, and each group's value and bounds."""
+        stations = self._stations
+        loops = [own[[0, -1]] for own in stations.of_rib if stations.node[own[0]] == stations.node[own[-1]]]
+        links = links + [tuple(self._station_knot[ends]) for ends in loops]
+        while True:
+            group = group_numbers(len(values), links)
+            low, high = np.zeros(group.max() + 1), np.full(group.max() + 1, np.inf)
+            np.maximum.at(low, group, lower)
+            np.minimum.at(high, group, upper)
+            low = np.minimum(low, high)
+            value = np.clip(np.bincount(group, values) / np.bincount(group), low, high)
+            steps = [
+                (short, tall)
+                for knots in self._meeting_knots
+                for short, tall in pairwise(sorted(knots.tolist(), key=lambda knot: value[group[knot]]))
+                if group[short] != group[tall]
+            ]
+            level = [
+                (short, tall)
+                for short, tall in steps
+                if value[group[tall]] < _SAME_LEVEL * value[group[short]] and low[group[tall]] <= high[group[short]]
+            ]
+            if not level:
+                break
+            links = links + level
+        for short, tall in group[np.array(steps, dtype=int).reshape(-1, 2)].tolist():
+            # The higher rib may have more room to give way than the lower one, but neither knows the other's needs.
+            middle = np.sqrt(value[short] * value[tall])
+            high[short] = min(high[short], max(middle / _LEVEL_CLEARANCE, value[short]))
+            low[tall] = max(low[tall], min(middle * _LEVEL_CLEARANCE, value[tall]))
+        return group, value, low, high
+
+    def levels(self, column: Indices) -> list[Indices]:
+        """The stations of a column, in groups of the same height, the lowest first."""
+        groups = self._group[self._station_knot[column]]
+        return [column[groups == group] for group in sorted(set(groups.tolist()), key=lambda g: (self._values[g], g))]
+
+    def junction_heights(self, entries: Array) -> Array:
+        """For each station, the height at the nearest knot. Ribs that are level at a junction have exactly the same."""
+        return entries[self._station_knot]
+
+    def entries(self, x: Array) -> Array:
+        values = self._values.copy()
+        # A size on a bound is that number exactly, not the exponential of its logarithm.
+        on_bounds = [x <= self.lower, x >= self.upper]
+        values[self._free] = np.select(on_bounds, [self._lower[self._free], self._upper[self._free]], np.exp(x))
+        return values[self._group]
+
+    def pullback(self, x: Array, for_entries: Array) -> Array:
+        return np.exp(x) * np.bincount(self._group, for_entries)[self._free]
+
+    def ribs(self, x: Array) -> list[Rib]:
+        entries = self.entries(x)
+        return [
+            replace(
+                rib,
+                stations=self._knot_arc[knots] / self._lengths[index],
+                heights=entries[knots],
+                thickness=float(entries[self.thickness[index]]),
+                flange_width=float(entries[self.flange_width[index]]),
+                flange_thickness=float(entries[self.flange_thickness[index]]),
+            )
+            for index, rib in enumerate(self._ribs)
+            for knots in [np.flatnonzero(self._knot_rib == index)]
+        ]

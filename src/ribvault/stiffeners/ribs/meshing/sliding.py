@@ -1,0 +1,110 @@
+"""The paths of the ribs as design variables: each rib slides sideways within the skin, and the mesh follows.
+
+A rib's sideways move is a smooth curve along its length, so it stays smooth. A junction goes where its ribs go. Moves
+that the ribs cannot make together, as where three cross or one passes through a load, are filtered out.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import linalg, sparse
+
+from ribvault.arrays import Array
+from ribvault.cad.geometry.bspline import SplineSpace
+from ribvault.cad.geometry.vectors import unit_vectors
+from ribvault.stiffeners.ribs.layout.images import Isometry, image_pairs
+from ribvault.stiffeners.ribs.layout.polyline import Polyline
+from ribvault.stiffeners.ribs.layout.rib import Rib
+from ribvault.stiffeners.ribs.meshing.imprint import Imprint, chain_sides
+from ribvault.stiffeners.ribs.meshing.morphing import Morphing
+from ribvault.stiffeners.ribs.meshing.stations import Stations
+
+_FOLLOWING = 1e5  # the stiffness with which a node follows its rib, in that of the mesh
+_FILTERING = 1e4  # the weight of a move's conflicts against the move itself
+_COEFFICIENTS_ACROSS = 2.0  # the skin, beyond the two of a straight move
+_MOST_COEFFICIENTS = 8
+
+
+class Sliding:
+    """Moves are tangent to the skin, so they must be small beside its radius before the mesh is made anew."""
+
+    def __init__(self, imprint: Imprint, stations: Stations, ribs: list[Rib], isometries: Sequence[Isometry]) -> None:
+        self._stations, self._ribs = stations, ribs
+        drawn = chain_sides([stations.node[own] for own, rib in zip(stations.of_rib, ribs) if rib.drawn])
+        self._morphing = morphing = Morphing(imprint.skin, np.vstack([imprint.lines, drawn]), imprint.pinned)
+        laterals = unit_vectors(np.cross(stations.directors[stations.column], stations.tangents))
+        shares = [stations.arc[own] / stations.arc[own[-1]] for own in stations.of_rib]
+        wanted = linalg.block_diag(*(self._basis(index, own) for index, own in enumerate(shares)))
+        self.count = wanted.shape[1]
+        # The rib that each variable moves.
+        self.owners = np.repeat(np.arange(len(ribs)), [self._basis(k, np.zeros(1)).shape[1] for k in range(len(ribs))])
+
+        rows, columns = np.repeat(np.arange(len(laterals)), 3), (3 * stations.node[:, None] + np.arange(3)).ravel()
+        sideways = sparse.csr_array(
+            (laterals.ravel(), (rows, columns)), shape=(len(laterals), imprint.skin.mesh.nodes.size)
+        )
+        sideways = sideways @ morphing.directions
+        stiffness = sparse.csc_array(morphing.stiffness + _FOLLOWING * sideways.T @ sideways)
+        amounts = sparse.linalg.splu(stiffness).solve(_FOLLOWING * sideways.T @ wanted)
+
+        conflicts = np.vstack([sideways @ amounts - wanted, *self._asymmetries(isometries, wanted, laterals)])
+        size = wanted.T @ wanted + 1e-9 * np.eye(self.count)
+        self._moves = morphing.directions @ (
+            amounts @ np.linalg.solve(size + _FILTERING * conflicts.T @ conflicts, size)
+        )
+
+    def _basis(self, index: int, shares: Array) -> Array:
+        """(places, coefficients): a rib's sideways move at these shares of its length."""
+        rib = self._ribs[index]
+        if rib.drawn:
+            return np.zeros((len(shares), 0))
+        if rib.path.closed:
+            turn = 2 * np.pi * shares
+            return np.c_[np.ones(len(turn)), np.cos(turn), np.sin(turn), np.cos(2 * turn), np.sin(2 * turn)] / 2
+        count = 2 + round(_COEFFICIENTS_ACROSS * rib.path.length / self._stations.skin.span - 0.2)
+        return SplineSpace.uniform(min(count, _MOST_COEFFICIENTS), 3).basis(shares).toarray()
+
+    def _asymmetries(self, isometries: Sequence[Isometry], wanted: Array, laterals: Array) -> list[Array]:
+        """Rows that give zero for symmetric moves."""
+        stations, rows = self._stations, []
+        paths = [rib.path for rib in self._ribs]
+        for index, image, isometry in image_pairs(paths, isometries, stations.skin.element_size / 2):
+            own, others = stations.of_rib[index], stations.of_rib[image]
+            places = isometry(stations.points[own])
+            shares = paths[image].closest(places)[0] / paths[image].length
+            nearest = others[np.linalg.norm(stations.points[others] - places[len(own) // 2], axis=1).argmin()]
+            lateral = (isometry(stations.points[own] + laterals[own]) - places)[len(own) // 2]
+            row = wanted[own].copy()
+            row[:, self.owners == image] -= np.sign(lateral @ laterals[nearest]) * self._basis(image, shares)
+            rows.append(row / 10)  # the images are only as exact as the mesh
+        return rows
+
+    def moves(self, x: Array) -> Array:
+        """(skin nodes, 3), on the skin as it was meshed."""
+        return (self._moves @ x).reshape(-1, 3)
+
+    def nodes(self, x: Array, shape_moves: Array) -> Array:
+        """Where the nodes are once they have slid, and the shape has moved the skin by `shape_moves`."""
+        moves, nodes = self.moves(x), self._stations.skin.mesh.nodes + shape_moves
+        for axis, derivative in enumerate(self._morphing.surface_gradient if shape_moves.any() else ()):
+            nodes = nodes + moves[:, axis, None] * (derivative @ shape_moves)
+        return nodes + moves
+
+    def pullback(self, x: Array, shape_moves: Array, for_nodes: Array) -> tuple[Array, Array]:
+        """The derivatives for `x` and for `shape_moves`."""
+        moves, for_moves, for_shape = self.moves(x), for_nodes.copy(), for_nodes.copy()
+        for axis, derivative in enumerate(self._morphing.surface_gradient):
+            for_moves[:, axis] += np.sum(for_nodes * (derivative @ shape_moves), axis=1)
+            for_shape += derivative.T @ (moves[:, axis, None] * for_nodes)
+        return for_moves.ravel() @ self._moves, for_shape
+
+    def slid(self, x: Array, ribs: list[Rib]) -> list[Rib]:
+        """The ribs on their new paths, which are yet to be projected on the skin."""
+        stations, moves, result = self._stations, self.moves(x), []
+        for rib, own in zip(ribs, stations.of_rib):
+            path = rib.path.divided(stations.skin.element_size)
+            shares = stations.arc[own] / stations.arc[own[-1]]
+            along = np.transpose([np.interp(path.arc / path.length, shares, m) for m in moves[stations.node[own]].T])
+            result.append(rib if rib.drawn else replace(rib, path=Polyline.through(path.points + along)))
+        return result

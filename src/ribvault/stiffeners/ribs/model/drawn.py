@@ -1,0 +1,173 @@
+"""What the stiffeners' table says of the ribs: their profile, and those that the user draws."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ribvault.cad.messages import place_of
+from ribvault.stiffeners.ribs.layout.crossings import meetings
+from ribvault.stiffeners.ribs.layout.polyline import Polyline
+from ribvault.stiffeners.ribs.layout.rib import Profile, Rib
+from ribvault.stiffeners.ribs.layout.skin import Skin
+from ribvault.stiffeners.ribs.layout.spacing import Samples
+from ribvault.stiffeners.ribs.sections import SECTIONS
+from ribvault.study.config.stiffener_tables import RibLine, Stiffeners, range_of
+from ribvault.study.errors import SettingError
+from ribvault.study.model.geometry import Geometry
+
+_SIDES = {"top": (1,), "bottom": (-1,), "both": (1, -1)}
+_LEAST_HEIGHT = 0.1  # of the greatest, unless the study gives one
+_LEAST_WEB = 1.5  # the least height, in flange thicknesses
+_OFF_SKIN = 0.05  # of the model's size: a path's point that lies further from the skin is taken for a mistake
+_JUMP = 3.0  # elements: a projection that leaps so far has changed to another part of the skin
+_HAIR = 0.02  # elements
+_CORNER = np.radians(10)  # of a drawn polygon
+HIGHEST_IN_RADII = 0.85  # on a concave side
+
+
+def profile_of(table: Stiffeners) -> Profile:
+    assert table.height and table.profile and table.profile != "pad"
+    none = 0.0, 0.0
+    width, flange = (range_of(table.flange.width), range_of(table.flange.thickness)) if table.flange else (none, none)
+    least, most = table.height if isinstance(table.height, tuple) else (_LEAST_HEIGHT * table.height, table.height)
+    thickness = (min(table.choices), max(table.choices)) if table.choices else range_of(table.thickness)
+    height = max(least, _LEAST_WEB * flange[1]), most
+    return Profile(SECTIONS[table.profile], _SIDES[table.side], height, thickness, width, flange, table.min_gap or 0.0)
+
+
+def concave_radii(skin: Skin, profile: Profile) -> np.ndarray:
+    """For each element, the least radius of the skin towards a side that has ribs."""
+    return 1 / np.maximum(np.max([skin.concave_curvature(side) for side in profile.sides], axis=0), 1e-300)
+
+
+def drawn_ribs(table: Stiffeners, profile: Profile, geometry: Geometry, skin: Skin) -> list[Rib]:
+    """At the middle of any ranges. A line that branches or turns a corner is several ribs."""
+    assert table.height
+    flange = float(np.mean(profile.flange_width)), float(np.mean(profile.flange_thickness))
+    usual_height, ribs = float(np.mean(range_of(table.height))), []
+    for index, line in enumerate(table.lines or ()):
+        key = f"stiffeners.lines.{index}"
+        height, thickness = line.height or usual_height, line.thickness or float(np.mean(profile.thickness))
+        for path in _paths(line, key, geometry, skin):
+            _check_radius(path, height, skin, profile, f"{key}.height" if line.height else "stiffeners.height")
+            rib = replace(Rib.even(path, profile.section, [height, thickness, *flange]), line=index)
+            ribs.append(replace(rib, fixed_height=bool(line.height), fixed_thickness=bool(line.thickness)))
+    _check_apart(ribs, profile, skin)
+    _check_flanges_apart(ribs, profile, skin)
+    return ribs
+
+
+def _paths(line: RibLine, key: str, geometry: Geometry, skin: Skin) -> list[Polyline]:
+    if line.at is None:
+        return _projected(np.array(line.path), f"{key}.path", geometry, skin)
+    where = geometry.select(line.at, f"{key}.at")
+    if where.kind != "line":
+        raise SettingError(
+            f"{key}.at",
+            f"this selects a {where.kind}, and a rib needs a line. Give a plane that cuts the skin, such as "
+            "{ x = 500 }, an edge, or a path.",
+        )
+    return skin.lines_of(where.sides)
+
+
+def _projected(points: np.ndarray, key: str, geometry: Geometry, skin: Skin) -> list[Polyline]:
+    """The stretches of a polygon's projection that lie on the skin, and not over a hole or beyond an edge."""
+    nearest = skin.locator.project(points)
+    distances = np.linalg.norm(nearest - points, axis=1)
+    if distances.max() > _OFF_SKIN * geometry.size:
+        worst = np.argmax(distances)
+        raise SettingError(
+            key,
+            f"the point {place_of(points[worst])} is {distances[worst]:.3g} {geometry.unit} off the surface. "
+            f"The nearest point on it is {place_of(nearest[worst])}; check the coordinates and geometry.unit.",
+        )
+    samples = Polyline.through(points).divided(skin.element_size / 8).points if np.ptp(points, axis=0).any() else points
+    located = skin.locator.locate(samples)
+    draped, hair = located.of(skin.corners), _HAIR * skin.element_size
+    to_edge = np.min(
+        [np.full(len(draped), np.inf), *(edge.closest(draped)[1] for edge in skin.lines_of(skin.sides[skin.is_free]))],
+        axis=0,
+    )
+    beside = np.linalg.norm(np.cross(draped - samples, located.of(skin.normals)), axis=1)
+    on_skin = (to_edge > hair) | (beside < hair + np.linalg.norm(draped - samples, axis=1) / 2)
+    leaps = np.linalg.norm(np.diff(draped, axis=0), axis=1) > _JUMP * skin.element_size
+    if (leaps := leaps & on_skin[1:] & on_skin[:-1]).any():
+        raise SettingError(
+            key,
+            f"its projection leaps across the skin near {place_of(samples[np.argmax(leaps)], 4)}. "
+            "Give more points, close to the skin, where that curves or folds.",
+        )
+    # The first sample off the skin has been projected on its edge, where the rib then ends.
+    runs = np.flatnonzero(np.diff(np.r_[False, on_skin, False])).reshape(-1, 2)
+    parts = [Polyline.through(draped[max(first - 1, 0) : last + 1]) for first, last in runs.tolist()]
+    if not (parts := [part for part in parts if part.length > skin.element_size / 2]):
+        raise SettingError(
+            key, "less than half an element of this lies on the surface. Give points that lie apart on it."
+        )
+    return [
+        Polyline.through(part.at(np.union1d(part.stations(skin.element_size / 2), part.arc[part.kinks(_CORNER)])))
+        for part in parts
+    ]
+
+
+def _check_radius(path: Polyline, height: float, skin: Skin, profile: Profile, key: str) -> None:
+    places = path.at(path.stations(skin.element_size))
+    radii = concave_radii(skin, profile)[skin.locator.locate(places).elements]
+    if height > HIGHEST_IN_RADII * radii.min():
+        raise too_high(key, height, float(radii.min()), places[np.argmin(radii)])
+
+
+def too_high(key: str, height: float, radius: float, place: np.ndarray) -> SettingError:
+    return SettingError(
+        key,
+        f"a rib {height:g} high would fold over: the skin's radius on that side is only {radius:.3g} near "
+        f"{place_of(place, 4)}. Give a height of at most {HIGHEST_IN_RADII * radius:.3g}, or put the ribs on the "
+        "convex side with stiffeners.side.",
+    )
+
+
+def _check_flanges_apart(ribs: list[Rib], profile: Profile, skin: Skin) -> None:
+    """Flanges may only touch where their ribs meet, since only there are they cut to fit."""
+    if len(ribs) < 2 or not profile.section.has_flange:
+        return
+    paths, width, web = [rib.path for rib in ribs], profile.flange_width[1], profile.thickness[1]
+    samples = Samples(paths, min(width, skin.element_size) / 2)
+    pairs = samples.abreast(2 * width + profile.min_gap)
+    owners, offsets = samples.owner[pairs], np.diff(samples.points[pairs], axis=1)[:, 0]
+    lefts = np.cross(skin.locator.locate(samples.points).of(skin.normals), samples.tangents)
+    distances = np.einsum("pex,px->pe", lefts[pairs], offsets) * [1, -1]  # to the left of each, to the other
+    right, left = profile.section.reach(profile.ranges[1])
+    reaches = np.where(distances > 0, left, right)
+    # A flange passes under a higher one, but not through its web.
+    heights = np.array([rib.heights[0] if rib.fixed_height else np.nan for rib in ribs])[owners]
+    is_above = heights - heights[:, ::-1] > profile.flange_thickness[1]
+    needed = np.where(is_above, web / 2, reaches).sum(axis=1) + profile.min_gap
+    too_close = np.abs(distances).mean(axis=1) < needed * (1 - 1e-3)
+    meeting = {tuple(pair) for pair in meetings(paths, skin.element_size / 4)[0].tolist()}
+    for one, other in np.unique(owners[too_close], axis=0).tolist():
+        own = np.flatnonzero(too_close & (owners == [one, other]).all(axis=1))
+        shorter = min(len(samples.arcs[one]), len(samples.arcs[other]))
+        if (one, other) not in meeting or len(np.unique(pairs[own, 0])) > shorter / 2:
+            raise SettingError(
+                f"stiffeners.lines.{ribs[other].line}",
+                f"its flange comes too close to the rib of line {ribs[one].line} near "
+                f"{place_of(samples.points[pairs[own[0], 0]], 4)}: the webs are {abs(distances[own[0], 0]):.3g} apart, "
+                f"and need {needed[own[0]]:.3g}. Move them apart, or narrow stiffeners.flange.width.",
+            )
+
+
+def _check_apart(ribs: list[Rib], profile: Profile, skin: Skin) -> None:
+    if len(ribs) < 2:
+        return
+    least = max(profile.min_gap + profile.thickness[0], skin.element_size / 4)
+    samples = Samples([rib.path for rib in ribs], min(least, skin.element_size) / 2)
+    pairs = samples.abreast(least * (1 - 1e-3))
+    # Two ribs that meet at a sharp angle are close for a short way only.
+    for one, other in np.unique(samples.owner[pairs], axis=0).tolist():
+        close = np.unique(pairs[(samples.owner[pairs] == [one, other]).all(axis=1), 0])
+        if len(close) > min(len(samples.arcs[one]), len(samples.arcs[other])) / 2:
+            raise SettingError(
+                f"stiffeners.lines.{ribs[other].line}",
+                f"this runs within {least:.3g} of line {ribs[one].line} near {place_of(samples.points[close[0]], 4)}. "
+                "Remove one of them, or lower stiffeners.min_gap and mesh.size.",
+            )

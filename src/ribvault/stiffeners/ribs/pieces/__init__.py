@@ -1,0 +1,1 @@
+"""These modules turn the analysed ribs into the pieces that a shop makes."""

@@ -1,0 +1,222 @@
+"""The analysed ribs as the pieces that would be cut and welded. No two overlap."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ribvault.arrays import Array, Indices
+from ribvault.cad.geometry.vectors import unit_vectors
+from ribvault.stiffeners.ribs.layout.polyline import Polyline
+from ribvault.stiffeners.ribs.meshing.junctions import Obstacle
+from ribvault.stiffeners.ribs.meshing.rib_mesh import RibMesh
+from ribvault.stiffeners.ribs.pieces.bars import Bar, Sheet
+
+_KINK = np.radians(22)  # between two pieces of a root; a smooth curve that the mesh follows turns by less
+_SHORTEST_PIECE = 0.02  # of the distance between two junctions; what is left of a rib that others cover is left out
+_LEAST_BEND = 2e-3  # of a tip's slope, that the cutting list tells of
+_SIDE_NAMES = {1: "top", -1: "bottom"}
+_STRAIGHT = 1e-4  # of the thickness: a station that lies so near the line between its neighbours is left out
+
+
+class _Spine:
+    """One rib on one side of the skin, as smooth functions of the arc length along its root."""
+
+    def __init__(self, roots: Array, directors: Array, skin: Array, heights: Array) -> None:
+        self.arc, self._skin, self._heights = Polyline(roots).arc, skin, heights
+        self.closed = bool(np.array_equal(roots[0], roots[-1]))
+        self.kinks = Polyline(roots).kinks(_KINK)
+        steps = unit_vectors(np.diff(roots, axis=0))
+        ends = (steps[-1:], steps[:1]) if self.closed else (steps[:1], steps[-1:])
+        behind, ahead = np.vstack([ends[0], steps]), np.vstack([steps, ends[1]])
+        laterals = unit_vectors(np.cross(directors, behind + ahead))
+        # At a kink the section lies in the mitre plane, where it is wider.
+        laterals /= np.maximum(np.sum(laterals * unit_vectors(np.cross(directors, ahead)), axis=1), 0.3)[:, None]
+        frames, self._stops = np.hstack([roots, directors, laterals]), np.r_[0, self.kinks, len(roots) - 1]
+        self._splines = [CubicSpline(self.arc[a : b + 1], frames[a : b + 1]) for a, b in pairwise(self._stops)]
+
+    def points(self, arcs: Array, share_of_height: float, drop: float, offset: float, from_face: bool = True) -> Array:
+        """So much of the height above the skin's face, less `drop`, and `offset` to the left."""
+        span = np.clip(np.searchsorted(self.arc[self._stops], arcs) - 1, 0, len(self._splines) - 1)
+        frames = np.zeros((len(arcs), 9))
+        for index in np.unique(span):
+            frames[span == index] = self._splines[index](arcs[span == index])
+        rise = share_of_height * np.interp(arcs, self.arc, self._heights) - drop
+        rise += np.interp(arcs, self.arc, self._skin) / 2 * from_face
+        return frames[:, :3] + rise[:, None] * frames[:, 3:6] + offset * frames[:, 6:]
+
+
+@dataclass(frozen=True)
+class _Edge:
+    """A line along a rib; see `_Spine.points`."""
+
+    share_of_height: float
+    drop: float
+    offset: float
+    from_face: bool = True
+
+
+@dataclass(frozen=True)
+class Cut:
+    """A row of the cutting list. The ends are those of the root, on the skin's mid-surface."""
+
+    name: str
+    profile: str
+    side: str
+    pieces: int  # that the web is cut into, between the ribs that run through
+    length: float
+    thickness: float
+    height_min: float
+    height_max: float
+    flange_width: float
+    flange_thickness: float
+    volume: float
+    start_x: float
+    start_y: float
+    start_z: float
+    end_x: float
+    end_y: float
+    end_z: float
+    heights: str  # pairs "distance along the root:height", between which the height is linear
+
+
+@dataclass(frozen=True, eq=False)
+class Fabrication:
+    """Of one design. "Left" is seen from the skin's top, looking along the rib."""
+
+    mesh: RibMesh
+    nodes: Array  # of the whole ribbed mesh
+    skin_thickness: Array
+    entries: Array  # the sizes
+
+    @cached_property
+    def _heights(self) -> Array:
+        return self.mesh.sizes.heights @ self.entries
+
+    def name(self, rib: int, side: int) -> str:
+        where = f" {_SIDE_NAMES[side]}" if len(self.mesh.profile.sides) > 1 else ""
+        return f"rib {rib + 1}{where}"
+
+    @cached_property
+    def _directors(self) -> Array:
+        """(sides, stations, 3), away from the skin."""
+        stations, sizes = self.mesh.stations, self.mesh.sizes
+        leading = np.array([node.station for node in self.mesh.strips.nodes])
+        tips = self.mesh.strips.webs[..., -1]
+        owners = leading[tips - len(self.mesh.skin.mesh.nodes)]
+        depths = self._heights + self._skin / 2 - self.entries[sizes.flange_thickness[stations.rib]] / 2
+        depths = depths[owners] + np.outer(self.mesh.profile.sides, stations.wall_offsets)
+        return (self.nodes[tips] - self.nodes[stations.node]) / depths[..., None]
+
+    @cached_property
+    def _skin(self) -> Array:
+        return self.mesh.stations.skin_means @ self.skin_thickness
+
+    def _spines(self) -> Iterator[tuple[int, int, Indices, _Spine]]:
+        stations = self.mesh.stations
+        for rib, own in enumerate(stations.of_rib):
+            for directors, side in zip(self._directors, self.mesh.profile.sides):
+                roots = self.nodes[stations.node[own]] + side * stations.wall_offsets[own, None] * directors[own]
+                yield rib, side, own, _Spine(roots, directors[own], self._skin[own], self._heights[own])
+
+    def _gauges(self, rib: int) -> Array:
+        """Returns the web's thickness, and the flange's width and thickness."""
+        return self.entries[self.mesh.sizes.gauges[rib]]
+
+    def cutting_list(self, strip_volumes: Array) -> list[Cut]:
+        """`strip_volumes` has the volume of each element of the strips."""
+        cuts, strips, sides = [], self.mesh.strips, self.mesh.profile.sides
+        for rib, side, own, spine in self._spines():
+            web, width, flange = self._gauges(rib)
+            heights, ends = self._heights[own], self.nodes[self.mesh.stations.node[own[[0, -1]]]]
+            bends = np.abs(np.diff(np.diff(heights) / np.diff(spine.arc))) > _LEAST_BEND
+            corners = np.c_[spine.arc, heights][np.r_[True, bends, True]]
+            volume = strip_volumes[(self.mesh.rib_of_strip == rib) & (strips.side == sides.index(side))].sum()
+            pieces = len(self._stretches(own, spine, plate=0))
+            sizes = [spine.arc[-1], web, heights.min(), heights.max(), width, flange, volume, *ends.ravel()]
+            labels = self.name(rib, side), self.mesh.ribs[rib].section.name, _SIDE_NAMES[side], pieces
+            outline = " ".join(f"{arc:.5g}:{height:.5g}" for arc, height in corners)
+            cuts.append(Cut(*labels, *map(float, sizes), outline))  # type: ignore[call-arg, arg-type]
+        return cuts
+
+    def sheets(self) -> list[Sheet]:
+        """Webs reach down to the skin's mid-surface. They are parted at junctions, and flanges at kinks only."""
+        sheets = []
+        for rib, side, own, spine in self._spines():
+            section, (web, width, flange) = self.mesh.ribs[rib].section, self._gauges(rib)
+            halves = [0, len(own) // 2 * spine.closed, len(own) - 1, *spine.kinks]
+            junctions = np.flatnonzero(self.mesh.stations.sharing[own] > 1)
+            for index, plate in enumerate(section.plates):
+                edges = [
+                    _Edge(rise, rise * flange / 2, side * offset * width, from_face=rise > 0)
+                    for offset, rise in section.mid_line(index)
+                ]
+                stops = np.unique(halves) if index else np.union1d(halves, junctions)
+                for start, end in pairwise(spine.arc[stops]):
+                    curves = _curves(spine, edges, [start] * 2, [end] * 2, _STRAIGHT * web)
+                    sheets.append(Sheet(f"{self.name(rib, side)} {plate.name}", curves))
+        return sheets
+
+    def bars(self, rooted: bool = False) -> list[Bar]:
+        """They sit on the skin's face or, if `rooted`, reach down to its mid-surface."""
+        bars = []
+        for rib, side, own, spine in self._spines():
+            section, gauges = self.mesh.ribs[rib].section, self._gauges(rib)
+            for index, plate in enumerate(section.plates):
+                corners = [(plate.bottom, plate.right), (plate.bottom, plate.left)]
+                corners += [(plate.top, plate.left), (plate.top, plate.right)]
+                edges = [
+                    _Edge(level[0], -level[1:] @ gauges, side * face[1:] @ gauges, level.any() or not rooted)
+                    for level, face in corners
+                ]
+                pieces = self._stretches(own, spine, index)
+                name = self.name(rib, side) + f" {plate.name}" * section.has_flange
+                for number, ends in enumerate(pieces, 1):
+                    starts, stops = ends[:, [0, 1, 1, 0]]
+                    curves = _curves(spine, edges, starts, stops, _STRAIGHT * gauges[0])
+                    bars.append(Bar(name + f", piece {number}" * (len(pieces) > 1), side, curves))
+        return bars
+
+    def _stretches(self, own: Indices, spine: _Spine, plate: int) -> list[Array]:
+        """For each piece, the arc lengths (2, 2) at which its right and its left edge start, and at which they end."""
+        obstacles, last = self.mesh.strips.obstacles, len(own) - 1
+        stops = [place for place in range(1, last) if (own[place], 1) in obstacles]
+        stops = [0, *(stops or [last // 2] * spine.closed), last]
+        pieces = []
+        for start, end in pairwise(stops):
+            starts = spine.arc[start] + self._cutbacks(own[start], 1, plate)
+            ends = spine.arc[end] - self._cutbacks(own[end], -1, plate)
+            if (ends - starts).min() > _SHORTEST_PIECE * (spine.arc[end] - spine.arc[start]):
+                pieces.append(np.array([starts, ends]))
+        return pieces
+
+    def _cutbacks(self, station: int, way: int, plate: int) -> Array:
+        """How far from the junction the right and the left edge stop."""
+        mesh = self.mesh
+
+        def need(obstacle: Obstacle, edge: int) -> float:
+            rib, other = mesh.stations.rib[[station, obstacle.station]]
+            own, of_other = obstacle.cutback(mesh.ribs[rib].section, mesh.ribs[other].section, plate, edge)
+            return float(own[1:] @ self._gauges(rib) + of_other[1:] @ self._gauges(other))
+
+        in_the_way = mesh.strips.obstacles.get((station, way), [])
+        return np.array([max((need(obstacle, edge) for obstacle in in_the_way), default=0.0) for edge in (0, 1)])
+
+
+def _curves(spine: _Spine, edges: list[_Edge], starts: Array | list, ends: Array | list, tolerance: float) -> Array:
+    """(edges, points, 3), with a cubic between each two stations that matter."""
+
+    def along(edge: _Edge, arcs: Array) -> Array:
+        return spine.points(arcs, edge.share_of_height, edge.drop, edge.offset, edge.from_face)
+
+    margin = 0.1 * np.diff(spine.arc).min()
+    inner = spine.arc[(spine.arc > max(starts) + margin) & (spine.arc < min(ends) - margin)]
+    arcs = np.r_[np.mean(starts), inner, np.mean(ends)]
+    slopes = np.diff([along(edge, arcs) for edge in edges], axis=1) / np.diff(arcs)[:, None]
+    inner = inner[np.linalg.norm(np.diff(slopes, axis=1), axis=-1).max(axis=0) * np.ptp(arcs) > tolerance]
+    thirds = np.arange(3 * len(inner) + 4) / 3
+    breaks = [np.r_[start, inner, end] for start, end in zip(starts, ends)]
+    return np.array([along(edge, np.interp(thirds, np.arange(len(own)), own)) for edge, own in zip(edges, breaks)])

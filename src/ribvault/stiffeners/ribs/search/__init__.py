@@ -1,0 +1,1 @@
+"""The search runs trials of layouts, and keeps their results."""

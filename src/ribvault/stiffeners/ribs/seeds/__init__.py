@@ -1,0 +1,1 @@
+"""The search starts from these layouts: regular patterns, and what a ground structure keeps."""

@@ -1,1 +1,0 @@
-"""Thresholding a design, and checking it."""

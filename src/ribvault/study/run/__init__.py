@@ -1,1 +1,0 @@
-"""The job, its result folder and its checkpoint."""

@@ -1,0 +1,1 @@
+"""These modules take one step of an optimiser on a problem."""

@@ -1,0 +1,69 @@
+"""How far each variable may move in one step. The factors follow from the history since the stage began."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ribvault.arrays import Array
+from ribvault.study.design.schedule import LAST_STAGE, STAGES
+from ribvault.study.formulation.problem import Problem
+from ribvault.study.stepping.convergence import NEARLY_FEASIBLE
+from ribvault.study.stepping.progress import Progress
+
+SHAPE_MOVE = 0.1  # of the shape's reach
+_PEAK_MOVE = 0.4  # of a block's own move limit, where the largest of many values counts
+_GROWTH = 1.3  # of a shortened move limit, for each step that goes well
+
+# A peak hops from place to place, so the objective zigzags unless the steps shorten.
+_FREE_REVERSALS, _DAMPING_PER_REVERSAL, _LEAST_DAMPING = 3, 0.8, 1e-3
+
+# After a step that makes a large violation larger.
+_LARGE_VIOLATION, _BACKOFF, _LEAST_BACKOFF = 0.05, 0.25, 0.02
+
+# A run that starts from a coarser mesh's optimum.
+_POLISH_MOVE = 0.02  # of the shape's usual move limit
+_GAINS_BEFORE_GROWTH = 5
+_MOST_GROWTHS = 14  # bring it back to about the usual limit
+
+
+def move_limits(problem: Problem, progress: Progress, violation: float) -> Array:
+    """(variables,). `violation` is that of the design just analysed, which the history does not hold yet."""
+    study, stage = problem.study, STAGES[progress.stage]
+    caution = _PEAK_MOVE if study.has_peaks and not problem.peaks_are_all_in_zones else 1.0
+    of_blocks = [caution * block.move(stage) for block, _ in problem.blocks]
+    moves = problem.per_variable(SHAPE_MOVE * problem.shape_reach, of_blocks)
+
+    objectives = progress.history.get("objective", np.zeros(0))[progress.stage_start :]
+    violations = np.append(progress.history.get("violation", []), violation)[progress.stage_start :]
+    if study.polishes and progress.stage == LAST_STAGE:
+        moves[problem.of_shape] *= _polishing_factor(objectives, violations)
+    if study.has_peaks and problem.layout:
+        moves *= _backoff_factor(violations)
+    if study.has_peaks:
+        moves *= _oscillation_damping(objectives[:: study.cycle])
+    return moves
+
+
+def _polishing_factor(objectives: Array, violations: Array) -> float:
+    """Small, unless the optimum proves to lie further off: a constraint stays broken, or every step pays."""
+    if violations[1:].max(initial=0.0) > NEARLY_FEASIBLE:
+        return 1.0
+    latest_gains_in_a_row = np.cumprod(np.diff(objectives)[::-1] < 0).sum()
+    return float(_POLISH_MOVE * _GROWTH ** np.clip(latest_gains_in_a_row - _GAINS_BEFORE_GROWTH, 0, _MOST_GROWTHS))
+
+
+def _backoff_factor(violations: Array) -> float:
+    """Shrinks when the violation grows. A step sees only the present peak, and a long one may raise others."""
+    factor = 1.0
+    for before, after in pairwise(violations.tolist()):
+        if after > max(before, _LARGE_VIOLATION):
+            factor = max(_BACKOFF * factor, _LEAST_BACKOFF)
+        else:
+            factor = min(_GROWTH * factor, 1.0)
+    return factor
+
+
+def _oscillation_damping(objectives: Array) -> float:
+    changes = np.diff(objectives)
+    reversals = int(np.count_nonzero(changes[1:] * changes[:-1] < 0))
+    return max(_DAMPING_PER_REVERSAL ** max(reversals - _FREE_REVERSALS, 0), _LEAST_DAMPING)
