@@ -84,7 +84,7 @@ def timed(work: Callable[[], object]) -> tuple[float, float]:
 
 def free_stiffness(job: Job) -> sparse.coo_array:
     """The lower triangle, between the DOFs that are not held."""
-    solver = job.problem.solve(job.problem.start_structure).solved.solver
+    solver = job.problem.fe_model.solve(job.problem.fe_model.start_structure).solved.solver
     return sparse.coo_array(solver.matrix.lower[solver.free][:, solver.free])
 
 

@@ -55,7 +55,7 @@ def main(amplitudes: list[float]) -> None:
     print("Amplitude  Linear  Collapse  CalculiX  Worst imperfection")
     for amplitude in amplitudes:
         with tempfile.TemporaryDirectory() as scratch, Job(write_study(Path(scratch), amplitude), resume=False) as job:
-            state = AnalysedDesign(job.problem, job.problem.mesh.nodes, {})
+            state = AnalysedDesign(job.problem.fe_model, job.problem.fe_model.mesh.nodes, {})
             result = follow_paths(job.problem, state.solution).cases["default"]
             worst, peer = result.worst, np.nan
             if shutil.which("ccx"):

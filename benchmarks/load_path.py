@@ -66,7 +66,7 @@ def calculix_deck(divisions: int) -> str:
 
 def our_deflection(study: Path) -> float:
     with Job(study, resume=False) as job:
-        result = follow_paths(job.problem, job.problem.solve(job.problem.start_structure))
+        result = follow_paths(job.problem, job.problem.fe_model.solve(job.problem.fe_model.start_structure))
     return result.figures()["default"]["probes"]["centre"][2]
 
 

@@ -13,7 +13,6 @@ from jaxsso_call import call_jaxsso, model_of
 
 from ribvault.fem.jit.threads import thread_count
 from ribvault.run.job import Job
-from ribvault.run.outcome import initial_state
 
 
 def calculix_seconds(study: Path, folder: Path) -> float:
@@ -32,7 +31,8 @@ def calculix_seconds(study: Path, folder: Path) -> float:
 
 def jaxsso_seconds(study: Path, python: Path) -> float:
     """For the same start design, with respect to every node's height and every element's modulus."""
-    state = initial_state(problem := Job(study, resume=False).problem)
+    job = Job(study, resume=False)
+    problem, state = job.problem, job.optimisation.stiffening.baseline(None).state
     result = call_jaxsso(
         python,
         "gradient",

@@ -39,7 +39,7 @@ def main(divisions: int) -> None:
         work = {"CHOLMOD, its own ordering: factor": bare_factorisation(job)}
         with suppress(ImportError):
             work["PARDISO: factor"] = pardiso_factorisation(free_stiffness(job))
-        solver = job.problem.solver
+        solver = job.problem.fe_model.solver
         values, loads = solver.matrix.lower.data.copy(), np.ones((len(solver.free), 8))
         values[solver.pattern.starts[:-1][~solver.free]] *= 2  # springs in place of the supports
         for kind in (Multifrontal, Cholmod):

@@ -120,7 +120,7 @@ def tray(tmp_path_factory):
     with Job(study, folder / "out") as job:
         iterate(job)
     with Job(study, folder / "out") as resumed:
-        return NurbsGeometry(resumed.model, resumed.problem.mesh)
+        return NurbsGeometry(resumed.model, resumed.problem.fe_model.mesh)
 
 
 def extent_of(geometry, **place):

@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 from modelling_cases import CASES, problem_with, quarter_ring, strip, wind_table
 from other_solvers import assert_calculix_agrees, needs_calculix
-from studies import problem_of, ribvault, write_study
+from studies import problem_of, ribvault, start_outcome, write_study
 
 from ribvault.export.calculix.deck import CalculixDeck
 from ribvault.export.calculix.results import run_collapse
 from ribvault.export.deck_model import deck_model
 from ribvault.export.inp_format import write_lines
-from ribvault.run.outcome import start_outcome
 
 
 @needs_calculix

@@ -7,12 +7,11 @@ import pytest
 import shapes
 from modelling import LENGTH, STEEL, STRIP, TIP, WIDTH
 from other_solvers import assert_calculix_agrees, needs_calculix
-from studies import problem_of, ribvault, summary_in, write_study
+from studies import problem_of, ribvault, start_outcome, summary_in, write_study
 
 from ribvault.export.calculix import comparison
 from ribvault.export.deck_loads import loading_of
 from ribvault.fem.loads import Pressure
-from ribvault.run.outcome import start_outcome
 
 pytestmark = needs_calculix
 
@@ -87,8 +86,8 @@ def test_shallow_water_has_its_moment_in_the_deck():
     wall, supports = shapes.quad((0, 0, 0), (1, 0, 0), (1, 0, 1), (0, 0, 1)), [{"at": {"z": 0}, "fix": "clamped"}]
     loads = [{"hydrostatic": {"level": 0.2, "weight": 1e4}}]
     problem = problem_of(wall, **PLATE, supports=supports, loads=loads)
-    structure = problem.start_structure
-    loading = loading_of(problem.conditions.loads, structure, np.zeros(len(structure.areas)))
+    structure = problem.fe_model.start_structure
+    loading = loading_of(problem.fe_model.conditions.loads, structure, np.zeros(len(structure.areas)))
     forces = loading.nodal_forces() + Pressure(np.arange(36), loading.pressure[:, None]).forces(structure)
     assert forces[:, 1] @ structure.nodes[:, 2] == pytest.approx(1e4 * 0.2**3 / 6)
 

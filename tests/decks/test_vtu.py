@@ -4,10 +4,9 @@ import meshio
 import numpy as np
 import pytest
 from modelling_cases import CLAMPED, STEEL, TIP, strip
-from studies import problem_of
+from studies import problem_of, start_outcome
 
 from ribvault.export.vtu import write_vtu
-from ribvault.run.outcome import start_outcome
 
 
 def test_a_cantilever_with_a_tie_beside_it(tmp_path):

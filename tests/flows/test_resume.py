@@ -121,6 +121,12 @@ def test_a_version_1_checkpoint_still_exports_and_resumes(tmp_path):
     assert summary_in(tmp_path)["final"]["strain_energy"] < 1.05 * stored
 
 
+def test_a_stored_run_takes_on_the_default_buckling_limit(tmp_path):
+    shutil.copy(Path(__file__).parent / "checkpoint_v2_lightest.h5", tmp_path / "checkpoint.h5")
+    assert ribvault("run", tmp_path, "--direct", "--set", "optimize.max_iterations=100").status == 0
+    assert summary_in(tmp_path)["fine"]["buckling_factors"][0] == pytest.approx(1, abs=0.03)
+
+
 def test_a_new_revision_starts_warm_and_a_seed_starts_elsewhere(study, unbroken, tmp_path):
     revised = write_study(tmp_path, shapes.vault(length=21), **VAULT)
     first = {}

@@ -20,13 +20,15 @@ def energy(fe_model):
 
 
 def bare(problem, stray=()):
-    mesh = faceted_mesh(np.vstack([problem.mesh.nodes, *stray]), problem.mesh.elements, problem.mesh.face)
+    mesh = faceted_mesh(
+        np.vstack([problem.fe_model.mesh.nodes, *stray]), problem.fe_model.mesh.elements, problem.fe_model.mesh.face
+    )
     return FEModel(problem.study, Model((), "m", "m"), mesh, geometry=FacetedGeometry(mesh, [7], "m"))
 
 
 def test_a_bare_mesh_gives_the_same_answer():
     problem = problem_of(shapes.vault(), **ROOF)
-    assert energy(bare(problem)) == pytest.approx(energy(problem), rel=1e-10)
+    assert energy(bare(problem)) == pytest.approx(energy(problem.fe_model), rel=1e-10)
 
 
 def test_a_bare_mesh_names_the_node_nearest_to_a_point_that_has_none():
@@ -37,7 +39,7 @@ def test_a_bare_mesh_names_the_node_nearest_to_a_point_that_has_none():
 
 
 def test_refinement_keeps_to_the_surface_and_to_the_selections():
-    coarse = problem_of(shapes.vault(), **ROOF).geometry
+    coarse = problem_of(shapes.vault(), **ROOF).fe_model.geometry
     fine = coarse.refined().refined()
     assert np.hypot(fine.mesh.nodes[:, 0], fine.mesh.nodes[:, 2]) == pytest.approx(5)
     assert len(fine.select(Place(y=0), "at").sides) == 32

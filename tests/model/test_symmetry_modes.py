@@ -5,9 +5,8 @@ import pytest
 import shapes
 from modelling import STEEL, Analysed, placed
 from other_solvers import assert_calculix_agrees, differences, needs_calculix
-from studies import problem_of
+from studies import problem_of, start_outcome
 
-from ribvault.run.outcome import start_outcome
 from ribvault.study.config.values import Place
 from ribvault.study.nonlinear.analysis import follow_paths
 

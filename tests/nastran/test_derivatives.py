@@ -50,14 +50,14 @@ def test_gradients_match_differences(name, tmp_path):
     }
     with Job(write_deck_study(tmp_path, [*mesh, *cards], control, **tables), tmp_path / "out") as job:
         problem, rng = job.problem, np.random.default_rng(1)
-    lower, upper = problem.bounds
+    lower, upper = problem.variables.bounds
     x = lower + (upper - lower) * rng.uniform(0.4, 0.6, len(lower))
 
     def responses(x):
         return problem.analyse(x, STAGES[1], eigen_options=EigenOptions(1e-9, 300)).soft
 
     at = responses(x)
-    for part in (problem.of_shape, *(part for _, part in problem.blocks)):
+    for part in (problem.variables.of_shape, *(part for _, part in problem.variables.blocks)):
         direction = np.zeros(len(x))
         direction[part] = ((upper - lower) * rng.uniform(-0.5, 1, len(x)))[part]
         differences = (responses(x + 1e-4 * direction).values - responses(x - 1e-4 * direction).values) / 2e-4

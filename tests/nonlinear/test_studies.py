@@ -32,7 +32,7 @@ def roof(**tables):
 
 
 def followed(problem, on_step=None):
-    return follow_paths(problem, problem.solve(problem.start_structure), on_step)
+    return follow_paths(problem.fe_model, problem.fe_model.solve(problem.fe_model.start_structure), on_step)
 
 
 def test_the_worst_imperfection_is_reported_with_its_knockdown():
@@ -50,7 +50,7 @@ def test_the_worst_imperfection_is_reported_with_its_knockdown():
 
 def test_an_arch_leaves_its_symmetric_path_in_two_half_waves():
     problem = roof(nonlinear={"up_to": 3})
-    case, x = followed(problem).cases["default"], problem.mesh.nodes[:, 0]
+    case, x = followed(problem).cases["default"], problem.fe_model.mesh.nodes[:, 0]
     assert case.worst.outcome == "bifurcation"
     assert abs(np.corrcoef(case.branch[:, 2], np.sin(np.pi * x))[0, 1]) > 0.99
     assert abs(case.crest[0]) == pytest.approx(0.5, abs=0.11)

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 import shapes
 from other_solvers import assert_calculix_agrees, calculix_answers, needs_calculix
-from studies import CARBON, RIBS, VAULT, optimised, problem_of, ribvault, summary_in, write_study
+from studies import CARBON, RIBS, VAULT, optimised, problem_of, ribvault, start_outcome, summary_in, write_study
 
 from ribvault.export.calculix.quadratic import QuadraticMesh
 from ribvault.export.deck_loads import NodalForces
 from ribvault.export.deck_model import deck_model
-from ribvault.run.outcome import start_outcome
-from ribvault.study.formulation.problem import Problem
+from ribvault.stiffeners.kinds import study_problem
+from ribvault.study.model.fe_model import FEModel
 
 STEEL = {"E": 200e9, "nu": 0.3, "density": 7850}
 CLAMPED_END = [{"at": {"x": 0}, "fix": "clamped"}]
@@ -83,10 +83,10 @@ def test_a_thin_plate_of_triangles_has_its_buckling_load(tmp_path):
         loads=[{"at": {"x": 1}, "force": [-1, 0, 0]}],
         analysis={"buckling_modes": 1},
     )
-    mesh, halves = problem.mesh, [[0, 1, 2, 0], [0, 2, 3, 0]]
+    mesh, halves = problem.fe_model.mesh, [[0, 1, 2, 0], [0, 2, 3, 0]]
     elements, uv = mesh.elements[:, halves].reshape(-1, 4), mesh.uv[:, halves].reshape(-1, 4, 2)
     mesh = replace(mesh, elements=elements, uv=uv, face=np.repeat(mesh.face, 2))
-    outcome = start_outcome(Problem(problem.study, problem.model, mesh))
+    outcome = start_outcome(study_problem(FEModel(problem.study, problem.cad, mesh)))
     expected = 4 * np.pi**2 * 200e9 * 0.002**3 / (12 * (1 - 0.3**2))
     assert calculix_answers(outcome, tmp_path).buckling_factors[0] == pytest.approx(expected, rel=0.02)
 

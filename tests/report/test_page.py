@@ -20,8 +20,8 @@ from studies import VAULT, ribvault, summary_in, write_study
 from ribvault.report.html import live, scene
 from ribvault.run.storage import checkpoint
 from ribvault.run.storage.checkpoint_inputs import read_inputs, read_study
+from ribvault.stiffeners.kinds import study_problem
 from ribvault.study.config.schema import Study
-from ribvault.study.formulation.problem import Problem
 
 AWKWARD = '</script><img src=x onerror="alert(1)"><b>%{x}</b><!--'
 EYE = "plot._fullLayout.scene._scene.getCamera().eye"  # as drawn, rather than as asked for
@@ -58,7 +58,7 @@ def results(tmp_path_factory):
 def run(results):
     with checkpoint.reading(results / "checkpoint.h5") as file:
         inputs, (progress, _) = read_inputs(file), checkpoint.read_progress(file)
-    return Problem.of(inputs), progress
+    return study_problem(inputs.fe_model(), inputs.shape), progress
 
 
 @pytest.fixture(scope="module")

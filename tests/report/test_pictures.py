@@ -24,11 +24,13 @@ def volume_within(mesh, chosen):
 def test_a_round_pad_is_drawn_round_and_as_thick_as_it_is():
     pads = {"thickness": 0.3, "volume_fraction": 0.3, "side": "top"}
     problem = problem_of(shapes.plate(10, 10), mesh={"divisions": [20, 20]}, shell={"thickness": 0.1}, stiffeners=pads)
-    nodes = problem.mesh.nodes
+    nodes = problem.fe_model.mesh.nodes
     level = 3 - np.linalg.norm(nodes - nodes.mean(axis=0), axis=1)
-    density = (level[problem.mesh.elements].mean(axis=1) > 0).astype(float)
-    state = AnalysedDesign(problem, nodes, {"density": density})
-    mesh, is_pad = solid_mesh(state, density > 0, Outline(replace(problem.mesh, nodes=nodes), level, exact=True))
+    density = (level[problem.fe_model.mesh.elements].mean(axis=1) > 0).astype(float)
+    state = AnalysedDesign(problem.fe_model, nodes, {"density": density})
+    mesh, is_pad = solid_mesh(
+        state, density > 0, Outline(replace(problem.fe_model.mesh, nodes=nodes), level, exact=True)
+    )
     assert volume_within(mesh, is_pad == 0) == pytest.approx(100 * 0.1)
     assert volume_within(mesh, is_pad == 1) == pytest.approx(np.pi * 3**2 * 0.3, rel=0.01)
     pad = mesh.nodes[mesh.elements[is_pad == 1]].reshape(-1, 3) - nodes.mean(axis=0)
@@ -77,7 +79,7 @@ def test_every_support_part_and_load_has_a_symbol():
         masses=[{"at": {"point": [5, 5, 0]}, "mass": 100, "centre": [5, 5, 2]}],
         loads=[{"pressure": 2}, {"temperature": -20}, {"at": {"x": 0}, "displacement": {"z": -0.01}}],
     )
-    overlay = Overlay.of(problem, problem.start_structure)
+    overlay = Overlay.of(problem.fe_model, problem.fe_model.start_structure)
     parts = {group.label: group for group in overlay.supports}
     assert set(parts) == {"wall: clamped", "on springs", "pinned", "beams", "rods", "couplings", "masses"}
     assert parts["masses"].points.tolist() == [[5, 5, 2]]

@@ -210,7 +210,7 @@ def test_a_flange_wider_than_the_elements_goes_round_a_corner(profile, turn):
     tables = {"mesh": {"size": 0.1}, "supports": [{"at": "boundary", "fix": "pinned"}]}
     outcome = analysed(shapes.plate(2, 2), lines=lines, ribs=ribs, **tables)
     shell = outcome.delivered.structure
-    corners = shell.corners[outcome.problem.ribs.of_strips]
+    corners = shell.corners[~outcome.problem.fe_model.geometry.is_skin]
     spanned = np.cross(np.roll(corners, -1, axis=1) - corners, np.roll(corners, 1, axis=1) - corners)
     assert np.einsum("ecx,ex->ec", spanned, shell.normals[: len(corners)]).min() > 0
     # An angle's flange is shorter or longer than its web, by up to its width.

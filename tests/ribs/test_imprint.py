@@ -5,15 +5,19 @@ import pytest
 import shapes
 from ribbed import skin_of
 
+from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
+from ribvault.stiffeners.ribs.layout.rib import Rib
 from ribvault.stiffeners.ribs.meshing.imprint import chain_sides, imprint, without_spurs, worst_corners
 from ribvault.stiffeners.ribs.meshing.polygons import PolygonMesh
+from ribvault.stiffeners.ribs.sections import BLADE
 
 NO_SIDES, NO_NODES = np.zeros((0, 2), dtype=int), np.zeros(0, dtype=int)
 
 
 def cut(skin, paths, lines=NO_SIDES, points=NO_NODES):
-    return imprint(skin, paths, lines, points, None)
+    layout = Layout(Rib.even(path, BLADE, np.ones(4)) for path in paths)
+    return imprint(skin, layout, lines, points, lambda *_: None)
 
 
 def border_length(skin):

@@ -6,15 +6,19 @@ import shapes
 from ribbed import skin_of
 
 from ribvault.stiffeners.ribs.layout.crossings import crossings, meetings
+from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
-from ribvault.stiffeners.ribs.layout.rib import Profile, Rib, from_arrays, to_arrays
+from ribvault.stiffeners.ribs.layout.rib import Rib
 from ribvault.stiffeners.ribs.layout.spacing import crowding, junctions_merged, kept_apart, near_misses_closed
+from ribvault.stiffeners.ribs.profile import Profile
+from ribvault.stiffeners.ribs.search.state import Candidate, GroundNet, SearchState
+from ribvault.stiffeners.ribs.sections import BLADE, TEE
 from ribvault.stiffeners.ribs.seeds.beams import BareSkin, Beams
 from ribvault.stiffeners.ribs.seeds.charts import charts_of
 from ribvault.stiffeners.ribs.seeds.connection import without_needless
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern, pattern_paths
 
-BLADE = Profile("blade", (1,), (0.05, 0.5), (0.04, 0.1))
+BLADES = Profile(BLADE, (1,), (0.05, 0.5), (0.04, 0.1))
 
 
 def paths_of(face, size, weave, counts):
@@ -23,7 +27,7 @@ def paths_of(face, size, weave, counts):
 
 
 def straight(*ends):
-    return Rib.even(Polyline(np.c_[np.reshape(ends, (2, 2)), np.zeros(2)]), 0.5, 0.04)
+    return Rib.even(Polyline(np.c_[np.reshape(ends, (2, 2)), np.zeros(2)]), BLADE, [0.5, 0.04, 0, 0])
 
 
 def test_stringers_run_along_a_turned_plate():
@@ -96,9 +100,13 @@ def test_a_needless_rib_stays_if_another_ends_on_it():
     assert without_needless(ribs, np.array([True, True, False]), borders, 0.05) == [ribs[0], ribs[2]]
 
 
-def test_a_layout_survives_being_stored():
-    rib = Rib(Polyline(np.eye(3)), np.array([0, 0.3, 1]), np.array([1.0, 2, 3]), 0.1, 0.2, 0.3, 2, 1, True, False)
-    first, second = from_arrays(to_arrays([straight(0, 0, 1, 1), rib]))
+def test_a_search_survives_being_stored():
+    rib = Rib(Polyline(np.eye(3)), np.array([0, 0.3, 1]), np.array([1.0, 2, 3]), 0.1, 0.2, 0.3, TEE, 2, 1, True, False)
+    layout, origins = Layout([straight(0, 0, 1, 1), rib]), (Pattern("square", (2, 3)), GroundNet(8), None)
+    state = SearchState(tuple(Candidate(layout, np.zeros(0), origin=origin) for origin in origins))
+    trials = SearchState.from_json(state.to_json()).trials
+    assert [(each.origin, each.merit) for each in trials] == [(origin, np.inf) for origin in origins]
+    first, second = trials[0].layout
     assert first.path.length == pytest.approx(np.sqrt(2))
     for name, value in vars(rib).items():
         stored = vars(second)[name]
@@ -107,7 +115,7 @@ def test_a_layout_survives_being_stored():
 
 def beam_stiffness(skin, path):
     bare = BareSkin(skin.mesh.nodes, np.tile([0.05, 200.0, 80.0], (len(skin.areas), 1)), None)
-    beams = Beams(skin, [path], bare, BLADE)
+    beams = Beams(skin, [path], bare, BLADES)
     return beams.stiffness(beams.rigidities(np.array([[0.5], [0.04], [0], [0]])))
 
 

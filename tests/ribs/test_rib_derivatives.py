@@ -8,10 +8,11 @@ import shapes
 from studies import problem_of
 
 from ribvault.fem.analysis.modes import TIGHT
+from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.meshing.sizes import Freedom
-from ribvault.stiffeners.ribs.model.context import Site
+from ribvault.stiffeners.ribs.model.context import RibContext
 from ribvault.stiffeners.ribs.model.problem import RibbedProblem
-from ribvault.stiffeners.ribs.search.starts import pattern_ribs
+from ribvault.stiffeners.ribs.search.starts import pattern_layout
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern
 from ribvault.study.design.schedule import STAGES
 
@@ -30,12 +31,12 @@ FLANGE = {"flange": {"width": [0.1, 0.4], "thickness": [0.02, 0.06]}}
 def crossing_ribs(ribs, tables, sliding_reach):
     table = ribs | {"height": 0.7, "thickness": [0.02, 0.1], "volume": 3.0}
     skin = problem_of(shapes.vault(5, 10), stiffeners=table, **tables)
-    site = Site(skin, b"", lambda: skin.model)
+    context = RibContext(skin, b"", lambda: skin.cad)
     # Ribs of several heights, which cross obliquely and end on the clamped edge.
-    layout = pattern_ribs(site, Pattern("isogrid along", (2, 1)), [])
-    layout = [replace(rib, heights=np.full(2, 0.3 + 0.15 * (rib.family % 3))) for rib in layout]
-    mesh = site.own.rib_mesh(layout, Freedom(), least_rows=3, slack=0.1)
-    return RibbedProblem(skin.study, skin, site.start_design(), site.own, mesh, sliding_reach)
+    layout = pattern_layout(context, Pattern("isogrid along", (2, 1)), Layout())
+    layout = Layout(replace(rib, heights=np.full(2, 0.3 + 0.15 * (rib.family % 3))) for rib in layout)
+    mesh = context.meshes.own.rib_mesh(layout, Freedom(), least_rows=3, slack=0.1)
+    return RibbedProblem(skin.study, skin, context.start_design(), context.meshes.own, mesh, sliding_reach)
 
 
 @pytest.mark.parametrize(
@@ -48,14 +49,14 @@ def crossing_ribs(ribs, tables, sliding_reach):
     ids=lambda ribs: ribs["profile"],
 )
 def test_gradients_agree_with_finite_differences(ribs):
-    problem, stage, random = crossing_ribs(ribs, TABLES, 0.2), STAGES[1], np.random.default_rng(0)
-    lower, upper = problem.bounds
-    x = lower + random.uniform(0.4, 0.6, problem.count) * (upper - lower)
+    problem, stage, random = crossing_ribs(ribs, TABLES, 0.2).problem, STAGES[1], np.random.default_rng(0)
+    lower, upper = problem.variables.bounds
+    x = lower + random.uniform(0.4, 0.6, problem.variables.count) * (upper - lower)
     at = problem.analyse(x, stage, eigen_options=TIGHT).soft
     assert {each.name for each in problem.constraints} >= {"rib_volume", "folding", "distortion", *TABLES["limits"]}
 
-    for part in (problem.of_shape, *(part for _, part in problem.blocks)):
-        step = np.zeros(problem.count)
+    for _, part in problem.variables.blocks:
+        step = np.zeros(problem.variables.count)
         step[part] = 1e-5 * random.standard_normal(part.stop - part.start)
         ahead, behind = (problem.analyse(x + sign * step, stage, None, TIGHT, gradients=False).soft for sign in (1, -1))
         assert step.any()
@@ -65,11 +66,11 @@ def test_gradients_agree_with_finite_differences(ribs):
 
 
 def test_no_web_folds_over_at_any_bounds_of_the_heights():
-    problem, random = crossing_ribs({"profile": "blade"}, TABLES | {"shape": None}, 0.0), np.random.default_rng(0)
-    strips = problem.ribs.of_strips
+    ribbed, random = crossing_ribs({"profile": "blade"}, TABLES | {"shape": None}, 0.0), np.random.default_rng(0)
+    problem, strips = ribbed.problem, ribbed.ribs.of_strips
     for _ in range(5):
-        corners = problem.nodes(np.choose(random.integers(2, size=problem.count), problem.bounds))[
-            problem.mesh.elements
-        ]
+        corners = problem.variables.design(
+            np.choose(random.integers(2, size=problem.variables.count), problem.variables.bounds)
+        ).nodes[problem.fe_model.mesh.elements]
         ahead, behind = (np.roll(corners[strips], way, axis=1) - corners[strips] for way in (-1, 1))
-        assert np.einsum("ecx,ex->ec", np.cross(ahead, behind), problem.start_shell.normals[strips]).min() > 0
+        assert np.einsum("ecx,ex->ec", np.cross(ahead, behind), problem.fe_model.start_shell.normals[strips]).min() > 0

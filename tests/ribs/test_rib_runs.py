@@ -17,7 +17,6 @@ from ribvault.run.listener import Listener
 from ribvault.stiffeners.ribs.layout.crossings import meetings
 from ribvault.stiffeners.ribs.layout.images import is_symmetric
 from ribvault.stiffeners.ribs.search import trials
-from ribvault.stiffeners.ribs.search.state import from_memory
 from ribvault.stiffeners.ribs.stiffening import reached
 from ribvault.study.stepping.progress import Phase
 
@@ -41,7 +40,7 @@ def ran(folder, *faces, ribs=None, **tables):
     table = {key: value for key, value in (RIBS | (ribs or {})).items() if value is not None}
     progress = run(write_study(folder, *faces, **PLATE | {"stiffeners": table} | tables), folder / "out")
     assert progress.converged
-    return progress, reached(progress).ribs
+    return progress, reached(progress).layout
 
 
 @pytest.fixture(scope="module")
@@ -51,14 +50,14 @@ def free(tmp_path_factory):
 
 
 def test_a_layout_that_fails_is_left_out_with_a_warning(tmp_path, monkeypatch):
-    lay_out = trials.pattern_ribs
+    lay_out = trials.pattern_layout
 
-    def failing_across(site, pattern, like):
+    def failing_across(context, pattern, like):
         if pattern.weave == "across":
             raise AnalysisError("a sliver")
-        return lay_out(site, pattern, like)
+        return lay_out(context, pattern, like)
 
-    monkeypatch.setattr(trials, "pattern_ribs", failing_across)
+    monkeypatch.setattr(trials, "pattern_layout", failing_across)
     ran(tmp_path, shapes.plate(10, 6), ribs={"layout": "stringers"})
     assert ribvault("export", tmp_path / "out").status == 0
     assert any("could not be meshed or analysed" in text for text in summary_in(tmp_path / "out")["warnings"])
@@ -66,7 +65,7 @@ def test_a_layout_that_fails_is_left_out_with_a_warning(tmp_path, monkeypatch):
 
 def test_a_free_layout_beats_every_regular_one_within_its_volume(free):
     folder, progress, _ = free
-    regular = min(each.merit for each in from_memory(progress.recalled("trials")) if each.pattern)
+    regular = min(each.merit for each in progress.search.trials if each.pattern)
     assert progress.history["objective"][-1] < 0.95 * np.exp(regular)
     assert ribvault("export", folder / "out").status == 0
     summary = summary_in(folder / "out")
@@ -96,7 +95,7 @@ def test_a_free_layout_can_be_built(free):
 def test_a_run_resumes_exactly_from_every_stage(free, tmp_path):
     folder, unbroken, _ = free
     phases = set()
-    searched = max(each.iteration for each in from_memory(unbroken.recalled("trials")))
+    searched = max(each.iteration for each in unbroken.search.trials)
     for limit in (1, searched - 1, searched, searched + 2, 150):
         progress = run(folder / "study.toml", tmp_path, **{"optimize.max_iterations": limit})
         phases.add(progress.phase)
@@ -118,8 +117,8 @@ def test_a_warm_start_keeps_the_layout_and_skips_the_search(free, tmp_path):
     study = write_study(tmp_path, shapes.plate(10.5, 10), **PLATE, stiffeners=RIBS | {"min_gap": 0.6})
     with optimisation_job(study, tmp_path / "out", {}, False, Listener(), folder / "out") as job:
         warm = iterate(job)
-    assert len(from_memory(warm.recalled("trials"))) == 1
-    assert len(reached(warm).ribs) == len(ribs)
+    assert len(warm.search.trials) == 1
+    assert len(reached(warm).layout) == len(ribs)
     assert warm.history["objective"][-1] == pytest.approx(1.05**3 * cold.history["objective"][-1], rel=0.15)
 
 
@@ -198,3 +197,18 @@ def test_a_version_2_checkpoint_with_ribs_still_exports_and_resumes(tmp_path):
     assert summary_in(tmp_path)["crisp"]["strain_energy"] == pytest.approx(stored, rel=0.02)
     assert ribvault("run", tmp_path, "--direct", "--set", "optimize.max_iterations=150").status == 0
     assert summary_in(tmp_path)["status"] == "converged"
+
+
+def test_a_version_2_checkpoint_in_mid_search_keeps_its_trials_and_carries_on(tmp_path):
+    """This module's search is not the one that wrote it."""
+    shutil.copy(Path(__file__).parent / "checkpoint_v2_searching.h5", tmp_path / "checkpoint.h5")
+    with Job(tmp_path) as job:
+        before = job.start.search.trials
+    progress = run(tmp_path, tmp_path, **{"optimize.max_iterations": 150})
+    after = progress.search.trials
+    assert {rib.section.name for each in before for rib in each.layout} == {"tee"}
+    assert [(each.origin, each.merit) for each in after[: len(before)]] == [
+        (each.origin, each.merit) for each in before
+    ]
+    assert len({each.origin for each in after}) == len(after) > len(before)
+    assert progress.converged

@@ -10,9 +10,9 @@ from ribvault.cad.mesh.data import Imprints
 from ribvault.cad.mesh.generate import mesh_model
 from ribvault.run.storage import checkpoint
 from ribvault.run.storage.checkpoint_inputs import Inputs, read_inputs, write_inputs
+from ribvault.stiffeners.kinds import study_problem
 from ribvault.study.config.schema import Study
 from ribvault.study.errors import StudyError
-from ribvault.study.formulation.problem import Problem
 from ribvault.study.stepping.progress import Progress
 
 
@@ -83,10 +83,12 @@ def test_a_newer_format_and_a_ruined_file_are_refused(tmp_path, inputs):
 )
 def test_a_stored_shape_keeps_its_meaning_when_the_defaults_change(tmp_path, faces, symmetry):
     problem = problem_of(*faces, mesh={"size": 0.5}, shape={"bounds": [-1, 1]}, symmetry=symmetry)
-    x = np.random.default_rng(0).uniform(*problem.bounds)
+    x = np.random.default_rng(0).uniform(*problem.variables.bounds)
     with h5py.File(tmp_path / "inputs.h5", "w") as file:
-        write_inputs(file, problem.inputs("study", b"CAD"))
+        write_inputs(file, Inputs.of(problem, "study", b"CAD"))
         stored = read_inputs(file)
     other_net = stored.study.shape.model_copy(update={"control_points": (4, 5)})
-    again = Problem.of(replace(stored, study=stored.study.model_copy(update={"shape": other_net})))
-    assert np.array_equal(again.nodes(x), problem.nodes(x))
+    again = study_problem(
+        replace(stored, study=stored.study.model_copy(update={"shape": other_net})).fe_model(), stored.shape
+    )
+    assert np.array_equal(again.nodes(x), problem.variables.design(x).nodes)

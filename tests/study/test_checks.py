@@ -3,13 +3,12 @@
 import numpy as np
 import pytest
 import shapes
-from studies import optimised, problem_of, ribvault, summary_in, write_study
+from studies import initial_state, optimised, problem_of, ribvault, start_outcome, summary_in, write_study
 
 from ribvault.checks.evaluation import AnalysedDesign
 from ribvault.checks.singularities import singularities
 from ribvault.checks.stepped_edges import averaging_along_edges
 from ribvault.checks.verdicts import losses
-from ribvault.run.outcome import initial_state, start_outcome
 
 STEEL = {"E": 200e9, "nu": 0.3, "density": 7850}
 LIGHTEST = {"material": STEEL, "sizing": {"bounds": [0.005, 0.2]}, "optimize": {"objective": "mass"}}
@@ -65,7 +64,10 @@ def test_a_singular_peak_is_named_and_left_out():
 def test_the_end_of_a_support_is_singular_along_an_edge_and_not_at_a_corner():
     def places(at):
         problem = problem_of(shapes.plate(), supports=[{"at": at, "fix": "clamped"}])
-        return [problem.start_shell.centres[each.near].mean(axis=0) for each in singularities(initial_state(problem))]
+        return [
+            problem.fe_model.start_shell.centres[each.near].mean(axis=0)
+            for each in singularities(initial_state(problem))
+        ]
 
     assert places({"x": 0}) == []
     (middle,) = places({"x": 0, "y": [0, 4]})
@@ -91,12 +93,12 @@ def test_the_mean_along_a_stepped_edge_is_near_the_stress_at_the_smooth_one(is_h
         supports=[*supports, {"at": {"point": [10, 10, 0]}, "fix": ["z"]}],
         loads=loads,
     )
-    radii = np.linalg.norm(problem.start_shell.centres, axis=1)
-    state = AnalysedDesign(problem, problem.mesh.nodes, {"density": 1.0 * ((radii < 1.7) != is_hole)})
+    radii = np.linalg.norm(problem.fe_model.start_shell.centres, axis=1)
+    state = AnalysedDesign(problem.fe_model, problem.fe_model.mesh.nodes, {"density": 1.0 * ((radii < 1.7) != is_hole)})
     assert state.peak_stress[radii < 5].max() > 1.1 * exact
     assert (
         0.97 * exact
-        < (averaging_along_edges(problem.mesh, state.density) @ state.peak_stress)[radii < 5].max()
+        < (averaging_along_edges(problem.fe_model.mesh, state.density) @ state.peak_stress)[radii < 5].max()
         < 1.12 * exact
     )
 

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 import shapes
-from studies import RIBS, problem_of
+from studies import RIBS, problem_of, start_outcome
 
-from ribvault.run.outcome import start_outcome
 from ribvault.study.errors import SettingError
 
 

@@ -7,13 +7,12 @@ import numpy as np
 import pytest
 import ribbed
 import shapes
-from studies import optimised, problem_of
+from studies import optimised, problem_of, start_outcome
 
 from ribvault.cad.geometry.loops import polyline
 from ribvault.cad.mesh.data import element_areas
 from ribvault.checks.extrapolation import MeshSequence
 from ribvault.report.tables.summary import headline_table
-from ribvault.run.outcome import start_outcome
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
 from ribvault.study.formulation.local_mesh.design import LocalDesign
 
@@ -51,8 +50,15 @@ def euler_factor(length, force=1e3):
 
 
 def local_design(problem):
-    count = len(problem.mesh.elements)
-    return LocalDesign(problem.geometry, problem.model, problem.model, problem.mesh.nodes, {}, np.arange(count))
+    count = len(problem.fe_model.mesh.elements)
+    return LocalDesign(
+        problem.fe_model.geometry,
+        problem.fe_model.model,
+        problem.fe_model.model,
+        problem.fe_model.mesh.nodes,
+        {},
+        np.arange(count),
+    )
 
 
 @pytest.mark.parametrize(("order", "meshes"), [(2, 2), (2, 3), (1, 3), (1.5, 3)])
@@ -154,10 +160,10 @@ def test_a_stress_limit_holds_at_the_end_of_a_rib():
         limits={"stress": 3e6},
         optimize={"objective": "mass"},
     )
-    progress = optimisation.begin()
+    progress = optimisation.stiffening.begin()
     while not progress.is_over(150):
         progress = optimisation.advance(progress, optimisation.analyse_next(progress))
-    outcome = optimisation.outcome(progress, progress.analysed)
+    outcome = optimisation.outcome(progress)
     assert outcome.status == "converged"
     assert 0.85 * 3e6 < outcome.figures["fine"]["max_stress"] <= 1.02 * 3e6
 
@@ -165,10 +171,10 @@ def test_a_stress_limit_holds_at_the_end_of_a_rib():
 def test_the_structural_stress_has_its_derivative():
     stiffeners = ribbed.BLADES | {"lines": SHORT_RIB, "thickness": [0.1, 0.3], "height": [0.5, 1.5]}
     tables = {"shell": {"thickness": 0.4}, "sizing": {"bounds": [0.2, 0.8]}, "limits": {"stress": 1e5}}
-    design = ribbed.optimisation_of(shapes.plate(), stiffeners=stiffeners, **tables)._design
-    problem, stage = design.problem(design.begin()), STAGES[LAST_STAGE]
+    ribs = ribbed.optimisation_of(shapes.plate(), stiffeners=stiffeners, **tables).stiffening
+    problem, stage = ribs.posed(ribs.begin())[0], STAGES[LAST_STAGE]
     assert type(problem.limits[0].response).__name__ == "StructuralStress"
-    x = np.mean(problem.bounds, axis=0)
+    x = np.mean(problem.variables.bounds, axis=0)
     step = 1e-6 * np.random.default_rng(0).normal(size=len(x))
     ahead, behind = (problem.analyse(x + way * step, stage, gradients=False).soft.values[-1] for way in (1, -1))
     assert problem.analyse(x, stage).soft.gradients[-1] @ step == pytest.approx((ahead - behind) / 2, rel=1e-4)

@@ -171,14 +171,14 @@ STEP = 5e-4  # a shorter one would leave more round-off than the fourth-order di
 def test_gradients_match_differences(name):
     faces, tables = STUDIES[name]
     problem, rng = problem_of(*faces, **tables), np.random.default_rng(1)
-    lower, upper = problem.bounds
+    lower, upper = problem.variables.bounds
     x = lower + (upper - lower) * rng.uniform(0.4, 0.6, len(lower))
 
     def responses(x):
         return problem.analyse(x, STAGES[1], eigen_options=EigenOptions(1e-9, 300)).soft
 
     at = responses(x)
-    for part in (problem.of_shape, *(part for _, part in problem.blocks)):
+    for _, part in problem.variables.blocks:
         direction = np.zeros(len(x))
         direction[part] = ((upper - lower) * rng.uniform(-0.5, 1, len(x)))[part]
         values = [responses(x + step * STEP * direction).values for step in (-2, -1, 1, 2)]

@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 import shapes
-from studies import VAULT, optimised, problem_of, ribvault, summary_in, write_study
+from studies import VAULT, optimised, problem_of, ribvault, start_outcome, summary_in, write_study
 
-from ribvault.run.outcome import start_outcome
 from ribvault.study.design.schedule import STAGES
 from ribvault.study.errors import SettingError
 
@@ -94,8 +93,8 @@ def test_the_gradients_of_an_envelope_and_of_weighted_limits_match_finite_differ
     shape = {"bounds": [-2, 2], "envelope": {"z": [0, 5.5], "x": [-5.5, 6]}}
     problem = problem_of(shapes.vault(), **VAULT | {"shape": shape, "stiffeners": None}, limits=limits)
     random = np.random.default_rng(0)
-    x, step = 0.05 * random.normal(size=problem.count), 1e-6 * random.normal(size=problem.count)
-    corrections = {"tension": random.uniform(1, 2, (1, len(problem.mesh.elements)))}
+    x, step = 0.05 * random.normal(size=problem.variables.count), 1e-6 * random.normal(size=problem.variables.count)
+    corrections = {"tension": random.uniform(1, 2, (1, len(problem.fe_model.mesh.elements)))}
     before, at, after = (problem.analyse(x + n * step, STAGES[0], corrections=corrections).soft for n in (-1, 0, 1))
     assert len(at.values) == 1 + problem.row_count
     assert at.gradients @ step == pytest.approx((after.values - before.values) / 2, rel=1e-3, abs=1e-12)

@@ -50,11 +50,11 @@ def test_the_vault_keeps_its_limits(vault):
     start, crisp = (vault.figures[name] for name in ("initial", "crisp"))
     assert crisp["volume_fraction"] == pytest.approx(0.4, rel=0.03)
     assert crisp["area"] <= 1.102 * start["area"]
-    assert np.abs(vault.delivered.nodes - vault.problem.mesh.nodes).max() <= 2 + 1e-9
+    assert np.abs(vault.delivered.nodes - vault.problem.fe_model.mesh.nodes).max() <= 2 + 1e-9
 
 
 def test_the_vaults_ribs_are_connected_and_symmetric(vault):
-    stiffened, grid = vault.delivered.density == 1, vault.problem.grid
+    stiffened, grid = vault.delivered.density == 1, vault.problem.fe_model.grid
     _, labels = connected_components(Connectivity(grid.elements[stiffened], grid.node_count).neighbours)
     assert len(np.unique(labels[grid.elements[stiffened]])) == 1
     centres = vault.delivered.structure.corners.mean(axis=1)[stiffened]
@@ -84,7 +84,7 @@ def test_no_element_collapses_when_shrinking_would_pay():
         shape={"move": "x", "bounds": [-20, 20], "control_points": [3, 3]},
     )
     corners = optimised(problem).delivered.structure.corners
-    assert 0.24 < retained_quality(problem.grid, corners, problem.start_structure.corners).min() < 0.4
+    assert 0.24 < retained_quality(problem.fe_model.grid, corners, problem.fe_model.start_structure.corners).min() < 0.4
 
 
 def test_the_layout_does_not_depend_on_the_mesh():
@@ -93,7 +93,7 @@ def test_the_layout_does_not_depend_on_the_mesh():
         problem = problem_of(
             shapes.plate(), mesh={"divisions": [n, n]}, supports=supports, stiffeners=RIBS | {"radius": 1.2}
         )
-        return problem.start_structure.corners.mean(axis=1), optimised(problem).delivered.density
+        return problem.fe_model.start_structure.corners.mean(axis=1), optimised(problem).delivered.density
 
     (coarse_centres, coarse), (fine_centres, fine) = layout(20), layout(40)
     assert np.mean(fine == coarse[KDTree(coarse_centres).query(fine_centres)[1]]) > 0.93
@@ -102,7 +102,10 @@ def test_the_layout_does_not_depend_on_the_mesh():
 def test_the_start_is_not_quite_even_around_a_tube_but_keeps_its_mirrors():
     tables = {"supports": [{"at": {"z": 0}, "fix": "pinned"}], "loads": [{"at": {"z": 3}, "force": [3, 1, -2]}]}
     problem = problem_of(shapes.tube(1, 3), mesh={"divisions": [48, 24]}, stiffeners=RIBS, **tables)
-    centres, density = problem.start_structure.centres, problem.fields(problem.start(STAGES[0]), STAGES[0])["density"]
+    centres, density = (
+        problem.fe_model.start_structure.centres,
+        problem.variables.design(problem.variables.start(STAGES[0]), STAGES[0]).fields["density"],
+    )
     assert density == pytest.approx(0.4, abs=0.03)
     assert np.ptp(density[np.isclose(centres[:, 2], centres[0, 2])]) > 1e-4
     assert density[KDTree(centres).query(centres * [-1, 1, 1])[1]] == pytest.approx(density, abs=1e-5)

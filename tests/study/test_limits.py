@@ -5,11 +5,10 @@ import pytest
 import ribbed
 import shapes
 from scipy.spatial import KDTree
-from studies import RIBS, optimised, problem_of
+from studies import RIBS, optimised, problem_of, start_outcome
 
 from ribvault.cad.geometry.measure import locate
 from ribvault.checks.verdicts import losses
-from ribvault.run.outcome import start_outcome
 from ribvault.study.errors import SettingError
 
 STEEL = {"E": 200e9, "nu": 0.3, "density": 7850}
@@ -151,10 +150,10 @@ def test_an_imposed_symmetry_holds_under_a_lopsided_load_on_any_mesh(face, symme
         optimize={"max_iterations": 20},
     )
     outcome = optimised(problem)
-    crisp, centres = outcome.delivered, problem.start_structure.centres
+    crisp, centres = outcome.delivered, problem.fe_model.start_structure.centres
     for kind in (centres[crisp.density == 1], centres[crisp.density == 0]):
         assert KDTree(kind).query(image(kind))[0].max() < 1.5 * 0.35
-    assert np.abs(crisp.nodes - problem.mesh.nodes).max() > 0.05
+    assert np.abs(crisp.nodes - problem.fe_model.mesh.nodes).max() > 0.05
     assert max(locate(outcome.model, point)[2] for point in image(crisp.nodes[::61])) < 2e-3
 
 

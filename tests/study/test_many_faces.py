@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapes
-from studies import RIBS, optimised, problem_of
+from studies import RIBS, optimised, problem_of, start_outcome
 
 from ribvault.cad.geometry.measure import locate
-from ribvault.run.outcome import start_outcome
 from ribvault.study.errors import SettingError
 
 SHAPE = {"move": "xyz", "bounds": [-0.5, 0.5]}
@@ -41,10 +40,12 @@ def test_a_cut_surface_has_the_energy_of_the_whole():
 @pytest.mark.parametrize("move", ["xyz", "normal"])
 def test_joints_stay_closed_and_smooth_whatever_the_nets(move):
     problem = problem_of(*STRIPS, WEB, mesh={"size": 0.5}, supports=WALL, shape=SHAPE | {"move": move})
-    x = np.random.default_rng(0).uniform(*problem.bounds)
-    model, nodes, mesh = problem.shape.model(x), problem.nodes(x), problem.mesh
+    x = np.random.default_rng(0).uniform(*problem.variables.bounds)
+    model, nodes, mesh = problem.variables.shape.model(x), problem.variables.design(x).nodes, problem.fe_model.mesh
     assert np.abs(nodes - mesh.nodes).max() > 0.1
-    assert nodes[problem.conditions.held_nodes] == pytest.approx(mesh.nodes[problem.conditions.held_nodes], abs=1e-6)
+    assert nodes[problem.fe_model.conditions.held_nodes] == pytest.approx(
+        mesh.nodes[problem.fe_model.conditions.held_nodes], abs=1e-6
+    )
     for index, face in enumerate(model.faces):
         own = mesh.face == index
         assert face.surface.evaluate(mesh.uv[own]) == pytest.approx(nodes[mesh.elements[own]], abs=4e-5)
@@ -87,7 +88,7 @@ def test_regions_are_held_and_always_or_never_stiffened():
     shape = {"move": "z", "bounds": [-0.3, 0.3]}
     problem = problem_of(*STRIPS, mesh={"size": 0.3}, supports=WALL, regions=regions, shape=shape, stiffeners=RIBS)
     outcome = optimised(problem)
-    crisp, (x, y, _) = outcome.delivered, problem.start_structure.centres.T
+    crisp, (x, y, _) = outcome.delivered, problem.fe_model.start_structure.centres.T
     assert crisp.density[x > 9].all()
     assert not crisp.density[(x < 4) & (y < 1)].any()
     assert np.abs(crisp.nodes[crisp.nodes[:, 0] > 8.99, 2]).max() < 1e-6 < np.abs(crisp.nodes[:, 2]).max()

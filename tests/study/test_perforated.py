@@ -10,7 +10,7 @@ from studies import optimised, problem_of
 from ribvault.cad.geometry.loops import polyline
 from ribvault.fem.errors import AnalysisError
 from ribvault.study.formulation.notches import notch_factors
-from ribvault.study.stepping.step import advance, analyse_next, begin
+from ribvault.study.stepping.step import analyse_next, first_progress, stepped
 
 HOLED = {"material": {"E": 200e9, "nu": 0.3, "density": 7850}, "shell": {"thickness": 0}}
 OUTLINE = [(0, 0), (1, 0), (1, 0.4), (0.4, 0.4), (0.4, 1), (0, 1), (0, 0)]
@@ -46,8 +46,8 @@ def test_the_stress_limited_bracket_rounds_its_inner_corner_and_the_stiffest_doe
 
 def test_only_the_three_elements_at_the_inner_corner_are_notched():
     problem = problem_of(BRACKET, **HUNG | {"mesh": {"size": 0.1}})
-    at_corner = np.isclose(problem.start_structure.corners, [0.4, 0.4, 0]).all(axis=-1).any(axis=1)
-    assert notch_factors(problem) == pytest.approx(np.where(at_corner, 1.37, 1.0))
+    at_corner = np.isclose(problem.fe_model.start_structure.corners, [0.4, 0.4, 0]).all(axis=-1).any(axis=1)
+    assert notch_factors(problem.fe_model) == pytest.approx(np.where(at_corner, 1.37, 1.0))
 
 
 def test_a_loose_stress_limit_leaves_a_light_truss_and_not_a_ruin():
@@ -75,15 +75,15 @@ def test_no_member_hangs_by_a_grey_hinge(fix):
 
 def test_a_step_that_cannot_be_analysed_is_shortened(monkeypatch):
     problem = problem_of(shapes.plate(4, 4), **CROSS)
-    start = begin(problem)
-    progress, analyse = advance(problem, start, analyse_next(problem, start)), problem.analyse
+    start = first_progress(problem)
+    progress, analyse = stepped(problem, start, analyse_next(problem, start)), problem.analyse
 
     def singular_after_the_whole_step(x, *arguments, **keywords):
         if np.array_equal(x, progress.x):
             raise AnalysisError("singular")
         return analyse(x, *arguments, **keywords)
 
-    monkeypatch.setattr(problem, "analyse", singular_after_the_whole_step)
+    monkeypatch.setitem(vars(problem), "analyse", singular_after_the_whole_step)
     assert analyse_next(problem, progress).soft.x == pytest.approx((start.x + progress.x) / 2)
 
 

@@ -6,6 +6,7 @@ import shapes
 from studies import optimised, problem_of, ribvault, summary_in, write_study
 
 from ribvault.stiffeners.pads.threshold_search import crisp_design
+from ribvault.stiffeners.stiffening import Request
 from ribvault.study.design.schedule import STAGES
 
 E, NU, PUSH = 70e9, 0.3, 2e5
@@ -63,9 +64,9 @@ def test_grey_pads_on_a_thin_skin_give_no_worse_design_than_no_pads():
     """Any threshold leaves this skin to buckle, unless pads cover nearly all of it."""
     tables = PANEL | {"stiffeners": {"thickness": 0.02, "side": "top"}, "limits": {"buckling": 1}}
     problem = problem_of(shapes.plate(1, 1), **tables)
-    x = problem.start(STAGES[-1])
-    x[problem.of_sizes] = np.log(0.001)
-    x[problem.of_layout] = 0.3
-    crisp = crisp_design(problem, x, STAGES[-1], {}, converged=True)
+    x = problem.variables.start(STAGES[-1])
+    x[problem.variables.of_sizes] = np.log(0.001)
+    x[problem.variables.of_distributed] = 0.3
+    crisp = crisp_design(Request(problem, x, STAGES[-1], {}))
     assert crisp.usage <= 1
     assert crisp.state.structure.total_mass < 1.02 * 2700 * CRITICAL_THICKNESS

@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 import shapes
-from studies import problem_of
+from studies import initial_state, problem_of
 
 from ribvault.checks.units import implausible_values, unit_of
-from ribvault.run.outcome import initial_state
 
 STRIP = {"material": {"E": 200e9, "nu": 0}, "supports": [{"at": {"x": 0}, "fix": "clamped"}]}
 

@@ -3,13 +3,12 @@
 import numpy as np
 import pytest
 import shapes
-from studies import CARBON, RIBS, optimised, problem_of
+from studies import CARBON, RIBS, optimised, problem_of, start_outcome
 
 from ribvault.fem.materials.homogenisation import cell_stiffness, voided
 from ribvault.optim.methods.registry import METHOD_NAMES
-from ribvault.run.outcome import start_outcome
 from ribvault.study.errors import SettingError
-from ribvault.study.stepping.step import begin
+from ribvault.study.stepping.step import first_progress
 
 CANTILEVER = {
     "material": {"E": 200e9, "nu": 0, "density": 7850},
@@ -112,4 +111,4 @@ def test_micro_voids_become_ribs_that_run_to_the_support():
 
 def test_the_genetic_method_refuses_a_layout():
     with pytest.raises(SettingError, match=r"optimize.method: .*at most.*mma"):
-        begin(problem_of(shapes.plate(), mesh={"size": 0.2}, stiffeners=RIBS, optimize={"method": "genetic"}))
+        first_progress(problem_of(shapes.plate(), mesh={"size": 0.2}, stiffeners=RIBS, optimize={"method": "genetic"}))

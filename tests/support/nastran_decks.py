@@ -1,10 +1,10 @@
 """Small Nastran decks, built card by card."""
 
 import tomli_w
+from studies import start_outcome
 
 from ribvault.nastran.deck import read_deck
 from ribvault.run.job import Job
-from ribvault.run.outcome import start_outcome
 
 STATIC = "SOL 101\nCEND\nSPC = 1\nLOAD = 2\n"
 

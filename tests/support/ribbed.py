@@ -2,12 +2,12 @@
 
 import numpy as np
 import shapes
-from studies import problem_of
+from studies import optimisation_for, problem_of
 
 from ribvault.cad.mesh.data import Imprints
 from ribvault.cad.mesh.generate import mesh_model
-from ribvault.run.optimisation import RibOptimisation
 from ribvault.stiffeners.ribs.layout.skin import Skin
+from ribvault.stiffeners.ribs.settings import SearchSettings
 from ribvault.study.model.geometry import NurbsGeometry
 
 BLADES = {"profile": "blade", "height": 0.5, "thickness": 0.04, "layout": "given"}
@@ -21,8 +21,7 @@ def skin_of(*faces, size):
 
 
 def optimisation_of(*faces, **tables):
-    problem = problem_of(*faces, **tables)
-    return RibOptimisation(problem, b"", lambda: problem.model, lambda _: None)
+    return optimisation_for(problem_of(*faces, **tables))
 
 
 def analysed(*faces, lines, ribs=None, **tables):
@@ -36,6 +35,5 @@ def planes(**places):
 
 def shorten_search(monkeypatch):
     """Coarser meshes and nets, and fewer rounds, than a user's."""
-    monkeypatch.setattr("ribvault.stiffeners.ribs.model.context.SEARCH_ELEMENTS", 200)
-    for name, value in (("_NET_CELLS", (4,)), ("_MOST_ROUNDS", 1), ("_MOST_WEAVES", 1)):
-        monkeypatch.setattr(f"ribvault.stiffeners.ribs.search.stages.{name}", value)
+    shorter = SearchSettings(elements=200, net_cells=(4,), net_cells_with_modes=(4,), most_rounds=1, most_weaves=1)
+    monkeypatch.setattr("ribvault.stiffeners.ribs.settings.DEFAULTS", shorter)

@@ -16,12 +16,13 @@ from ribvault.cad.io.geomdl_json import write_geomdl
 from ribvault.cli import main
 from ribvault.flows.method import iterate
 from ribvault.run.job import Job
-from ribvault.run.outcome import design_outcome
+from ribvault.run.optimisation import Optimisation
 from ribvault.run.study_files import StudyFiles
+from ribvault.stiffeners.kinds import stiffening_of, study_problem
 from ribvault.study.config.schema import Study
-from ribvault.study.formulation.problem import Problem
 from ribvault.study.model.discretisation import mesh_study
 from ribvault.study.model.faces import shell_of
+from ribvault.study.model.fe_model import FEModel
 
 COMMAND = [sys.executable, "-m", "ribvault.cli"]
 
@@ -59,7 +60,19 @@ def tables_of(tables):
 def problem_of(*faces, **tables):
     study, whole = Study.model_validate(tables_of(tables)), shapes.model_of(*faces, unit="m")
     model = shell_of(whole, study.geometry)
-    return Problem(study, model, mesh_study(study, model, whole))
+    return study_problem(FEModel(study, model, mesh_study(study, model, whole)))
+
+
+def optimisation_for(problem):
+    return Optimisation(stiffening_of(problem, b"", lambda: problem.cad, lambda _: None))
+
+
+def start_outcome(problem):
+    return optimisation_for(problem).start_outcome()
+
+
+def initial_state(problem):
+    return optimisation_for(problem).stiffening.baseline(None).state
 
 
 def optimised(problem):
@@ -67,9 +80,9 @@ def optimised(problem):
     with tempfile.TemporaryDirectory() as folder:
         files = StudyFiles(Path("study.toml"), "study", problem.study, Path("shell.json"), b"CAD", Path(folder))
         with Job(files, live_reports=False) as job:
-            job.model, job.problem = problem.model, problem
+            job.model, job.problem = problem.fe_model.model, problem
             progress = iterate(job)
-    return design_outcome(problem, progress, progress.analysed)
+        return job.optimisation.outcome(progress)
 
 
 def write_study(folder, *faces, name="study", **tables):

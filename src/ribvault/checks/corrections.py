@@ -19,8 +19,8 @@ from ribvault.checks.delivery import Delivery
 from ribvault.checks.fine_check import HOLDS_WHEN_CHECKED
 from ribvault.fem.connectivity import Connectivity
 from ribvault.study.formulation.constraints import Constraint, Corrections
-from ribvault.study.formulation.problem import Problem
 from ribvault.study.formulation.structural_stress import near_details
+from ribvault.study.model.fe_model import FEModel
 from ribvault.study.model.solution import Solution
 from ribvault.study.nonlinear.analysis import follow_paths
 from ribvault.study.nonlinear.results import NonlinearResult
@@ -60,9 +60,9 @@ def on_finer_mesh(delivery: Delivery) -> Iterator[Finding]:
 
 def to_collapse(delivery: Delivery) -> Iterator[Finding]:
     """The limit must hold on both meshes, and for the figure that is extrapolated from them."""
-    if delivery.problem.study.limits.collapse:
+    if delivery.state.fe_model.study.limits.collapse:
         fine = delivery.fine
-        states = [delivery.crisp.state, *([fine.state] if fine and fine.is_complete else [])]
+        states = [delivery.state, *([fine.state] if fine and fine.is_complete else [])]
         worst = max(filter(None, (state.nonlinear for state in states)), key=lambda each: each.usage)
         extrapolated = fine.collapse.converged if fine and fine.collapse else 0.0
         yield replace(collapse_finding(worst), usage=max(worst.usage, extrapolated))
@@ -77,11 +77,11 @@ def collapse_finding(result: NonlinearResult) -> Finding:
 CHECKS: tuple[Check, ...] = (on_finer_mesh, to_collapse)
 
 
-def first_corrections(problem: Problem, solution: Solution) -> dict[str, Array]:
+def first_corrections(fe_model: FEModel, solution: Solution) -> dict[str, Array]:
     """From the start design. Its knock-down factor is a far better guess for the optimum's than 1 is."""
-    if not problem.study.limits.collapse:
+    if not fe_model.study.limits.collapse:
         return {}
-    knockdown = follow_paths(problem, solution, tell).knockdown
+    knockdown = follow_paths(fe_model, solution, tell).knockdown
     return {"collapse": np.array(1 / knockdown)} if knockdown else {}
 
 
@@ -93,7 +93,7 @@ def revised_corrections(
     Unless `locally`, a stress is corrected everywhere alike, which costs mass but leaves its hot spot nowhere to go.
     A limit with room to spare is relaxed by the share `relaxing` of that.
     """
-    state, revised = delivery.crisp.state, {}
+    state, revised = delivery.state, {}
     limits = {limit.name: limit for limit in state.limits}
     for finding in (finding for check in CHECKS for finding in check(delivery)):
         limit = limits[finding.limit]
@@ -111,7 +111,7 @@ def revised_corrections(
 
 def _correction(delivery: Delivery, limit: Constraint, finding: Finding, earlier: Array, locally: bool) -> Array | None:
     """None if the optimiser's model does not see the response at all."""
-    if not (seen := limit.usage(delivery.crisp.state.solution)):
+    if not (seen := limit.usage(delivery.state.solution)):
         return None
     if finding.by_element is None:
         return np.array(max(finding.usage / finding.aim / seen, 0.0 if limit.is_estimate else 1.0))
@@ -120,9 +120,9 @@ def _correction(delivery: Delivery, limit: Constraint, finding: Finding, earlier
 
 def _stress_correction(delivery: Delivery, limit: Constraint, found: Array, earlier: Array, locally: bool) -> Array:
     """A hot spot at a detail stays in its element, and so does any other until pads or many rounds move it."""
-    state, grid = delivery.crisp.state, delivery.problem.grid
+    state, grid = delivery.state, delivery.state.fe_model.grid
     seen = limit.usage_by_element(state.solution)
-    stays = near_details(state.details, state.structure, state.thickness) | (locally and not delivery.problem.layout)
+    stays = near_details(state.details, state.structure, state.thickness) | (locally and not state.fe_model.study.pads)
     moving = np.where(stays, 0.0, found)
     if moving.max() <= HOLDS_WHEN_CHECKED:
         others = earlier

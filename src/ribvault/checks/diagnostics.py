@@ -11,8 +11,6 @@ from ribvault.checks.singularities import largest_regular, singular_peak, singul
 from ribvault.checks.units import implausible_values
 from ribvault.fem.analysis.point_forces import unbounded_nodes
 from ribvault.fem.blocks.beams import Beams
-from ribvault.stiffeners.pads.density import filter_radius
-from ribvault.study.formulation.decks import deck_warnings
 from ribvault.study.model.fe_model import FEModel
 from ribvault.study.model.pressure.exposure import exposed_from_above
 from ribvault.study.nonlinear.analysis import is_nonlinear
@@ -30,7 +28,7 @@ def cautions(state: AnalysedDesign, model: Model) -> list[str]:
     fe_model = state.fe_model
     on_input = [
         *model.warnings,
-        *deck_warnings(fe_model.geometry),
+        *fe_model.geometry.warnings,
         *fe_model.notes,
         *implausible_values(fe_model.study),
         *_loaded_undersides(fe_model),
@@ -47,7 +45,6 @@ def cautions(state: AnalysedDesign, model: Model) -> list[str]:
         singular_stress(state),
         _doubtful_modes(state),
         _frequency_ignores_load(state),
-        _narrow_filter(state),
     ]
     return [*on_input, *filter(None, on_result)]
 
@@ -208,16 +205,3 @@ def _doubtful_modes(state: AnalysedDesign) -> str | None:
     if not all(modes.pairs.converged for modes in [*state.buckling, *filter(None, [state.vibration])]):
         return "The modes have not fully converged, so the frequencies or buckling factors may be too high."
     return None
-
-
-def _narrow_filter(state: AnalysedDesign) -> str | None:
-    fe_model, side = state.fe_model, float(np.sqrt(np.median(state.structure.areas)))
-    pads, perforated = fe_model.study.pads, fe_model.wall.perforated
-    if not pads or not fe_model.regions.free.any():
-        return None
-    if (radius := filter_radius(pads, fe_model.initial_area, perforated)) >= 1.5 * side:
-        return None
-    return (
-        f"The filter radius ({radius:.3g}) is under 1.5 elements ({side:.3g} each), so the mesh sets the pads' width. "
-        "Use smaller elements or a larger stiffeners.radius."
-    )

@@ -4,26 +4,25 @@ The first is twice as fine everywhere, with the pads' smooth outlines that are e
 that is refined only where its errors lie. Further meshes follow where a figure has not converged.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ribvault.arrays import Array, Indices, Mask
+from ribvault.cad.geometry.model import Model
 from ribvault.checks.adaptation import Adaptation
 from ribvault.checks.evaluation import AnalysedDesign, limit_figure, with_nonlinear
 from ribvault.checks.extrapolation import LEAST_COVERAGE, MeshSequence
 from ribvault.checks.singularities import Singularity, SingularPeak, near_any, singular_peak, singularities
 from ribvault.checks.tracks import StressTrack, Track, is_limit
 from ribvault.fem.errors import AnalysisError
-from ribvault.stiffeners.pads.density import level_for_area
-from ribvault.stiffeners.pads.outline import Outline
 from ribvault.study.formulation.constraints import Constraint
 from ribvault.study.formulation.local_mesh.design import LocalDesign
 from ribvault.study.formulation.local_mesh.given import attached_sides
 from ribvault.study.formulation.plates import with_neighbours
-from ribvault.study.formulation.problem import Problem
-from ribvault.study.formulation.refinement import FinerDesign
+from ribvault.study.formulation.refinement import FinerDesign, refine
 
 LARGEST_HALVED = 25_000  # elements, unless the study asks; halving them all takes five times the memory of the run
 HOLDS_WHEN_CHECKED = 1.02  # the most of a limit that its converged figure may use
@@ -31,8 +30,9 @@ HOLDS_WHEN_CHECKED = 1.02  # the most of a limit that its converged figure may u
 _MOST_ADDED = 50_000  # elements, by all the local steps together
 _NEAR_LIMIT = 0.8  # the usage that a figure must be able to reach, to be worth further meshes
 _GROWTH_OF_STRESS = 2.0  # that smaller elements may yet find
-_FAR = 1e3  # a level that is far within an outline
 _MODAL_FIGURES = ("frequencies", "buckling_factors")
+
+Analyser = Callable[[FinerDesign], AnalysedDesign]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ class FineCheck:
     @property
     def exported(self) -> AnalysedDesign | None:
         """The mesh for pictures and solver decks. A deck that came in is written back on its own mesh."""
-        return self.state if self.is_complete and not self.state.fe_model.geometry.given else None
+        return self.state if self.is_complete and self.state.fe_model.geometry.can_refine else None
 
     def stress_usages(self) -> dict[str, Array]:
         """Returns, for each limit on a stress by its key, its converged usage in each element of the run's mesh."""
@@ -107,30 +107,34 @@ class FineCheck:
         return {"converged": track.limit.response.shown(track.converged), "error": track.error}
 
 
+def on_finer_mesh(finer: FinerDesign) -> AnalysedDesign:
+    return AnalysedDesign(finer.fe_model, finer.nodes, finer.fields, penalty=None)
+
+
 def fine_check(
-    problem: Problem, x: Array | None, state: AnalysedDesign, outline: Outline | None = None
+    state: AnalysedDesign, cad: Model, analyse: Analyser = on_finer_mesh, for_figures: bool = False
 ) -> FineCheck | None:
-    """Checks `state`, which is the design x, or the baseline for None, on the problem's own mesh.
+    """Checks a design whose shape is that of `cad`. With `for_figures`, its modes and stress converge as limits do.
 
     Returns None if the study wants no check, or if its deck relies on holds that cannot be carried to new nodes.
     """
-    if problem.study.analysis.fine_check is False:
+    if state.fe_model.study.analysis.fine_check is False:
         return None
     try:
-        return _checked(problem, x, state, outline)
+        return _checked(state, cad, analyse, for_figures)
     except AnalysisError:
-        if not problem.geometry.given:
+        if state.fe_model.geometry.can_refine:
             raise
         return None
 
 
-def _checked(problem: Problem, x: Array | None, state: AnalysedDesign, outline: Outline | None) -> FineCheck:
-    problem.solver.release()  # the two factorisations need not be in memory together
-    count, shaped = len(problem.grid.elements), problem.model if x is None else problem.shaped_model(x)
-    design = LocalDesign(problem.geometry, problem.model, shaped, state.nodes, state.fields, np.arange(count))
-    is_complete = count <= LARGEST_HALVED or bool(problem.study.analysis.fine_check)
-    if is_complete and not problem.geometry.given:
-        adaptation, left_out = _halved(problem, x, state, design, outline)
+def _checked(state: AnalysedDesign, cad: Model, analyse: Analyser, for_figures: bool) -> FineCheck:
+    fe_model, count = state.fe_model, len(state.density)
+    fe_model.solver.release()  # the two factorisations need not be in memory together
+    design = LocalDesign(fe_model.geometry, fe_model.model, cad, state.nodes, state.fields, np.arange(count))
+    is_complete = count <= LARGEST_HALVED or bool(fe_model.study.analysis.fine_check)
+    if is_complete and fe_model.geometry.can_refine:
+        adaptation, left_out = _halved(state, design, analyse)
     else:
         adaptation, left_out = _split_first(state, design, is_complete)
     first = adaptation.state
@@ -138,7 +142,7 @@ def _checked(problem: Problem, x: Array | None, state: AnalysedDesign, outline: 
     peak = singular_peak(singularities(first), stresses)
 
     def matters(track: Track) -> bool:
-        return _may_be_broken(track) if is_limit(track.limit) else x is None and _is_asked_for(track, first)
+        return _may_be_broken(track) if is_limit(track.limit) else for_figures and _is_asked_for(track, first)
 
     adaptation.converge(matters)
     tracks, modal = adaptation.tracks, adaptation.modal_state or first
@@ -168,16 +172,10 @@ def _is_asked_for(track: Track, state: AnalysedDesign) -> bool:
     return track.needs_modes or (track.limit.kind == "stress" and len(state.details) > 0)
 
 
-def _halved(
-    problem: Problem, x: Array | None, state: AnalysedDesign, design: LocalDesign, outline: Outline | None
-) -> tuple[Adaptation, list[Singularity]]:
+def _halved(state: AnalysedDesign, design: LocalDesign, analyse: Analyser) -> tuple[Adaptation, list[Singularity]]:
     """Returns the design on a mesh twice as fine, and the singularities that its limits leave out."""
-    finer = problem.finer(x, state.fields)
-    if outline is None:
-        fine = AnalysedDesign(finer.fe_model, finer.nodes, finer.fields, penalty=None)
-    else:
-        fields = finer.fields | {"density": _within(outline, finer)}
-        fine = AnalysedDesign(finer.fe_model, finer.nodes, fields, averages_edges=bool(problem.layout))
+    finer = refine(state.fe_model, design.shaped, state.nodes, state.fields)
+    fine = analyse(finer)
     finer.fe_model.solver.release()
 
     left_out, tracks = singularities(fine), {}
@@ -222,15 +220,3 @@ def _beyond_refinement(state: AnalysedDesign) -> Mask:
     at_steps = with_neighbours(grid, is_pad) & with_neighbours(grid, ~is_pad)
     is_attached = np.append(attached_sides(geometry), False)[grid.sides[1]].sum(axis=1) > 0
     return with_neighbours(grid, at_steps) | is_attached
-
-
-def _within(outline: Outline, finer: FinerDesign) -> Array:
-    """1 on the elements that lie deepest within the outline and have the pads' area together, and 0 on the others."""
-    fe_model, regions, level = finer.fe_model, finer.fe_model.regions, outline.level
-    if len(level) < len(finer.nodes):
-        assert finer.spread is not None
-        level = finer.spread @ level
-    depth = fe_model.grid.gather(level[: len(finer.nodes)]).mean(axis=1)
-    depth = np.where(regions.free, depth, np.where(regions.always, _FAR, -_FAR))
-    areas = replace(fe_model.start_shell, nodes=finer.nodes).areas
-    return (depth > level_for_area(depth, areas, float(finer.fields["density"] @ areas))).astype(float)

@@ -5,9 +5,6 @@ from typing import Any
 from ribvault.cad.messages import place_of
 from ribvault.checks.evaluation import AnalysedDesign
 from ribvault.checks.wording import headline
-from ribvault.study.errors import SettingError
-from ribvault.study.model.fe_model import FEModel
-from ribvault.study.model.solution import Solution
 
 _LARGE_LOSS, _MUCH_MORE_MASS = 1.25, 1.1  # factors that thresholding may bring without a warning
 _AREA_TOLERANCE = 1.002
@@ -72,14 +69,3 @@ def losses(objective: str, final: dict[str, Any], crisp: dict[str, Any]) -> list
         f"Thresholding the pads changes {' and '.join(changes)}: the optimiser relied on grey or very narrow pads. "
         "Use smaller elements, a larger stiffeners.radius, or more material."
     ]
-
-
-def check_can_buckle(fe_model: FEModel, start: Solution) -> None:
-    """A limit on buckling may wait for the shape to bring compression. Otherwise it is a mistake."""
-    study = fe_model.study
-    key = "optimize.objective" if study.optimize.objective == "buckling" else "limits.buckling"
-    needs_it = study.optimize.objective == "buckling" or (study.limits.buckling and not study.shape)
-    if needs_it and not any(len(modes.values) for modes in start.buckling):
-        raise SettingError(
-            key, "nothing is in compression, so the shell cannot buckle. Check the loads' signs, or leave buckling out."
-        )

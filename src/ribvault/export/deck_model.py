@@ -151,7 +151,7 @@ def deck_model(
         structure,
         middles,
         np.array(fe_model.geometry.face_numbers)[fe_model.mesh.face],
-        fe_model.geometry.given.mass_unit if fe_model.geometry.given else 1.0,
+        fe_model.mass_unit,
         layers_of(state, expansion),
         expansion,
         [case for case in cases if case.loading.acts],

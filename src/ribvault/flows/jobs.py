@@ -11,13 +11,13 @@ from ribvault.flows.workers import side_by_side
 from ribvault.report.tables.history import write_history
 from ribvault.run.job import GenerationEvaluator, Job
 from ribvault.run.listener import Listener
-from ribvault.run.optimisation import optimisation_of
+from ribvault.run.optimisation import Optimisation
 from ribvault.run.storage import checkpoint
 from ribvault.run.storage.checkpoint_inputs import read_inputs
 from ribvault.run.storage.exports import exports_of
 from ribvault.run.storage.folder import ResultFolder
+from ribvault.stiffeners.kinds import stiffening_of, study_problem
 from ribvault.study.errors import StudyError, blaming, storing
-from ribvault.study.formulation.problem import Problem
 from ribvault.study.model.faces import whole_model
 from ribvault.tasks.results import write_results
 
@@ -56,8 +56,7 @@ def export_again(folder: ResultFolder, iteration: int | None, threshold: float |
         inputs, (progress, _) = read_inputs(file), checkpoint.read_progress(file)
         if iteration is not None and not 1 <= iteration <= progress.iteration:
             raise StudyError(f"{folder.path}: there is no iteration {iteration}. Give 1 to {progress.iteration}.")
-        last = iteration is None or iteration == progress.iteration
-        x = checkpoint.read_design(file, iteration) if iteration and not last else progress.analysed
+        earlier = (iteration, checkpoint.read_design(file, iteration)) if iteration else None
     if threshold is not None and not (inputs.study.pads and 0 < threshold < 1):
         raise StudyError(f"{folder.path}: --threshold is a pad density between 0 and 1, for a study with pads.")
     try:
@@ -66,9 +65,10 @@ def export_again(folder: ResultFolder, iteration: int | None, threshold: float |
             folder.check_for_run(exports_of(inputs.study, optimised=True))
             write_history(folder, progress)
             whole = cache(partial(whole_model, inputs.source, inputs.study.geometry.file, inputs.study.geometry))
-            optimisation = optimisation_of(Problem.of(inputs), inputs.source, whole, Listener().activity)
-            outcome = optimisation.outcome(progress, x, iteration, threshold)
+            problem = study_problem(inputs.fe_model(), inputs.shape)
+            stiffening = stiffening_of(problem, inputs.source, whole, Listener().activity)
+            outcome = Optimisation(stiffening).outcome(progress, earlier, threshold)
             started -= float(progress.history["iteration_s"].sum())
-            return write_results(folder, outcome, inputs.name, inputs.source, started)
+            return write_results(folder, outcome, inputs, started)
     finally:
         folder.release()

@@ -34,7 +34,7 @@ def _iteration(job: Job) -> None:
     if job.progress.phase == Phase.LAYOUTS:
         stages.checkpoint(job, stages.try_layouts(job, job.progress))
         return
-    progress = stages.breed(job, job.progress) if job.progress.phase == Phase.SEARCH else job.progress
+    progress = stages.breed(job, job.progress) if job.progress.phase == Phase.GENETIC else job.progress
     analysis = stages.analyse(job, progress)
     progress = stages.step(job, progress, analysis)
     stages.checkpoint(job, progress)

@@ -13,21 +13,22 @@ from ribvault.checks.activity import heard_by
 from ribvault.fem.jit.threads import serial_blas
 from ribvault.run.clock import Clock
 from ribvault.run.listener import Listener, Listeners
-from ribvault.run.optimisation import Optimisation, optimisation_of
+from ribvault.run.optimisation import Optimisation
 from ribvault.run.resume import StoredRun
 from ribvault.run.stopping import Stopped, graceful_interrupts
 from ribvault.run.storage.checkpoint import CheckpointWriter
 from ribvault.run.storage.exports import exports_of
 from ribvault.run.storage.folder import ResultFolder
 from ribvault.run.study_files import StudyFiles
-from ribvault.run.warm_start import check_start
+from ribvault.run.warm_start import check_start, warm_start
+from ribvault.stiffeners.kinds import stiffening_of, study_problem
 from ribvault.study.design.schedule import LAST_STAGE
 from ribvault.study.errors import StudyError, blaming
-from ribvault.study.formulation.decks import deck_geometry_of, passed_over
-from ribvault.study.formulation.inputs import Inputs
+from ribvault.study.formulation.inputs import Inputs, given_geometry
 from ribvault.study.formulation.problem import Problem
 from ribvault.study.model.discretisation import mesh_study, with_coarser_mesh
 from ribvault.study.model.faces import shell_of, whole_model
+from ribvault.study.model.fe_model import FEModel
 from ribvault.study.stepping.progress import Phase, Progress
 
 # From a generation's designs and the margins on the limits, each design's fitness.
@@ -151,22 +152,22 @@ class Job:
         self.listener.activity("Meshing")
         with blaming(self.path):
             if self.stored:
-                return Problem.of(self.stored.inputs)
-            if geometry := deck_geometry_of(self.study, self.source):
-                if cards := passed_over(geometry):
-                    self.listener.notice(f"Passed over, as they change no answer: {', '.join(cards)}.")
-                return Problem(self.study, model, geometry.mesh, geometry=geometry)
-            return Problem(self.study, model, mesh_study(self.study, model, self._whole))
+                return study_problem(self.stored.inputs.fe_model(), self.stored.inputs.shape)
+            geometry = given_geometry(self.study, self.source)
+            if geometry and geometry.passed_over:
+                self.listener.notice(f"Passed over, as they change no answer: {', '.join(geometry.passed_over)}.")
+            mesh = geometry.mesh if geometry else mesh_study(self.study, model, self._whole)
+            return study_problem(FEModel(self.study, model, mesh, geometry))
 
     @property
     def inputs(self) -> Inputs:
-        return self.stored.inputs if self.stored else self.problem.inputs(self.name, self.source)
+        return self.stored.inputs if self.stored else Inputs.of(self.problem, self.name, self.source)
 
     @cached_property
     def optimisation(self) -> Optimisation:
         problem = self.problem
         with blaming(self.path):
-            return optimisation_of(problem, self.source, lambda: self._whole, self.listener.activity)
+            return Optimisation(stiffening_of(problem, self.source, lambda: self._whole, self.listener.activity))
 
     def check_folder_for_run(self) -> None:
         """Refuses a folder in which the optimisation or its results would replace a file of the user's."""
@@ -177,9 +178,9 @@ class Job:
 
     def check(self) -> None:
         """Finds all the bad input that shows without an analysis."""
-        optimisation = self.optimisation
+        stiffening = self.optimisation.stiffening
         with blaming(self.path):
-            optimisation.begin()
+            stiffening.begin()
             if not self.stored and (earlier := self.files.start_checkpoint()):
                 for notice in check_start(earlier, self.study):
                     self.listener.notice(notice)
@@ -210,21 +211,21 @@ class Job:
         """The point to go on from: the checkpoint's, or another run's design, or the study's own start."""
         if self.stored:
             return self.stored.progress
-        optimisation = self.optimisation
+        stiffening = self.optimisation.stiffening
         with blaming(self.path):
-            start = optimisation.begin()
-        if start.phase == Phase.SEARCH:
+            start = stiffening.begin()
+        if start.phase == Phase.GENETIC:
             return start
         if earlier := self._coarser_folder or self.warm_from:
             stage = LAST_STAGE if self._coarser_folder else _WARM_STAGE
             try:
-                return optimisation.begin_from(ResultFolder(earlier).checkpoint, self.source, stage)
+                return warm_start(ResultFolder(earlier).checkpoint, self.source, stiffening, stage)
             except StudyError as error:
                 self.listener.notice(f"Starting cold, as the earlier design cannot be used. {error}")
         with blaming(self.path):
             if asked_for := self.files.start_checkpoint():
                 check_start(asked_for, self.study)
-                return optimisation.begin_from(asked_for, self.source, _WARM_STAGE)
+                return warm_start(asked_for, self.source, stiffening, _WARM_STAGE)
         return start
 
     @cached_property

@@ -1,6 +1,6 @@
 """What a study comes to: the start, the optimiser's design, and the thresholded design that the user gets."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from ribvault.arrays import Array
 from ribvault.cad.geometry.model import Model
-from ribvault.checks.delivery import Delivery, deliver
+from ribvault.checks.delivery import Delivery
 from ribvault.checks.diagnostics import buckling_warning, cautions, singular_stress
 from ribvault.checks.evaluation import AnalysedDesign, with_nonlinear
 from ribvault.checks.fine_check import FineCheck, fine_check
@@ -22,17 +22,11 @@ from ribvault.checks.mesh_verdicts import broken_on_finer_mesh, disagreements, u
 from ribvault.checks.verdicts import (
     broken_limits,
     broken_shape_limits,
-    check_can_buckle,
-    losses,
 )
 from ribvault.stiffeners.pads.outline import Outline
-from ribvault.stiffeners.pads.thresholding import Thresholds
-from ribvault.stiffeners.ribs.pieces.fabrication import Fabrication
-from ribvault.stiffeners.ribs.snapshots import Snapshot
-from ribvault.study.design.schedule import STAGES
-from ribvault.study.formulation.decks import passed_over
+from ribvault.stiffeners.stiffening import Request, Snapshot, Stiffening
+from ribvault.study.formulation.constraints import check_can_buckle
 from ribvault.study.formulation.problem import Problem
-from ribvault.study.stepping.discrete_step import on_gauges
 from ribvault.study.stepping.progress import TIMINGS, Progress
 
 _NEAR_BUCKLING = 2.0  # a factor that the finer mesh may bring below 1
@@ -50,54 +44,69 @@ class Outcome:
     figures: dict[str, Any]  # of each state by its name, and what else the summary tells
     grey: Array  # the densities before thresholding
     history: dict[str, Array] = field(default_factory=dict)
-    outline: Outline | None = None
     fine: AnalysedDesign | None = None  # the delivered design on a mesh twice as fine
-    ribs: Fabrication | None = None
+    pieces: object | None = None  # of the stiffeners, which `export.cad` writes
     snapshots: Sequence[Snapshot] = ()  # the ribs at each stage of the run
 
+    @property
+    def outline(self) -> Outline | None:
+        return self.pieces if isinstance(self.pieces, Outline) else None
+
+    @property
+    def has_ribs(self) -> bool:
+        return bool(self.problem.fe_model.geometry.rib_elements)
+
     def summary(self, total_seconds: float) -> dict[str, Any]:
+        fe_model = self.problem.fe_model
         timing = {name: float(np.median(self.history[name])) for name in TIMINGS if name in self.history}
         return {
             "status": self.status,
-            "unit": self.problem.geometry.unit,
-            **({"force_unit": force} if (force := self.problem.study.units.force) else {}),
-            "objective": self.problem.study.optimize.objective,
-            "elements": len(self.problem.grid.elements),
+            "unit": fe_model.geometry.unit,
+            **({"force_unit": force} if (force := fe_model.study.units.force) else {}),
+            "objective": fe_model.study.optimize.objective,
+            "elements": len(fe_model.grid.elements),
             "iterations": len(self.history.get("iteration", ())),
             "timing": {
                 "total_s": total_seconds,
-                **(timing or {"iteration_s": 0.0, "factor_s": self.problem.solver.factor_seconds}),
+                **(timing or {"iteration_s": 0.0, "factor_s": fe_model.solver.factor_seconds}),
             },
-            **({"passed_over": cards} if (cards := passed_over(self.problem.geometry)) else {}),
-            **({"coverage": shares} if (shares := self.problem.conditions.coverage) else {}),
+            **({"passed_over": cards} if (cards := dict(fe_model.geometry.passed_over)) else {}),
+            **({"coverage": shares} if (shares := fe_model.conditions.coverage) else {}),
             **self.figures,
         }
 
 
-def initial_state(problem: Problem) -> AnalysedDesign:
-    """The fair baseline for any gain."""
-    return AnalysedDesign(problem, *problem.baseline(), penalty=None)
-
-
-def start_outcome(problem: Problem) -> Outcome:
-    """Of one analysis, without optimising."""
-    start = initial_state(problem)
-    check_can_buckle(problem, start.solution)
+def start_outcome(stiffening: Stiffening) -> Outcome:
+    """Analyses the study's start, without optimising."""
+    described = stiffening.baseline(None)
+    start, fe_model = described.state, described.state.fe_model
+    check_can_buckle(fe_model, start.solution)
     states = {"initial": with_nonlinear(start.figures(), start)}
-    warnings = [*broken_limits(states["initial"]), *cautions(start, problem.model)]
+    warnings = [*broken_limits(states["initial"]), *cautions(start, fe_model.model)]
     # The estimate is cheap and rough. Where it raises a doubt, a finer mesh settles it.
     error = energy_error(start)
-    wants_fine = problem.study.analysis.fine_check or start.limits or _is_doubtful(start, error)
-    fine = fine_check(problem, None, start) if wants_fine else None
+    wants_fine = fe_model.study.analysis.fine_check or start.limits or _is_doubtful(start, error)
+    fine = fine_check(start, fe_model.model, for_figures=True) if wants_fine else None
     if fine:
         states["fine"] = fine.figures()
         warnings += broken_on_finer_mesh(states["initial"], states["fine"])
         warnings += _doubts(start, fine, states["initial"], states["fine"])
     else:
         warnings += [*_unchecked(start), *_signs_of_a_coarse_mesh(start, error)]
-    figures = {"analyses": len(states), "mesh_error": error, "warnings": warnings, **states}
-    fine_state = fine.exported if fine else None
-    return Outcome(problem, "analysed", start, start, problem.model, figures, start.density, fine=fine_state)
+    figures = {"analyses": len(states), "mesh_error": error, "warnings": warnings}
+    figures |= {name: own | described.figures for name, own in states.items()}
+    figures["warnings"] = warnings + stiffening.summary(None, figures).get("warnings", [])
+    return Outcome(
+        described.problem or stiffening.problem,
+        "analysed",
+        start,
+        start,
+        fe_model.model,
+        figures,
+        start.density,
+        fine=fine.exported if fine else None,
+        pieces=described.pieces,
+    )
 
 
 def _is_doubtful(state: AnalysedDesign, error: float) -> bool:
@@ -129,64 +138,60 @@ def _unchecked(state: AnalysedDesign) -> list[str]:
 
 
 def design_outcome(
-    problem: Problem,
+    stiffening: Stiffening,
     progress: Progress,
-    x: Array,
-    iteration: int | None = None,
-    threshold: float | None = None,
-    start: AnalysedDesign | None = None,
+    request: Request,
+    deliver: Callable[[Request], Delivery],
+    choice: dict[str, Any],
 ) -> Outcome:
-    """For the design `x` of an iteration, by default the last; with its pads cut at a density, if one is given."""
-    stage = STAGES[int(progress.history["stage"][(iteration or progress.iteration) - 1])]
-    x, layout = on_gauges(problem, x), problem.layout
-    # First, while the solver may still hold its factorisation.
-    nodes, fields = problem.nodes(x), problem.fields(x, stage)
-    grey = AnalysedDesign(problem, nodes, fields, stage.penalty, layout.erosion(stage)) if layout else None
-    if layout and threshold is not None:
-        delivery = Delivery(problem, x, Thresholds(problem, layout, x, stage, {}).at_density(threshold))
-    else:
-        delivery = deliver(problem, x, stage, progress.corrections, progress.converged)
-    crisp, model = delivery.crisp, problem.shaped_model(x)
-    start, final, fine = start or initial_state(problem), grey or crisp.state, delivery.fine
-    states = {
-        "initial": with_nonlinear(start.figures(), start),
-        "final": final.figures(),
-        "crisp": with_nonlinear(crisp.state.figures(), crisp.state),
-    }
+    """Returns the outcome of a run. `choice` tells the summary which design the user has asked for, if not the last."""
+    problem, grey = request.problem, None
+    if problem.variables.distributed:  # first, while the solver may still hold its factorisation
+        design = problem.variables.design(request.x, request.stage)
+        grey = AnalysedDesign(problem.fe_model, design.nodes, design.fields, request.stage.penalty, design.erosion)
+    delivery = deliver(request)
+    start, described = stiffening.baseline(request), stiffening.describe(request, delivery)
+    crisp, final, fine = delivery.state, grey or delivery.state, delivery.fine
+    states = {"final": final.figures(), "crisp": with_nonlinear(crisp.figures(), crisp)}
     if fine:
         states["fine"] = fine.figures()
+    states = {"initial": with_nonlinear(start.state.figures(), start.state) | start.figures} | {
+        name: own | described.figures for name, own in states.items()
+    }
 
-    failures = _failures(delivery, states, progress.converged)
-    warnings = [*failures, *_add_unasked_buckling(delivery, states), *cautions(crisp.state, model)]
-    if fine:
-        warnings += _doubts(crisp.state, fine, states["crisp"], states["fine"])
-    else:
-        warnings += _unchecked(crisp.state)
-    choice = {name: value for name, value in (("iteration", iteration), ("threshold", threshold)) if value is not None}
-    if problem.study.has_densities and progress.converged and not choice:
-        warnings += losses(problem.study.optimize.objective, states["final"], states["crisp"])
+    figures = {
+        "analyses": int(progress.history["analyses"][-1]) + 1 + bool(grey) + delivery.analyses + bool(fine),
+        "warnings": [],
+        **({"export": choice} if choice else {}),
+        **states,
+    }
+    further = stiffening.summary(progress, figures)
+    failures = [*further.pop("failures", ()), *_failures(delivery, states, progress.converged)]
+    warnings = [*failures, *_add_unasked_buckling(delivery, states), *cautions(crisp, delivery.cad)]
+    warnings += _doubts(crisp, fine, states["crisp"], states["fine"]) if fine else _unchecked(crisp)
+    warnings += further.pop("warnings", ())
     if not progress.converged:
         warnings.append(
             f"The run has not converged after {progress.iteration} iterations. "
             "Run it again, with a higher optimize.max_iterations if need be, to continue."
         )
-
-    figures = {
-        "analyses": int(progress.history["analyses"][-1]) + 1 + bool(grey) + crisp.analyses + bool(fine),
-        "warnings": warnings,
-        **({"export": choice} if choice else {}),
-        **states,
-    }
-    status = "infeasible" if failures else "converged" if progress.converged else "max_iterations"
-    history, fine_state = progress.history, fine.exported if fine else None
     return Outcome(
-        problem, status, crisp.state, start, model, figures, final.density, history, crisp.outline, fine_state
+        problem,
+        "infeasible" if failures else "converged" if progress.converged else "max_iterations",
+        crisp,
+        start.state,
+        delivery.cad,
+        figures | further | {"warnings": warnings},
+        final.density,
+        progress.history,
+        fine.exported if fine else None,
+        described.pieces,
     )
 
 
 def _add_unasked_buckling(delivery: Delivery, states: dict[str, dict[str, Any]]) -> list[str]:
     """Adds the buckling factor of a design whose study does not ask for it. Returns a warning if it is below 1."""
-    state = delivery.crisp.state
+    state = delivery.state
     if state.buckling or not state.fe_model.conditions.loads:
         return []
     lowest = state.lowest_buckling()
@@ -202,10 +207,10 @@ def _failures(delivery: Delivery, states: dict[str, dict[str, Any]], converged: 
     failures = broken_limits(states["crisp"])
     if "fine" in states:
         failures += broken_on_finer_mesh(states["crisp"], states["fine"])
-    if not delivery.crisp.whole:
+    if not delivery.whole:
         failures.append("The holes cut a load off from the supports. Raise stiffeners.volume_fraction.")
     if converged:
-        failures += broken_shape_limits(delivery.crisp.state)
+        failures += broken_shape_limits(delivery.state)
     return failures
 
 

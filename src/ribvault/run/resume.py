@@ -7,7 +7,6 @@ from ribvault.run.changes import changes
 from ribvault.run.storage import checkpoint
 from ribvault.run.storage.checkpoint_inputs import read_inputs
 from ribvault.run.storage.folder import ResultFolder, is_complete
-from ribvault.run.storage.migrations import with_format_1_defaults
 from ribvault.run.study_files import StudyFiles
 from ribvault.study.errors import StudyError
 from ribvault.study.formulation.inputs import Inputs
@@ -26,7 +25,7 @@ class StoredRun:
         """Refuses a checkpoint that belongs to another study."""
         with checkpoint.reading(folder.checkpoint) as file:
             inputs, (progress, torn) = read_inputs(file), checkpoint.read_progress(file)
-        study = with_format_1_defaults(files.study) if inputs.begun_in_format_1 else files.study
+        study = files.study
         if changed := changes(inputs, study, files.source):
             raise StudyError(
                 f"{files.path}: the study has changed since {folder.checkpoint} was written: {'; '.join(changed)}. "

@@ -12,6 +12,9 @@ from ribvault.cad.mesh.refine import positions
 from ribvault.optim.core.evaluation import Memory
 from ribvault.run.storage import checkpoint
 from ribvault.run.storage.checkpoint_inputs import read_inputs, read_study
+from ribvault.stiffeners.kinds import study_problem
+from ribvault.stiffeners.pads.density import DensityVariables
+from ribvault.stiffeners.stiffening import Stiffening
 from ribvault.study.config.schema import Study
 from ribvault.study.design.schedule import STAGES
 from ribvault.study.errors import SettingError, StudyError, blaming
@@ -23,26 +26,37 @@ from ribvault.study.stepping.safeguards import shortened_to_keep_quality
 
 def _in_box(points: Array, problem: Problem) -> Array:
     """From the middle of the model, in its size, so that a revision may have moved or grown."""
-    return (points - problem.geometry.bounds.mean(axis=0)) / problem.geometry.size
+    return (points - problem.fe_model.geometry.bounds.mean(axis=0)) / problem.fe_model.geometry.size
 
 
 def _displacements(old: Problem, x: Array, new: Problem, same_cad: bool) -> Array:
-    if same_cad and old.shape and old.model.faces:
-        return positions(old.shape.model(x[old.of_shape]), new.mesh) - positions(new.model, new.mesh)
-    field = RBFInterpolator(_in_box(old.mesh.nodes, old), old.nodes(x) - old.mesh.nodes, 12, 1e-9, kernel="linear")
-    return field(_in_box(new.mesh.nodes, new))
+    if same_cad and old.variables.shape and old.fe_model.model.faces:
+        return positions(old.variables.shape.model(x[old.variables.of_shape]), new.fe_model.mesh) - positions(
+            new.fe_model.model, new.fe_model.mesh
+        )
+    field = RBFInterpolator(
+        _in_box(old.fe_model.mesh.nodes, old),
+        old.variables.design(x).nodes - old.fe_model.mesh.nodes,
+        12,
+        1e-9,
+        kernel="linear",
+    )
+    return field(_in_box(new.fe_model.mesh.nodes, new))
 
 
 def _shape_memory(old: Problem, progress: Progress, new: Problem, x: Array) -> Memory:
     """Where the shape has the same variables, the curvature that was learnt still holds, and steps can start short."""
-    learnt, before, now = progress.recalled("all"), progress.analysed[old.of_shape], x[new.of_shape]
-    same_rows = old.shape and new.shape and old.row_count == new.row_count
-    same_variables = before.shape == now.shape and np.allclose(before, now, rtol=0, atol=0.01 * new.shape_reach)
+    learnt, before, now = progress.recalled("all"), progress.analysed[old.variables.of_shape], x[new.variables.of_shape]
+    same_rows = old.variables.shape and new.variables.shape and old.row_count == new.row_count
+    extent = new.variables.shape.extent if new.variables.shape else 0.0
+    same_variables = before.shape == now.shape and np.allclose(before, now, rtol=0, atol=0.01 * extent)
     if not (
         "steps" in learnt and same_rows and same_variables and old.study.optimize.method == new.study.optimize.method
     ):
         return {}
-    distance = np.r_[learnt["distance"][old.of_shape], method_for(new, slice(0, len(x))).first_distance[len(now) :]]
+    distance = np.r_[
+        learnt["distance"][old.variables.of_shape], method_for(new, slice(0, len(x))).first_distance[len(now) :]
+    ]
     kept = {name: learnt[name] for name in ("steps", "changes", "radius", "multipliers")}
     return kept | {"x": x, "last_step": np.zeros(len(x)), "distance": distance}
 
@@ -72,31 +86,36 @@ def check_start(earlier: Path, study: Study) -> list[str]:
     ]
 
 
-def carried_over(earlier: Path, source: bytes, new: Problem, start: Progress, stage: int) -> Progress:
-    """The start, with the last design of the checkpoint `earlier`, and at up to this stage."""
+def warm_start(earlier: Path, source: bytes, stiffening: Stiffening, stage: int) -> Progress:
+    """Returns a start with the last design of the checkpoint `earlier`, and at up to this stage."""
+    new, start = stiffening.problem, stiffening.begin()
     with checkpoint.reading(earlier) as file, blaming(earlier):
         inputs, (progress, _) = read_inputs(file), checkpoint.read_progress(file)
-        old = Problem.of(inputs)
+        old = study_problem(inputs.fe_model(), inputs.shape)
     x, x_old = start.x.copy(), progress.analysed
-    if new.shape and old.shape:
+    if new.variables.shape and old.variables.shape:
         same_cad = source == inputs.source and inputs.study.geometry == new.study.geometry.model_copy(
             update={"file": inputs.study.geometry.file}
         )
-        x[new.of_shape] = new.shape.fitted(_displacements(old, x_old, new, same_cad))
+        x[new.variables.of_shape] = new.variables.shape.fitted(_displacements(old, x_old, new, same_cad))
 
-    nearest = KDTree(_in_box(old.start_shell.centres, old)).query(_in_box(new.start_shell.centres, new))[1]
-    fields = old.fields(x_old, STAGES[progress.stage]) | (
-        {"filtered": old.layout.filtered(x_old[old.of_layout])} if old.layout and old.study.has_densities else {}
-    )
+    nearest = KDTree(_in_box(old.fe_model.start_shell.centres, old)).query(
+        _in_box(new.fe_model.start_shell.centres, new)
+    )[1]
+    fields, densities = old.variables.design(x_old, STAGES[progress.stage]).fields, old.variables.find(DensityVariables)
+    if densities and old.study.has_densities:
+        fields = fields | {"filtered": densities.filtered(x_old[old.variables.of_distributed])}
     fields = {name: values[nearest] for name, values in fields.items()}
-    for block, part in new.blocks:
-        if (adopted := block.adopt(fields)) is not None:
-            x[part] = np.clip(adopted, block.lower, block.upper)
+    x = new.variables.adopting(x, fields)
     x = shortened_to_keep_quality(new, start.x, x)
     start = start.remembering("all", _shape_memory(old, progress, new, x))
-    return replace(
+    carried = replace(
         start,
         x=x,
         analysed=x,
-        stage=max(start.stage, min(stage, progress.stage)) if old.layout or not new.layout else start.stage,
+        stage=max(start.stage, min(stage, progress.stage))
+        if old.variables.distributed or not new.variables.distributed
+        else start.stage,
     )
+    nodes = inputs.mesh.nodes
+    return stiffening.begin_like(carried, progress, np.array([nodes.min(axis=0), nodes.max(axis=0)]))

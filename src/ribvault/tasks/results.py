@@ -12,6 +12,7 @@ from ribvault.export.cad.design import CadDesign
 from ribvault.run.outcome import Outcome
 from ribvault.run.storage.exports import EXPORTS
 from ribvault.run.storage.folder import IncompleteResultsError, ResultFolder
+from ribvault.study.formulation.inputs import Inputs
 
 _CAD_FILES = "ribvault.export.cad.files"
 _NO_CAD_FILES = (
@@ -25,21 +26,21 @@ def prepare_for_cad_files() -> None:
     kernel_process.prestart(_CAD_FILES)
 
 
-def write_results(folder: ResultFolder, outcome: Outcome, name: str, source: bytes, started: float) -> dict[str, Any]:
-    """`source` is the CAD file. If the CAD kernel fails, the other files are written before an error is raised."""
+def write_results(folder: ResultFolder, outcome: Outcome, inputs: Inputs, started: float) -> dict[str, Any]:
+    """If the CAD kernel fails, the other files are written before an error is raised."""
     folder.claim()
     with folder.exporting() as draft:
-        with _writing_cad(draft, outcome, source) as about_cad:
+        with _writing_cad(draft, outcome, inputs.source) as about_cad:
             from ribvault.export.inp import write_deck
             from ribvault.export.vtu import write_vtu
             from ribvault.report.html.page import write_report
 
             write_vtu(draft / "result.vtu", outcome)
-            write_deck(draft / "model.inp", outcome, name)
+            write_deck(draft / "model.inp", outcome, inputs.name)
             about = about_cad()
         summary = outcome.summary(time.perf_counter() - started)
         summary |= about | {"warnings": [*summary["warnings"], *about.get("warnings", ())]}
-        write_report(draft / "report.html", outcome, summary, outcome.problem.inputs(name, source), folder.checkpoint)
+        write_report(draft / "report.html", outcome, summary, inputs, folder.checkpoint)
         summary["files"] = [file for file in EXPORTS if (draft / file).exists()]
         summary["timing"]["total_s"] = time.perf_counter() - started
         (draft / "summary.json").write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
@@ -51,7 +52,7 @@ def write_results(folder: ResultFolder, outcome: Outcome, name: str, source: byt
 @contextmanager
 def _writing_cad(folder: Path, outcome: Outcome, source: bytes) -> Iterator[Callable[[], dict[str, Any]]]:
     """Gives a function that waits for the CAD files, and returns what the summary should say of them."""
-    if not (outcome.ribs or outcome.history):
+    if not (outcome.pieces or outcome.history):
         yield dict
         return
 

@@ -48,7 +48,7 @@ def breed(job: Job, progress: Progress) -> Progress:
 @stage("try layouts")
 def try_layouts(job: Job, progress: Progress) -> Progress:
     with blaming(job.path):
-        return _timed(job, job.optimisation.try_layouts(progress))
+        return _timed(job, job.optimisation.stiffening.search(progress))
 
 
 @stage("analyse")
@@ -65,7 +65,7 @@ def step(job: Job, progress: Progress, analysis: DesignEvaluation) -> Progress:
 
 
 def _timed(job: Job, progress: Progress) -> Progress:
-    return progress.with_row({"iteration_s": job.clock.lap(), "factor_s": job.optimisation.factor_seconds})
+    return progress.with_values({"iteration_s": job.clock.lap(), "factor_s": job.optimisation.factor_seconds})
 
 
 @stage("checkpoint")
@@ -93,7 +93,7 @@ def _write_live_report(job: Job, progress: Progress) -> None:
             progress,
             job.name,
             job.folder.checkpoint,
-            job.optimisation.snapshots(progress),
+            job.optimisation.stiffening.snapshots(progress),
         )
 
 
@@ -108,9 +108,8 @@ def export(job: Job, progress: Progress) -> dict[str, Any]:
     with blaming(job.path), _storing(job):
         return write_results(
             job.folder,
-            job.optimisation.outcome(progress, progress.analysed),
-            job.name,
-            job.source,
+            job.optimisation.outcome(progress),
+            job.inputs,
             job.clock.started,
         )
 
@@ -119,4 +118,4 @@ def export(job: Job, progress: Progress) -> dict[str, Any]:
 def report_start(job: Job) -> dict[str, Any]:
     job.listener.activity("Analysing")
     with blaming(job.path), storing(job.folder.path):
-        return write_results(job.folder, job.optimisation.start_outcome(), job.name, job.source, job.clock.started)
+        return write_results(job.folder, job.optimisation.start_outcome(), job.inputs, job.clock.started)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from ribvault.arrays import Array, Mask
 from ribvault.cad.geometry.model import Model
@@ -11,8 +13,6 @@ from ribvault.cad.mesh.data import Mesh
 
 if TYPE_CHECKING:  # the kernel's process need not load the numerics
     from ribvault.run.outcome import Outcome
-    from ribvault.stiffeners.pads.outline import Outline
-    from ribvault.stiffeners.ribs.pieces.fabrication import Fabrication
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +28,7 @@ class CadDesign:
     cored: Mask
     pad_thickness: float
     pad_sides: tuple[int, ...]
-    outline: Outline | None
-    ribs: Fabrication | None
+    pieces: object | None  # of the stiffeners
     source: bytes | None  # the file of a solid part, if the design has all of its walls, in their drawn shape
 
     @classmethod
@@ -38,7 +37,7 @@ class CadDesign:
         as_drawn = model.is_from_solid and not study.shape and study.geometry.faces is None
         return cls(
             model=model,
-            mesh=replace(outcome.problem.mesh, nodes=state.nodes),
+            mesh=replace(outcome.problem.fe_model.mesh, nodes=state.nodes),
             areas=state.structure.areas,
             volumes=state.structure.volume * state.structure.areas,
             density=state.density,
@@ -46,7 +45,31 @@ class CadDesign:
             cored=state.wall.cored,
             pad_thickness=float(state.wall.pad.max()),
             pad_sides=state.wall.sides,
-            outline=outcome.outline,
-            ribs=outcome.ribs,
+            pieces=outcome.pieces,
             source=source if as_drawn else None,
         )
+
+
+class StiffenerFiles(ABC):
+    """Writes the files of one kind of stiffeners into a folder."""
+
+    def __init__(self, design: CadDesign, folder: Path) -> None:
+        self.design, self.folder = design, folder
+
+    @abstractmethod
+    def write(self) -> dict[str, Any]:
+        """Returns what the summary should say of the files. One that fails costs a warning, and not the others."""
+
+    @abstractmethod
+    def solids(self) -> list[Any]:
+        """Returns the kernel's solids to unite with the skin, once the files are written."""
+
+    @property
+    def skin(self) -> tuple[Mesh, Array]:
+        """Returns the mesh of the skin alone, and the thickness of its elements."""
+        return self.design.mesh, self.design.core
+
+    @property
+    def promised(self) -> list[str]:
+        """Returns the files whose loss is a failure of the run."""
+        return []

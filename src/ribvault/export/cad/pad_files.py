@@ -4,6 +4,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from OCP.STEPControl import STEPControl_Reader
+from OCP.TopAbs import TopAbs_ShapeEnum
 
 from ribvault.cad.export_warnings import Warnings
 from ribvault.cad.geometry.measure import face_area
@@ -11,7 +13,8 @@ from ribvault.cad.geometry.model import Model
 from ribvault.cad.io.geomdl_json import write_geomdl
 from ribvault.cad.io.midsurface import write_midsurface
 from ribvault.cad.io.parts import Layers, Offsets
-from ribvault.export.cad.design import CadDesign
+from ribvault.cad.occ.readback import shapes_in
+from ribvault.export.cad.design import CadDesign, StiffenerFiles
 from ribvault.stiffeners.pads.outline import Outline
 from ribvault.stiffeners.pads.solids.export import write_pads
 from ribvault.stiffeners.pads.solids.level_set import covered_areas
@@ -22,9 +25,18 @@ _MIDSURFACES = ("midsurface.step", "midsurface.igs", "midsurface.json")
 _AREA_TOLERANCE = 0.02
 
 
-def write_pad_files(folder: Path, design: CadDesign) -> dict[str, Any]:
-    """Returns what the summary should say of the files."""
-    outline = design.outline or Outline(design.mesh, np.full(len(design.mesh.nodes), -1.0))
+class PadFiles(StiffenerFiles):
+    def write(self) -> dict[str, Any]:
+        pieces = self.design.pieces
+        return _write_pad_files(self.folder, self.design, pieces if isinstance(pieces, Outline) else None)
+
+    def solids(self) -> list[Any]:
+        path = self.folder / "stiffeners.step"
+        return shapes_in(STEPControl_Reader, path, TopAbs_ShapeEnum.TopAbs_SOLID) if path.exists() else []
+
+
+def _write_pad_files(folder: Path, design: CadDesign, pads_outline: Outline | None) -> dict[str, Any]:
+    outline = pads_outline or Outline(design.mesh, np.full(len(design.mesh.nodes), -1.0))
     area = outline.area if outline.exact else float(design.density @ design.areas)
     core = np.repeat(design.core, len(outline.mesh.elements) // len(design.mesh.elements))
     shell = Padded(design.model, outline.mesh, outline.level, core)
@@ -42,7 +54,7 @@ def write_pad_files(folder: Path, design: CadDesign) -> dict[str, Any]:
     shell = parted_at_core(shell)
     padded = shell.model, shell.mesh, shell.level, area, _layers_by_face(shell, design)
     write_faceted(*padded, shell.core, *faceted)
-    if design.outline is None:
+    if pads_outline is None:
         return {"warnings": warnings}
     pads = write_pads(*padded, folder / "stiffeners.step", folder / "stiffeners.igs", outline.exact)
     return {"warnings": [*warnings, *pads.warnings], "ribs": {"solids": pads.solids, "volume": pads.volume}}

@@ -57,6 +57,6 @@ class Observer(Listener):
                 if rows:
                     create_table_artifact([dict(zip(["Figure", *titles[1:]], row)) for row in rows], description=text)
             problem, progress = self._job.problem, self._job.progress
-            png = snapshot_png(problem, progress, self._job.optimisation.snapshots(progress))
+            png = snapshot_png(problem, progress, self._job.optimisation.stiffening.snapshots(progress))
             picture = base64.b64encode(png).decode()
             create_image_artifact(f"data:image/png;base64,{picture}", description="The design")

@@ -15,6 +15,7 @@ from ribvault.run.job import Job
 from ribvault.run.listener import Listener
 from ribvault.run.storage.checkpoint_inputs import Inputs
 from ribvault.run.storage.folder import ResultFolder
+from ribvault.stiffeners.kinds import study_problem
 from ribvault.study.formulation.problem import Problem
 from ribvault.study.stepping.genetic_step import fitness
 from ribvault.study.stepping.progress import Progress
@@ -70,5 +71,5 @@ def design_fitness(x: Array, margins: Array, inputs: Inputs, token: str) -> Arra
     with workers_cores():
         if token not in _problems:
             _problems.clear()
-            _problems[token] = Problem.of(inputs)
+            _problems[token] = study_problem(inputs.fe_model(), inputs.shape)
         return fitness(_problems[token], margins, x)

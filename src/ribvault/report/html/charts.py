@@ -38,7 +38,7 @@ def _chart(title: str, values: Array, limit: float | None = None) -> dict[str, A
 def charts_of(problem: Problem, history: dict[str, Array]) -> list[dict[str, Any]]:
     if not history:
         return []
-    units, objective = Units.of(problem), problem.study.optimize.objective
+    units, objective = Units.of(problem.fe_model), problem.study.optimize.objective
 
     def chart(title: str, key: str, values: Array, bound: float | None = None) -> dict[str, Any]:
         factor, unit = units.readable(key, bound or values[-1])

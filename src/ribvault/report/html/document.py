@@ -37,7 +37,7 @@ def write_document(
         path,
         template,
         scene=scene,
-        cases=list(problem.conditions.cases),
+        cases=list(problem.fe_model.conditions.cases),
         charts=charts,
         paths=paths,
         data={"scene": scene.data(), "charts": charts, "paths": paths, "stages": stage_starts(history)},

@@ -12,7 +12,7 @@ from ribvault.report.render.stills import stills_of
 from ribvault.report.render.views import View
 from ribvault.run.storage.checkpoint import reading
 from ribvault.run.storage.checkpoint_inputs import read_inputs
-from ribvault.stiffeners.ribs.snapshots import Snapshot
+from ribvault.stiffeners.stiffening import Snapshot
 from ribvault.study.formulation.problem import Problem
 from ribvault.study.stepping.progress import Progress
 

@@ -48,7 +48,7 @@ def _ranked_views(views: OutcomeViews) -> list[tuple[View, int]]:
     """Ranks the views. The design, the cases that deflect or stress it most, and the first modes come first."""
     result = views.result
     designs = [views.design, *([views.start] if views.outcome.history else []), *views.change_of_shape()]
-    if views.outcome.ribs:
+    if views.outcome.has_ribs:
         designs.append(views.design.without_skin())
     ranked = [(view, -1) for view in (*designs, result.thickness())]
     if result.is_loaded:
@@ -85,7 +85,7 @@ def write_report(path: Path, outcome: Outcome, summary: dict[str, Any], inputs: 
     camera = showing_stiffeners(views.design, Camera.oblique(views.start.mesh))
     scene = Scene(views.start, camera)
     scene.add_views(_ranked_views(views))
-    if outcome.ribs:
+    if outcome.has_ribs:
         scene.add_stages(views.stages)
     elif outcome.history:
         scene.add_frames(outcome.problem, outcome.history, checkpoint)

@@ -19,7 +19,7 @@ from ribvault.report.render.views import View
 from ribvault.report.tables.analyses import SECTION_FORCES, section_components
 from ribvault.report.tables.numbers import Units, number
 from ribvault.run.outcome import Outcome
-from ribvault.stiffeners.ribs.snapshots import Snapshot
+from ribvault.stiffeners.stiffening import Snapshot
 from ribvault.study.design.schedule import STAGES
 from ribvault.study.formulation.problem import Problem
 from ribvault.study.model.fe_model import FEModel
@@ -37,25 +37,26 @@ def _with_stiffeners(view: View, fe_model: FEModel, pads: Mask) -> View:
 
 def start_view(problem: Problem) -> View:
     """Returns a view of the start design, which needs no analysis."""
-    start = problem.start_structure
-    view = View.plain("Start", DisplayMesh.of(start.nodes, problem.mesh.elements), Overlay.of(problem, start))
+    fe_model, start = problem.fe_model, problem.fe_model.start_structure
+    view = View.plain("Start", DisplayMesh.of(start.nodes, fe_model.mesh.elements), Overlay.of(fe_model, start))
     return _with_stiffeners(
-        replace(view, present=problem.wall.void_interpolation > 0.5), problem, problem.regions.always
+        replace(view, present=fe_model.wall.void_interpolation > 0.5), fe_model, fe_model.regions.always
     )
 
 
 def iteration_view(problem: Problem, start: View, history: dict[str, Array], iteration: int, x: Array) -> View:
     """Returns a view of the optimiser's current design, which needs no analysis."""
-    wall = problem.wall.varied(problem.fields(x, STAGES[int(history["stage"][iteration - 1])]))
+    design = problem.variables.design(x, STAGES[int(history["stage"][iteration - 1])])
+    wall = problem.fe_model.wall.varied(design.fields)
     title = f"Iteration {iteration}"
-    nodes, following = problem.nodes(x), problem.conditions.following
+    nodes, following = design.nodes, problem.fe_model.conditions.following
     if following is not None:  # the parts' own nodes
-        nodes = start.nodes + following @ (nodes - problem.mesh.nodes)
+        nodes = start.nodes + following @ (nodes - problem.fe_model.mesh.nodes)
     view = replace(start, title=title, nodes=nodes, present=wall.void_interpolation > 0.5)
-    if problem.layout:
+    if problem.variables.distributed:
         return view.coloured(title, "Pad density", wall.density, Scale.parts())
-    if problem.sizes:
-        return view.coloured(title, Units.of(problem).label("Thickness", "thickness"), wall.thickness)
+    if problem.variables.sizes:
+        return view.coloured(title, Units.of(problem.fe_model).label("Thickness", "thickness"), wall.thickness)
     return view
 
 
@@ -213,6 +214,10 @@ class OutcomeViews:
     def change_of_shape(self) -> Iterator[View]:
         """Yields a view of the change of shape, if the start and the result have one mesh."""
         start, result = self.start.mesh, self.result.layout
-        if self.outcome.history and self.outcome.problem.shape and np.array_equal(start.elements, result.mesh.elements):
+        if (
+            self.outcome.history
+            and self.outcome.problem.variables.shape
+            and np.array_equal(start.elements, result.mesh.elements)
+        ):
             moved = np.linalg.norm(result.nodes - start.nodes, axis=1)[start.elements].max(axis=1)
             yield result.coloured("Change of shape", self.result.units.label("Distance moved", "length"), moved)

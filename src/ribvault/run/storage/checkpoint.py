@@ -7,10 +7,12 @@ slots for the state. A checksum tells a whole slot from a torn one.
 
 import io
 import json
+import math
 import os
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -18,16 +20,20 @@ import numpy as np
 
 from ribvault.arrays import Array
 from ribvault.run.storage.checkpoint_inputs import write_inputs
+from ribvault.run.storage.migrations import progress_from_format_2
+from ribvault.stiffeners.ribs.search.state import SearchState
 from ribvault.study.errors import StudyError
 from ribvault.study.formulation.inputs import Inputs
 from ribvault.study.stepping.progress import Progress
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _COUNTERS = ("iteration", "stage", "stage_start", "converged", "phase", "extra_analyses")
+_PAGE = 1 << 14  # bytes; the search's state is padded to whole pages, so that it seldom needs another layout
 
 
-def _slot_arrays(progress: Progress) -> dict[str, Array]:
+def _slot_arrays(progress: Progress, search: Array | None = None) -> dict[str, Array]:
+    """`search` is the stored state of the search, of a progress that is being read."""
     arrays = {
         "x": progress.x,
         "analysed": progress.analysed,
@@ -35,6 +41,11 @@ def _slot_arrays(progress: Progress) -> dict[str, Array]:
         **{f"memory/{name}": values for name, values in sorted(progress.memory.items())},
     }
     arrays = {name: np.asarray(values, dtype="<f8", order="C") for name, values in arrays.items()}
+    if isinstance(progress.search, SearchState):
+        text = progress.search.to_json()
+        search = np.frombuffer(text.ljust(math.ceil(len(text) / _PAGE) * _PAGE), np.uint8)
+    if search is not None:
+        arrays["search"] = search
     checksum = 0
     for values in (*arrays.values(), _table(progress)):
         checksum = zlib.crc32(values.tobytes(), checksum)
@@ -142,7 +153,12 @@ def _read_slot(file: h5py.File, slot: h5py.Group) -> Progress | None:
         x, analysed, iteration, stage, stage_start, bool(converged), others[0], others[1], memory, history
     )
     has_its_design = np.array_equal(file["designs"][iteration - 1], analysed.astype("<f4"))
-    return progress if has_its_design and _slot_arrays(progress)["checksum"] == slot["checksum"][()] else None
+    search = slot["search"][()] if "search" in slot else None
+    if not (has_its_design and _slot_arrays(progress, search)["checksum"] == slot["checksum"][()]):
+        return None
+    if file.attrs["format_version"] <= 2:
+        return progress_from_format_2(progress, json.loads(file["study"][()]))
+    return progress if search is None else replace(progress, search=SearchState.from_json(search.tobytes()))
 
 
 def read_progress(file: h5py.File) -> tuple[Progress, bool]:

@@ -10,7 +10,7 @@ from ribvault.cad.geometry.bspline import SplineSpace
 from ribvault.cad.geometry.model import Backing, Face, Lump, Model
 from ribvault.cad.geometry.nurbs import Curve, Surface
 from ribvault.cad.mesh.data import Mesh
-from ribvault.run.storage.migrations import with_format_1_defaults
+from ribvault.run.storage.migrations import study_from_format_1
 from ribvault.study.config.schema import Study
 from ribvault.study.formulation.inputs import Inputs
 
@@ -66,7 +66,6 @@ def write_inputs(file: h5py.File, inputs: Inputs) -> None:
     model = inputs.model
     _write_json(file, "name", inputs.name)
     _write_json(file, "study", inputs.study.model_dump(exclude_none=True))
-    file.attrs["begun_in_format_1"] = inputs.begun_in_format_1
     _write_bytes(file, "source", inputs.source)
     for key, content in inputs.study.attachments.items():
         _write_bytes(file, f"files/{key}", content)
@@ -80,14 +79,11 @@ def write_inputs(file: h5py.File, inputs: Inputs) -> None:
         file.create_dataset(name, data=values, fletcher32=values.size > 1)
 
 
-def _begun_in_format_1(file: h5py.File) -> bool:
-    return bool(file.attrs.get("begun_in_format_1", file.attrs.get("format_version") == 1))
-
-
 def read_study(file: h5py.File) -> Study:
-    """Without its attachments."""
-    study = Study.model_validate(json.loads(file["study"][()]))
-    return with_format_1_defaults(study) if _begun_in_format_1(file) else study
+    """Returns the study without its attachments."""
+    tables = json.loads(file["study"][()])
+    is_from_format_1 = file.attrs["format_version"] == 1 or file.attrs.get("begun_in_format_1")
+    return Study.model_validate(study_from_format_1(tables) if is_from_format_1 else tables)
 
 
 def read_inputs(file: h5py.File) -> Inputs:
@@ -106,4 +102,4 @@ def read_inputs(file: h5py.File) -> Inputs:
     shape = {name: values[()] for name, values in file.get("shape", {}).items()}
     attachments = {key: content[()].tobytes() for key, content in file.get("files", {}).items()}
     name, study = json.loads(file["name"][()]), read_study(file).with_attachments(attachments)
-    return Inputs(name, study, file["source"][()].tobytes(), model, mesh, shape, _begun_in_format_1(file))
+    return Inputs(name, study, file["source"][()].tobytes(), model, mesh, shape)

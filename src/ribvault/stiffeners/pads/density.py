@@ -15,7 +15,7 @@ from ribvault.fem.connectivity import Connectivity
 from ribvault.fem.helmholtz_filter import Filter
 from ribvault.fem.structure import Structure
 from ribvault.study.config.stiffener_tables import Stiffeners
-from ribvault.study.design.base import VariableBlock
+from ribvault.study.design.base import Design, DistributedBlock, FieldBlock
 from ribvault.study.design.schedule import Stage
 from ribvault.study.design.symmetry import Symmetry
 from ribvault.study.errors import SettingError
@@ -49,7 +49,7 @@ def filter_radius(settings: Stiffeners, area: float, perforated: bool) -> float:
     return max(settings.radius or _DEFAULT_RADIUS * float(np.sqrt(area)), width, settings.min_gap or 0)
 
 
-class DensityVariables(VariableBlock):
+class DensityVariables(FieldBlock, DistributedBlock):
     first_step = 0.5
 
     def __init__(self, settings: Stiffeners, start: Structure, regions: Regions, symmetry: Symmetry) -> None:
@@ -99,6 +99,9 @@ class DensityVariables(VariableBlock):
     def fields(self, x: Array, stage: Stage) -> Fields:
         return {"density": project(self.filtered(x), stage.heaviside_beta)[0]}
 
+    def apply(self, x: Array, stage: Stage, design: Design) -> Design:
+        return Design(design.nodes, design.fields | self.fields(x, stage), self.erosion(stage))
+
     def erosion(self, stage: Stage) -> Array | float:
         """The divisor of a density's odds that moves the projection's step up. What still carries load is no grey
         hinge, and not much narrower than the filter."""
@@ -128,7 +131,7 @@ class DensityVariables(VariableBlock):
     def _filtered(self, x: Array) -> Array:
         return np.where(self._regions.free, self._even_elements @ self._filter(self._spread(x)), self._regions.always)
 
-    def pullback(self, x: Array, stage: Stage, for_fields: Fields) -> Array:
+    def gradient(self, x: Array, stage: Stage, for_fields: Fields) -> Array:
         free = self._regions.free
         _, slope = project(self.filtered(x), stage.heaviside_beta)
         for_filtered = for_fields["density"] * slope * free

@@ -9,9 +9,13 @@ from ribvault.checks.evaluation import AnalysedDesign
 from ribvault.optim.core.evaluation import Memory
 from ribvault.optim.methods.registry import create
 from ribvault.stiffeners.pads.thresholding import Crisp
+from ribvault.stiffeners.stiffening import Request
 from ribvault.study.design.schedule import Stage
+from ribvault.study.design.variables import Variables
 from ribvault.study.formulation.constraints import Corrections
+from ribvault.study.formulation.posing import pose
 from ribvault.study.formulation.problem import Problem
+from ribvault.study.stepping.discrete_step import on_gauges
 
 _MOST_STEPS = 40
 _MARGIN = 0.995  # of each limit, so that the last steps end on its safe side
@@ -20,20 +24,26 @@ _SHORTENING = 0.7  # of the move limit, after a step that breaks the limits furt
 _SETTLED = 0.002  # the gain of a step between two designs that hold
 
 
-def resized(problem: Problem, x: Array, stage: Stage, crisp: Crisp) -> Crisp:
+def with_fixed_pads(problem: Problem, density: Array) -> Problem:
+    """Returns the problem of the other variables, with these pads."""
+    variables = problem.variables
+    blocks = [block for block, _ in variables.blocks if block is not variables.distributed]
+    others = Variables(replace(variables.origin, fields={"density": density}), blocks)
+    return pose(problem.fe_model, others, problem.symmetry)
+
+
+def resized(request: Request, crisp: Crisp) -> Crisp:
     """Returns the crisp design with the best thicknesses for its pads. The shape and the plies' angles stay."""
-    assert problem.sizes
-    fixed = problem.with_fixed_pads(crisp.state.density)
-    best, steps = _descend(fixed, x[: fixed.count], stage, crisp.corrections)
-    sizes = problem.sizes.on_gauges(best[fixed.of_sizes], round_down=bool(problem.study.limits.mass))
-    fields = crisp.state.fields | problem.sizes.fields(sizes, stage)
-    state = AnalysedDesign(problem, crisp.state.nodes, fields, averages_edges=crisp.averages_edges)
+    problem = with_fixed_pads(request.problem, crisp.state.density)
+    best, steps = _descend(problem, request.x[: problem.variables.count], request.stage, crisp.corrections)
+    design = problem.variables.design(on_gauges(problem, best), request.stage)
+    state = AnalysedDesign(problem.fe_model, design.nodes, design.fields, averages_edges=crisp.averages_edges)
     return replace(crisp, state=state, analyses=steps + 1, unrepaired=None, source=None)
 
 
 def _descend(problem: Problem, x: Array, stage: Stage, corrections: Corrections) -> tuple[Array, int]:
     """Returns the design that breaks the limits least, or else the best that holds them; and the count of analyses."""
-    part, (lower, upper) = problem.of_sizes, problem.bounds
+    part, (lower, upper) = problem.variables.of_sizes, problem.variables.bounds
     count = part.stop - part.start
     method = create("mma-classic", lower[part], upper[part], np.full(count, _FIRST_MOVE), len(problem.constraints))
     memory: Memory = {}

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ribvault.arrays import Array
-from ribvault.checks.evaluation import AnalysedDesign
+from ribvault.arrays import Mask
+from ribvault.checks.fine_check import HOLDS_WHEN_CHECKED
 from ribvault.stiffeners.pads.resizing import resized
-from ribvault.stiffeners.pads.thresholding import Crisp, Thresholds, fixed_outline
-from ribvault.study.design.schedule import Stage
-from ribvault.study.formulation.constraints import HOLDS, Corrections
+from ribvault.stiffeners.pads.thresholding import Crisp, Thresholds
+from ribvault.stiffeners.stiffening import Request
+from ribvault.study.formulation.constraints import HOLDS
 from ribvault.study.formulation.problem import Problem
 
 # Changes of the pads' area that are tried in turn, as shares of the whole area.
@@ -19,16 +19,15 @@ _BISECTIONS, _RESOLUTION = 4, 0.004  # then between the last two, down to this s
 _MOST_REINFORCEMENTS = 20
 _DEAR = 1.05  # a repair that raises the objective by more is compared with sizing the skin anew
 _CLEARLY = 1.01  # the factor by which a design without the optimiser's pads must be better
+_MOST_WIDENINGS = 16
+_EVEN_WIDENING = 0.003  # of the area, times the attempts so far: a hot spot that keeps moving needs wider members
 _SPARE = 0.99  # the usage below which the lightest design has pad area to spare
 
 
-def crisp_design(problem: Problem, x: Array, stage: Stage, corrections: Corrections, converged: bool) -> Crisp:
-    """The design x with each pad either there or not, analysed."""
-    if not problem.layout:
-        state = AnalysedDesign(problem, problem.nodes(x), problem.fields(x, stage))
-        return Crisp(state, fixed_outline(state), corrections=corrections)
-    thresholds = Thresholds(problem, problem.layout, x, stage, corrections)
-    budget = (problem.study.budget or np.inf) * problem.initial_area
+def crisp_design(request: Request) -> Crisp:
+    """Returns the design with each pad either there or not, analysed."""
+    problem, converged, thresholds = request.problem, request.converged, Thresholds(request)
+    budget = (problem.study.budget or np.inf) * problem.fe_model.initial_area
     # More pad is stiffer, so the budget is spent. But pads have weight, and a finished design may have found less best.
     keeps_own_area = (converged and _weight_counts(problem)) or np.isinf(budget)
     area = min(budget, thresholds.grey_area) if keeps_own_area else budget
@@ -36,10 +35,10 @@ def crisp_design(problem: Problem, x: Array, stage: Stage, corrections: Correcti
     first = thresholds.of_area(area)
     tried = {area: first}
     # More pad mends most limits. Less mends the mass, and is tried too where the lightest design has some to spare.
-    is_too_heavy = first.whole and first.usage > HOLDS and problem.limits[np.argmax(first.usages)].kind == "mass"
+    is_too_heavy = first.whole and first.usage > HOLDS and problem.limits[int(np.argmax(first.usages))].kind == "mass"
     wants_least_area = problem.study.optimize.objective == "mass" and converged
     has_spare = wants_least_area and first.usage < _SPARE
-    steps, largest = _CHANGES * problem.initial_area, min(budget, first.state.structure.areas.sum())
+    steps, largest = _CHANGES * problem.fe_model.initial_area, min(budget, first.state.structure.areas.sum())
     if first.usage > HOLDS or has_spare:
         areas = area - steps if is_too_heavy or has_spare else area + steps
         _search(thresholds, tried, np.clip(areas, 0, largest).tolist())
@@ -61,7 +60,7 @@ def crisp_design(problem: Problem, x: Array, stage: Stage, corrections: Correcti
     _, best = min(trials, key=rank)
     analyses = len(trials)
     if converged or (best is not first and _weight_counts(problem)):
-        for rival in _rivals(problem, x, stage, thresholds, first, best):
+        for rival in _rivals(request, thresholds, first, best):
             analyses += rival.analyses
             if _is_clearly_better(problem, rival, best):
                 best, first = rival, rival
@@ -78,19 +77,18 @@ def _is_clearly_better(problem: Problem, one: Crisp, other: Crisp) -> bool:
     return _CLEARLY * _objective(problem, one) < _objective(problem, other)
 
 
-def _rivals(
-    problem: Problem, x: Array, stage: Stage, thresholds: Thresholds, first: Crisp, best: Crisp
-) -> Iterator[Crisp]:
+def _rivals(request: Request, thresholds: Thresholds, first: Crisp, best: Crisp) -> Iterator[Crisp]:
     """Yields designs whose skin is sized anew: for the first threshold's pads, and for none at all.
 
     Grey pads may have held a thin skin that crisp ones do not. Widening them all is then a poor cure.
     """
+    problem = request.problem
     is_dear = _objective(problem, best) > _DEAR * _objective(problem, first) or best.usage > HOLDS
-    if problem.sizes and first.whole and is_dear:
-        yield resized(problem, x, stage, first)
-    if _weight_counts(problem) and not problem.wall.perforated:
+    if problem.variables.sizes and first.whole and is_dear:
+        yield resized(request, first)
+    if _weight_counts(problem) and not problem.fe_model.wall.perforated:
         bare = thresholds.of_area(0.0)
-        yield resized(problem, x, stage, bare) if problem.sizes else bare
+        yield resized(request, bare) if problem.variables.sizes else bare
 
 
 def _weight_counts(problem: Problem) -> bool:
@@ -129,3 +127,33 @@ def _search(thresholds: Thresholds, tried: dict[float, Crisp], areas: list[float
                     near, far = (middle, far) if holds(middle) == verdict else (near, middle)
             return
         near = far
+
+
+def widened(first: Crisp) -> Crisp:
+    """Returns a perforated design with its members widened where the finer meshes find them overstressed.
+
+    Those hot spots belong to one outline, and the next has others. So a correction cannot mend them, and each outline
+    is checked itself. If none holds, the first is returned.
+    """
+    fe_model, crisp = first.state.fe_model, first
+    if not (fe_model.study.limits_stress and first.source) or first.usage > HOLDS:
+        return first
+    thresholds, area = first.source
+    largest = min((fe_model.study.budget or np.inf) * fe_model.initial_area, first.state.structure.areas.sum())
+    for attempt in range(_MOST_WIDENINGS):
+        overstressed = _overstressed(crisp)
+        if not overstressed.any():
+            return crisp if crisp.usage <= HOLDS else first
+        thresholds, grown = thresholds.reinforced(overstressed, area)
+        area = min(grown * (1 + _EVEN_WIDENING * attempt), largest)
+        crisp = replace(thresholds.of_area(area), analyses=crisp.analyses + 2)
+    return first
+
+
+def _overstressed(crisp: Crisp) -> Mask:
+    """Returns the elements of the run's mesh that break a stress limit on it, or else on the finer meshes."""
+    found = crisp.overstressed()
+    if not found.any() and crisp.fine:
+        for usages in crisp.fine.stress_usages().values():
+            found |= usages > HOLDS_WHEN_CHECKED
+    return found

@@ -55,7 +55,7 @@ class Voids(DensityVariables):
         )
         return dict(zip(_NAMES, (a, b, angle + self._reference)), density=1 - a * b)
 
-    def pullback(self, x: Array, stage: Stage, for_fields: Fields) -> Array:
+    def gradient(self, x: Array, stage: Stage, for_fields: Fields) -> Array:
         a, b, *_ = self.fields(x, stage).values()
         through_density = -b * for_fields["density"], -a * for_fields["density"]
         totals = [(for_fields[name] + extra) * self._regions.free for name, extra in zip(_NAMES, through_density)]

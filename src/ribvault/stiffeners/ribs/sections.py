@@ -2,7 +2,7 @@
 
 A section has four sizes: its height from the skin's face to its tip, the web's thickness, and the flange's width and
 thickness. Every place in it is a linear form in those, so a formula such as `HEIGHT - FLANGE_THICKNESS` is a vector of
-four coefficients. "Left" is seen from the rib's tip, looking along the rib.
+four coefficients. "Left" is seen from the skin's top, looking along the rib.
 """
 
 from dataclasses import dataclass, field

@@ -1,56 +1,80 @@
-"""A run with ribs, one iteration at a time: first the search for a layout, then that layout on the study's mesh.
+"""Ribs in a run: first the search for a layout, then that layout on the study's mesh.
 
 While the search goes on, an iteration is a batch of trials. After it, an iteration is an ordinary step of the layout's
-own problem. `Progress.x` always holds the skin's variables, which every layout shares, and the rest is in its memory:
-
-    trials.*    every trial's result
-    posed.*     the layout that is being finished, as it was when its mesh was made
-    reached.*   the same layout, with the sizes of the last iteration
-    ribs.*      the variables of that layout's problem
+own problem. `Progress.x` always holds the skin's variables, which every layout shares, and `Progress.search` the rest.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ribvault.arrays import Array
+from ribvault.checks.delivery import Delivery
+from ribvault.checks.evaluation import AnalysedDesign
 from ribvault.parallel import map_pieces
-from ribvault.run.conclusion import restarted
 from ribvault.stiffeners.ribs.errors import LayoutError
-from ribvault.stiffeners.ribs.layout.rib import Rib, from_arrays, to_arrays
+from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.meshing.sizes import Freedom
-from ribvault.stiffeners.ribs.model.context import Site
+from ribvault.stiffeners.ribs.model.context import RibContext
 from ribvault.stiffeners.ribs.model.problem import RibbedProblem
 from ribvault.stiffeners.ribs.search.stages import search
-from ribvault.stiffeners.ribs.search.state import from_memory, milestones, slimmed, to_memory
-from ribvault.stiffeners.ribs.search.trials import SLACK, Candidate, Trial, run_trial
-from ribvault.stiffeners.ribs.seeds.patterns import Pattern
-from ribvault.study.design.schedule import LAST_STAGE
+from ribvault.stiffeners.ribs.search.state import Candidate, Chosen, SearchState
+from ribvault.stiffeners.ribs.search.summary import search_figures, search_warnings
+from ribvault.stiffeners.ribs.search.trials import Trial, run_trial
+from ribvault.stiffeners.ribs.search.warm_start import carried_layout
+from ribvault.stiffeners.ribs.snapshots import snapshot
+from ribvault.stiffeners.stiffening import Described, Request, Snapshot, Stiffening
+from ribvault.study.config.stiffener_tables import Stiffeners
+from ribvault.study.design.schedule import LAST_STAGE, STAGES
 from ribvault.study.errors import SettingError
-from ribvault.study.formulation.problem import DesignEvaluation
-from ribvault.study.stepping.progress import TIMINGS, Phase, Progress
-from ribvault.study.stepping.step import advance, analyse_next, first_progress
+from ribvault.study.formulation.problem import Problem
+from ribvault.study.model.fe_model import FEModel
+from ribvault.study.stepping.progress import Phase, Progress
+from ribvault.study.stepping.step import first_progress
 
-_ACROSS_BAY_TO_ANALYSE = 6  # elements, for buckling that no finer mesh checks
+_ACROSS_BAY_TO_ANALYSE = 6  # elements, for buckling
+_VOLUME_TOLERANCE = 1.005
 
 
-class RibDesign:
-    def __init__(self, site: Site, notify: Callable[[str], None] = lambda _: None) -> None:
-        self.site, self._notify = site, notify
+def state_of(progress: Progress) -> SearchState:
+    return progress.search if isinstance(progress.search, SearchState) else SearchState()
+
+
+def reached(progress: Progress) -> Candidate | None:
+    """Returns the newest layout of a run, with the skin's variables, if it has one."""
+    state = state_of(progress)
+    best = next(reversed(state.milestones), None)
+    if not state.chosen:
+        return best
+    origin = best.origin if best else None
+    return Candidate(state.chosen.reached, progress.analysed, origin=origin, iteration=progress.iteration)
+
+
+class Ribs(Stiffening):
+    """`problem` is the bare skin's. Each layout has a problem of its own."""
+
+    def __init__(self, context: RibContext, notify: Callable[[str], None] = lambda _: None) -> None:
+        super().__init__(context.skin)
+        self.context, self._notify = context, notify
         self._posed: tuple[bytes, RibbedProblem] | None = None
-        self.factor_seconds = 0.0
 
-    def begin(self, design: Array | None = None, earlier: Candidate | None = None) -> Progress:
-        """`design` has the skin's variables, and `earlier` is a similar study's layout, to start from."""
-        site = self.site
-        design = site.start_design() if design is None else design
-        progress = Progress(design, design, stage=LAST_STAGE, phase=Phase.LAYOUTS)
-        if site.layout != "given":
-            return progress.remembering("earlier", to_memory([replace(earlier, design=design)]) if earlier else {})
-        progress = self._finishing(progress, site.drawn, design)
-        if not self.problem(progress).count:
+    def begin(self) -> Progress:
+        return self._beginning(self.context.start_design(), None)
+
+    def begin_like(self, carried: Progress, earlier: Progress, earlier_bounds: Array) -> Progress:
+        layout = reached(earlier)
+        return self._beginning(carried.x, layout and carried_layout(layout, earlier_bounds, self.context))
+
+    def _beginning(self, design: Array, earlier: Candidate | None) -> Progress:
+        state = SearchState(earlier=earlier and replace(earlier, design=design))
+        progress = Progress(design, design, stage=LAST_STAGE, phase=Phase.LAYOUTS, search=state)
+        if self.context.layout != "given":
+            return progress
+        progress = self._finishing(progress, self.context.drawn, design)
+        if not self._ribbed.problem.variables.count:
             raise SettingError(
                 "stiffeners.lines",
                 "they fix every height and gauge, so there is nothing to optimise. "
@@ -60,47 +84,46 @@ class RibDesign:
 
     # The search.
 
-    def try_layouts(self, progress: Progress) -> Progress:
+    def search(self, progress: Progress) -> Progress:
         """Runs the next batch of trials. If that ends the search, the best layout is made ready to be finished."""
-        candidates, iteration = from_memory(progress.recalled("trials")), progress.iteration + 1
-        batch = self._next_batch(progress, candidates)
-        new: list[Candidate] = []
+        state, iteration = state_of(progress), progress.iteration + 1
+        batch, done = self._next_batch(state), len(state.trials)
         # An iteration needs a design to show, so the first goes on until some layout is possible.
-        while batch and not (new and milestones(candidates)):
+        while batch and not (len(state.trials) > done and state.milestones):
             self._notify(f"Trying {len(batch)} layout{'s' * (len(batch) > 1)}")
-            results = [
-                replace(found, iteration=iteration) for found in map_pieces(partial(run_trial, self.site), batch)
-            ]
-            candidates, new = candidates + results, new + results
-            batch = self._next_batch(progress, candidates)
-        if not milestones(candidates):
-            raise self._no_layout(candidates)
-
-        best = milestones(candidates)[-1]
-        analyses = progress.extra_analyses + sum(candidate.analyses for candidate in new) - 1
+            results = map_pieces(partial(run_trial, self.context), batch)
+            state = replace(state, trials=(*state.trials, *(replace(each, iteration=iteration) for each in results)))
+            batch = self._next_batch(state)
+        if not state.milestones:
+            raise self._no_layout(state.trials)
+        best = state.milestones[-1]
+        analyses = progress.extra_analyses + sum(candidate.analyses for candidate in state.trials[done:]) - 1
         row = best.row | {"iteration": iteration, "analyses": iteration + analyses, "stage": LAST_STAGE}
         progress = replace(progress, x=best.design, analysed=best.design, iteration=iteration, extra_analyses=analyses)
-        progress = _with_row(progress, row).remembering(
-            "trials", to_memory(candidates if batch else slimmed(candidates))
-        )
-        return progress if batch else self._finishing(progress, best.ribs, best.design)
+        progress = replace(progress.with_row(row), search=state if batch else state.slimmed())
+        return progress if batch else self._finishing(progress, best.layout, best.design)
 
-    def _next_batch(self, progress: Progress, candidates: list[Candidate]) -> list[Trial]:
-        """Replays the search. It is over, too, if the stored trials are not those that this release would run."""
-        steps = search(self.site, next(iter(from_memory(progress.recalled("earlier"))), None))
+    def _next_batch(self, state: SearchState) -> list[Trial]:
+        """Replays the search up to the first trials that have no stored result.
+
+        Results are matched by their origin and scope, so a search that another release began carries on.
+        """
+        steps, unused = search(self.context, state.earlier), list(state.trials)
+
+        def result_of(trial: Trial) -> Candidate | None:
+            found = next((each for each in unused if (each.origin, each.scope) == (trial.origin, trial.scope)), None)
+            return found and unused.pop(unused.index(found))
+
         try:
             batch = next(steps)
-            while candidates:
-                results, candidates = candidates[: len(batch)], candidates[len(batch) :]
-                if [(each.origin, each.scope) for each in results] != [(each.origin, each.scope) for each in batch]:
-                    return []
-                batch = steps.send(results)
+            while all(results := [result_of(trial) for trial in batch]):
+                batch = steps.send([result for result in results if result])
         except StopIteration:
             return []
-        return batch
+        return [trial for trial, result in zip(batch, results) if not result]
 
-    def _no_layout(self, candidates: list[Candidate]) -> SettingError:
-        table = self.site.table
+    def _no_layout(self, candidates: Sequence[Candidate]) -> SettingError:
+        table = self.context.table
         if any(candidate.has_failed for candidate in candidates):
             return SettingError(
                 "stiffeners",
@@ -109,144 +132,145 @@ class RibDesign:
             )
         causes = ["stiffeners.volume is too small for it"] * bool(table.volume)
         causes += ["stiffeners.min_gap is too wide"] * bool(table.min_gap)
-        causes += ["it lacks the symmetry that the study imposes"] * bool(self.site.study.symmetry)
+        causes += ["it lacks the symmetry that the study imposes"] * bool(self.context.study.symmetry)
         return SettingError(
             "stiffeners.layout",
-            f"no {self.site.layout} layout fits: {', or '.join(causes) or 'the skin is too small for ribs so high'}. "
+            f"no {self.context.layout} layout fits: {', or '.join(causes) or 'the skin is too small for such ribs'}. "
             'Change that, or give another layout, such as "free".',
         )
 
     # The layout that is being finished.
 
-    def pose(self, ribs: list[Rib], design: Array, to_analyse: bool = False) -> RibbedProblem:
-        site, across = self.site, self.site.elements_across_bay
-        if to_analyse and site.study.analysis.buckling_modes + site.study.is_about("buckling"):
+    def pose(self, layout: Layout, design: Array, to_analyse: bool = False) -> RibbedProblem:
+        context, study, across = self.context, self.context.study, self.context.elements_across_bay
+        if to_analyse and study.analysis.buckling_modes + study.is_about("buckling"):
             across = _ACROSS_BAY_TO_ANALYSE
-        freedom = Freedom(by_family=site.layout not in ("free", "given"), isometries=site.isometries)
-        slack = 0.0 if site.layout == "given" else SLACK * site.first_skin.element_size
-        least_rows = 3 if site.study.has_peaks or to_analyse else site.elements_across_bay - 1
-        for carrier in site.final_carriers(ribs, across):
+        is_drawn = context.layout == "given"
+        freedom = Freedom(by_family=context.layout not in ("free", "given"), isometries=context.isometries)
+        slack = 0.0 if is_drawn else context.settings.slack * context.first_skin.element_size
+        least_rows = 3 if study.has_peaks or to_analyse else context.elements_across_bay - 1
+        for skin_mesh in context.meshes.to_finish(layout, across):
             try:
-                mesh = carrier.rib_mesh(ribs, freedom, least_rows, slack)
+                mesh = skin_mesh.rib_mesh(layout, freedom, least_rows, slack)
             except LayoutError as error:
                 cause = error
                 continue
-            return RibbedProblem(site.study, site.skin, design, carrier, mesh, is_near_optimum=site.layout != "given")
+            return RibbedProblem(study, context.skin, design, skin_mesh, mesh, is_near_optimum=not is_drawn)
         raise SettingError("stiffeners", f"{cause}. Use smaller elements, or keep the ribs away from there.")
 
-    def problem(self, progress: Progress) -> RibbedProblem:
-        """Of a progress that has left the search."""
-        layout, design = progress.recalled("posed"), progress.memory["ribs.design"]
-        key = b"".join(values.tobytes() for values in (design, *(layout[name] for name in sorted(layout))))
+    def _take_up(self, layout: Layout, design: Array) -> Problem:
+        """Poses the layout, unless it is the one in hand."""
+        key = SearchState(earlier=Candidate(layout, design)).to_json()
         if self._posed is None or self._posed[0] != key:
             self._posed = None  # first, to free its memory
-            self._posed = key, self.pose(from_arrays(layout), design)
+            self._posed = key, self.pose(layout, design)
+        return self._ribbed.problem
+
+    @property
+    def _ribbed(self) -> RibbedProblem:
+        assert self._posed
         return self._posed[1]
 
-    def _finishing(self, progress: Progress, ribs: list[Rib], design: Array) -> Progress:
-        """Set to optimise this layout from the start. What checks have found still holds if the mesh is the same."""
-        earlier_size = progress.memory.get("ribs.elements")
-        progress = progress.remembering("posed", to_arrays(ribs)).remembering("reached", to_arrays(ribs))
-        progress = progress.remembering("earlier", {}).remembering("modes", {}).remembering("ribs", {"design": design})
-        problem = self.problem(progress)
-        start, size = first_progress(problem), len(problem.mesh.elements)
-        corrections = {name: f for name, f in progress.corrections.items() if f.ndim == 0 or earlier_size == size}
-        variables = {"design": design, "x": start.x, "analysed": start.x, "elements": np.array(float(size))}
+    def _finishing(self, progress: Progress, layout: Layout, design: Array) -> Progress:
+        """Sets the run to optimise this layout from the start. What checks have found holds if the mesh is the same."""
+        state, problem = state_of(progress), self._take_up(layout, design)
+        start, elements = first_progress(problem), len(problem.fe_model.mesh.elements)
+        is_same_mesh = state.chosen and state.chosen.elements == elements
+        corrections = {name: each for name, each in progress.corrections.items() if each.ndim == 0 or is_same_mesh}
+        state = replace(state, earlier=None, chosen=Chosen(layout, layout, design, start.x, start.x, elements))
         progress = replace(progress, memory=start.memory | progress.memory, phase=Phase.DESCENT, converged=False)
-        return restarted(progress.remembering("ribs", variables).remembering("corrections", corrections))
+        return (
+            replace(progress, search=state).remembering("modes", {}).remembering("corrections", corrections).restarted()
+        )
 
-    def finished(self, progress: Progress) -> Progress:
-        """The same run, with the best layout so far as the one to finish, on the mesh that this release makes of it."""
-        if progress.phase == Phase.LAYOUTS:
-            best = milestones(from_memory(progress.recalled("trials")))[-1]
-            return self._finishing(progress, best.ribs, best.design)
-        problem = self.problem(progress)
-        if (problem.count, len(problem.mesh.elements)) == (
-            len(progress.memory["ribs.x"]),
-            progress.memory["ribs.elements"],
-        ):
-            return progress
-        again = self._finishing(progress, from_arrays(progress.recalled("reached")), progress.analysed)
-        return replace(again, converged=progress.converged)
+    def posed(self, progress: Progress) -> tuple[Problem, Progress]:
+        """Takes the best layout so far if the search is not over, on the mesh that this release makes of it."""
+        state = state_of(progress)
+        if not state.chosen:
+            progress = self._finishing(progress, state.milestones[-1].layout, state.milestones[-1].design)
+        else:
+            problem, chosen = self._take_up(state.chosen.posed, state.chosen.design), state.chosen
+            if (problem.variables.count, len(problem.fe_model.mesh.elements)) != (len(chosen.x), chosen.elements):
+                again = self._finishing(progress, chosen.reached, progress.analysed)
+                progress = replace(again, converged=progress.converged)
+        own = state_of(progress).chosen
+        assert own
+        return self._ribbed.problem, replace(progress, x=own.x, analysed=own.analysed)
 
-    def inner(self, progress: Progress) -> Progress:
-        """As the layout's own problem sees it."""
-        return replace(progress, x=progress.memory["ribs.x"], analysed=progress.memory["ribs.analysed"])
+    def after_step(self, stepped: Progress) -> Progress:
+        state = state_of(stepped)
+        assert state.chosen
+        layout, design = self._ribbed.layout_of(stepped.analysed), self._ribbed.skin_design(stepped.analysed)
+        chosen = replace(state.chosen, reached=layout, x=stepped.x, analysed=stepped.analysed)
+        progress = replace(stepped, x=design, analysed=design, search=replace(state, chosen=chosen))
+        if progress.converged and self.context.table.choices and not all(rib.fixed_thickness for rib in layout):
+            return self._finishing(progress, self._on_gauges(layout), design)
+        return progress
 
-    def analyse_next(self, progress: Progress) -> DesignEvaluation:
-        progress = self.finished(progress)
-        return analyse_next(self.problem(progress), self.inner(progress))
-
-    def advance(self, progress: Progress, analysis: DesignEvaluation) -> Progress:
-        progress = self.finished(progress)
-        problem = self.problem(progress)
-        inner = advance(problem, self.inner(progress), analysis)
-        self.factor_seconds = problem.solver.factor_seconds
-        ribs, design = problem.layout_of(inner.analysed), problem.skin_design(inner.analysed)
-        memory = inner.memory | {"ribs.x": inner.x, "ribs.analysed": inner.analysed}
-        row = {
-            name: column[-1]
-            for name, column in inner.history.items()
-            if len(column) > len(progress.history.get(name, ()))
-        }
-        outer = _with_row(replace(inner, x=design, analysed=design, memory=memory, history=progress.history), row)
-        outer = outer.remembering("reached", to_arrays(ribs))
-        if outer.converged and self.site.table.choices and not all(rib.fixed_thickness for rib in ribs):
-            return self._finishing(outer, self._on_gauges(ribs), design)
-        return outer
-
-    def _on_gauges(self, ribs: list[Rib]) -> list[Rib]:
+    def _on_gauges(self, ribs: Layout) -> Layout:
         """The heights are then optimised again. They cannot always make up for a thinner web, so limits round up."""
-        gauges = np.unique(self.site.table.choices or ())
-        rounds_up = bool(self.site.study.limits.kinds - {"mass"})
+        gauges = np.unique(self.context.table.choices or ())
+        rounds_up = bool(self.context.study.limits.kinds - {"mass"})
 
         def gauge(thickness: float) -> float:
             if rounds_up:
                 return float(gauges[min(int(np.searchsorted(gauges, 0.99 * thickness)), len(gauges) - 1)])
             return float(gauges[np.argmin(np.abs(np.log(gauges / thickness)))])
 
-        return [
+        return Layout(
             rib if rib.fixed_thickness else replace(rib, thickness=gauge(rib.thickness), fixed_thickness=True)
             for rib in ribs
-        ]
+        )
+
+    # The outcome.
+
+    def describe(self, request: Request, delivery: Delivery) -> Described:
+        return _described(self._ribbed, request.x, delivery.state)
+
+    def baseline(self, request: Request | None) -> Described:
+        context = self.context
+        if context.layout == "given":
+            ribbed = self.pose(context.drawn, context.start_design(), to_analyse=True)
+            design, x = ribbed.baseline(), ribbed.problem.variables.start(STAGES[LAST_STAGE])
+            return _described(ribbed, x, AnalysedDesign(ribbed.problem.fe_model, design.nodes, design.fields))
+        if not request:
+            return self._even_layer(context.volume or 0.0)
+        design, fe_model = request.problem.variables.design(request.x), request.problem.fe_model
+        structure = fe_model.wall.varied(design.fields).structure(fe_model.grid, design.nodes)
+        return self._even_layer(context.table.volume or self._ribbed.figures(request.x, structure)["volume"])
+
+    def _even_layer(self, volume: float) -> Described:
+        """Returns the fair baseline for a layout that is yet to be found: the ribs' volume, spread over the skin."""
+        context, skin = self.context, self.problem.fe_model
+        wanted = context.meshes.own.wanted
+        thickness = float(volume / (skin.start_shell.areas @ wanted) / len(context.profile.sides))
+        layer = Stiffeners.model_validate({"thickness": thickness, "side": context.table.side}) if volume else None
+        study = context.study.model_copy(update={"stiffeners": layer, "shape": None})
+        fe_model = FEModel(study, skin.model, skin.mesh, skin.geometry)
+        state = AnalysedDesign(fe_model, skin.mesh.nodes, {"density": np.where(wanted & (volume > 0), 1.0, 0.0)}, None)
+        figures = {"count": 0, "length": 0.0, "volume": volume, "height": [0.0, 0.0], "thickness": [0.0, 0.0]}
+        return Described(state, {"stiffeners": figures})
+
+    def summary(self, progress: Progress | None, figures: dict[str, Any]) -> dict[str, Any]:
+        context = self.context
+        if not progress:
+            return {"warnings": context.warnings(context.drawn) if context.layout == "given" else []}
+        trials, volume, most = state_of(progress).trials, figures["crisp"]["stiffeners"]["volume"], context.table.volume
+        is_over = most and volume > _VOLUME_TOLERANCE * most
+        excess = [f"stiffeners.volume is not met: the ribs have {volume:.4g}, not {most:g}."] if is_over else []
+        warnings = [*context.warnings(self._ribbed.ribs.ribs), *search_warnings(trials)]
+        about = {"failures": excess, "warnings": warnings} if progress.converged else {"warnings": excess + warnings}
+        return search_figures(trials, self.problem.objective.shown) | about
+
+    def snapshots(self, progress: Progress) -> Sequence[Snapshot]:
+        """Returns each layout that was the best for a while, and last the newest sizes."""
+        state = state_of(progress)
+        stages = [snapshot(self.context, candidate.title, candidate) for candidate in state.milestones]
+        if state.chosen and (last := reached(progress)):
+            stages.append(snapshot(self.context, "sized on the study's mesh", last))
+        return stages
 
 
-def _with_row(progress: Progress, row: dict[str, float]) -> Progress:
-    """The first row settles the history's columns. One that a later row lacks, as a trial's may, keeps its value."""
-    columns = [name for name in progress.history if name not in TIMINGS]
-    return progress.with_row({name: row.get(name, progress.history[name][-1]) for name in columns} or row)
-
-
-def reached(progress: Progress) -> Candidate | None:
-    """The newest layout of a run, with the skin's variables; None if it has none."""
-    found = milestones(from_memory(progress.recalled("trials")))
-    if progress.phase == Phase.LAYOUTS or not progress.recalled("reached"):
-        return found[-1] if found else None
-    origin = found[-1].origin if found else None
-    return Candidate(from_arrays(progress.recalled("reached")), progress.analysed, origin=origin)
-
-
-def search_warnings(progress: Progress) -> list[str]:
-    candidates = from_memory(progress.recalled("trials"))
-    failed = [candidate.title for candidate in candidates if candidate.has_failed]
-    if not failed:
-        return []
-    return [
-        f"{len(failed)} of the {len(candidates)} layouts that were tried could not be meshed or analysed, so a better "
-        f"one may have been missed: {'; '.join(failed)}. The result is not affected otherwise."
-    ]
-
-
-def search_figures(progress: Progress, shown: Callable[[float], float]) -> dict[str, object]:
-    """What the summary tells of the search. `shown` turns the objective's peak into what users read."""
-    candidates = [each for each in from_memory(progress.recalled("trials")) if np.isfinite(each.merit)]
-    if not candidates:
-        return {}
-
-    def about(candidate: Candidate) -> dict[str, object]:
-        return {"layout": candidate.title, "objective": shown(float(np.exp(candidate.merit)))}
-
-    best = min(candidates, key=lambda candidate: candidate.merit)
-    regular = min((c for c in candidates if isinstance(c.pattern, Pattern)), key=lambda c: c.merit, default=None)
-    figures = {"best": about(best), "best_regular": regular and about(regular), "trials": [*map(about, candidates)]}
-    return {"layout_search": figures}
+def _described(ribbed: RibbedProblem, x: Array, state: AnalysedDesign) -> Described:
+    pieces = ribbed.fabrication(x, state.nodes, state.wall.core)
+    return Described(state, {"stiffeners": ribbed.figures(x, state.structure)}, pieces, ribbed.problem)

@@ -25,7 +25,7 @@ def range_of(size: float | tuple[float, float]) -> tuple[float, float]:
 
 class Flange(Table):
     width: Size = Field(description="From edge to edge: [least, most], or one number to fix it.")
-    thickness: Size = Field(description="Likewise.")
+    thickness: Size = Field(description="[least, most], or one number to fix it.")
 
 
 class RibLine(Table):

@@ -21,9 +21,8 @@ _MOST_PASSES, _ROWS_PER_PASS = 50, 100  # of the projection, which takes in the 
 
 
 class EnvelopeConstraints:
-    def __init__(self, envelope: Envelope, shape: ShapeVariables, start: Array, reach: float) -> None:
-        """`start` holds the nodes, and `reach` is how far the shape can sensibly move."""
-        self._reach, self._bounds = reach, shape.settings.bounds
+    def __init__(self, envelope: Envelope, shape: ShapeVariables) -> None:
+        self._reach, self._bounds, start = shape.extent, shape.settings.bounds, shape.start_nodes
         self._tolerance = _TOLERANCE * box_diagonal(start)
         matrices, room, groups = [sparse.csr_array((0, shape.count))], [np.zeros(0)], [np.zeros(0, dtype=int)]
         for axis, (low, high) in envelope.ranges.items():

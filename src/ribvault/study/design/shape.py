@@ -1,6 +1,7 @@
 """The shape variables: moves of a field's control points, less those that would move a supported point."""
 
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 from scipy import linalg, sparse
@@ -11,30 +12,41 @@ from ribvault.cad.mesh.data import Mesh
 from ribvault.optim.core.evaluation import Memory
 from ribvault.optim.subproblems.quadratic import minimise_in_box
 from ribvault.study.config.design_tables import Shape
+from ribvault.study.design.base import Design, VariableBlock
 from ribvault.study.design.ffd import FFDField
 from ribvault.study.design.fields import Field, NetField
+from ribvault.study.design.schedule import Stage
 from ribvault.study.design.symmetry import Symmetry
 from ribvault.study.errors import SettingError
 from ribvault.study.model.fe_model import FEModel
 
+BULGE = 0.05  # of the extent: the first move of a flat plate
+_MOVE = 0.1  # of the extent: the longest step
+_RANDOM_START = 0.25  # of the extent
+_FLAT = 0.01  # of the wall's thickness: how far a plane's nodes may lie off it
 _NEGLIGIBLE = 1e-6  # a control point's influence on a node
 _MOST_CONTROL_POINTS = 1500  # a default field with more is not made finer
 # Factors on the default counts of control points, which are tried in turn.
 _FINENESSES = (1.0, 1.5, 2.25, 3.4, 5.0)
 
 
-class ShapeVariables:
+class ShapeVariables(VariableBlock):
     """nodes = start + sum over the field's terms of basis @ moves @ turn, with moves = to_moves @ x.
 
     `moves` is (control points, 3). Supports and symmetry tie some control points to others. `dependent_points` has a
     row like those of `to_moves` for each that could then leave the bounds.
     """
 
+    moves_nodes = True
+
     def __init__(
-        self, settings: Shape, field: Field, start: Array, to_moves: sparse.csr_array, dependent_points: Array
+        self, settings: Shape, field: Field, fe_model: FEModel, to_moves: sparse.csr_array, dependent_points: Array
     ) -> None:
-        self.settings, self.field, self.start = settings, field, start
-        self._to_moves, self.dependent_points, self.count = to_moves, dependent_points, to_moves.shape[1]
+        self.settings, self.field, self.start_nodes = settings, field, fe_model.mesh.nodes
+        self._to_moves, self.dependent_points = to_moves, dependent_points
+        self.lower, self.upper = (np.full(to_moves.shape[1], float(bound)) for bound in settings.bounds)
+        self.extent = min(float(np.ptp(settings.bounds)), fe_model.geometry.size)  # of a sensible move
+        self.flat_normal = _flat_normal(fe_model)
         for matrix in (to_moves, *(basis for basis, _ in field.terms)):
             matrix.sum_duplicates()  # SciPy sorts when it sees fit, and a resumed run must sum in the same order
 
@@ -48,27 +60,51 @@ class ShapeVariables:
         }
 
     @property
-    def node_count(self) -> int:
-        return len(self.start)
+    def reach(self) -> Array:
+        return np.full(self.count, self.extent)
 
-    def on(self, mesh: Mesh) -> "ShapeVariables":
-        """The same variables, for another mesh of the same surface."""
-        field = copy(self.field)
-        field.terms = self.field.terms_on(mesh)
-        return ShapeVariables(self.settings, field, mesh.nodes, self._to_moves, self.dependent_points)
+    @property
+    def first_step(self) -> float:  # type: ignore[override]
+        """A step longer than a flat plate's first bulge could turn it inside out."""
+        return self.extent * (_MOVE if self.flat_normal is None else BULGE / 3)
+
+    def move(self, stage: Stage) -> Array:
+        return _MOVE * self.reach
+
+    def start(self, stage: Stage) -> Array:
+        return np.zeros(self.count)
+
+    def random_start(self, stage: Stage, random: np.random.Generator) -> Array:
+        return _RANDOM_START * random.uniform(*np.clip([self.lower, self.upper], -self.extent, self.extent))
+
+    def apply(self, x: Array, stage: Stage, design: Design) -> Design:
+        return replace(design, nodes=self.nodes(x))
+
+    def pullback(self, x: Array, stage: Stage, design: Design, derivative: Design) -> tuple[Array, Design]:
+        return self.gradient(derivative.nodes), derivative
+
+    def on(self, mesh: Mesh, x: Array) -> "ShapeVariables":
+        """Returns the same variables for another mesh of the same surface, to go on from the design x."""
+        other = copy(self)
+        other.field, other.start_nodes = copy(self.field), mesh.nodes
+        other.field.terms = self.field.terms_on(mesh)
+        for basis, _ in other.field.terms:
+            basis.sum_duplicates()
+        other.flat_normal = None if x.any() else self.flat_normal
+        return other
 
     def mobile_nodes(self) -> Mask:
         """Those that some variables move by a fair share of their own move."""
         trials = np.random.default_rng(0).choice([-1.0, 1.0], (8, self.count))
-        return np.max([np.abs(self.nodes(x) - self.start).max(axis=1) for x in trials], axis=0) > 0.1
+        return np.max([np.abs(self.nodes(x) - self.start_nodes).max(axis=1) for x in trials], axis=0) > 0.1
 
     def moves(self, x: Array) -> Array:
         return (self._to_moves @ x).reshape(-1, 3)
 
     def nodes(self, x: Array) -> Array:
-        return self.start + sum(basis @ (self.moves(x) @ turn) for basis, turn in self.field.terms)
+        return self.start_nodes + sum(basis @ (self.moves(x) @ turn) for basis, turn in self.field.terms)
 
-    def pullback(self, for_nodes: Array) -> Array:
+    def gradient(self, for_nodes: Array) -> Array:
         return self._to_moves.T @ np.ravel(sum(basis.T @ for_nodes @ turn.T for basis, turn in self.field.terms))
 
     def effect_along(self, axis: int) -> sparse.csr_array:
@@ -89,11 +125,19 @@ class ShapeVariables:
         effect = sum(sparse.kron(basis[sample], turn.T) for basis, turn in self.field.terms) @ self._to_moves
         normal = (effect.T @ effect).toarray()
         normal += 1e-9 * normal.max() * np.eye(self.count)
-        low, high = (np.full(self.count, bound) for bound in self.settings.bounds)
-        return minimise_in_box(normal, -effect.T @ displacements[sample].ravel(), low, high, np.zeros(self.count))
+        return minimise_in_box(
+            normal, -effect.T @ displacements[sample].ravel(), self.lower, self.upper, np.zeros(self.count)
+        )
 
     def model(self, x: Array) -> Model:
         return self.field.moved_model(self.moves(x))
+
+
+def _flat_normal(fe_model: FEModel) -> Array | None:
+    """Returns the normal of the start shape, if that is a plane."""
+    nodes = fe_model.mesh.nodes
+    normal = np.linalg.eigh(np.cov(nodes.T))[1][:, 0]
+    return normal if np.ptp(nodes @ normal) < _FLAT * fe_model.wall.thickness.mean() else None
 
 
 def restored_shape(settings: Shape, fe_model: FEModel, symmetry: Symmetry, record: Memory) -> ShapeVariables:
@@ -106,7 +150,7 @@ def restored_shape(settings: Shape, fe_model: FEModel, symmetry: Symmetry, recor
         field: Field = FFDField(fe_model.model, fe_model.start_shell, record["counts"], group)
     else:
         field = NetField.restored(record, fe_model.model, fe_model.mesh)
-    return ShapeVariables(settings, field, fe_model.mesh.nodes, matrix("moves"), matrix("followers").toarray())
+    return ShapeVariables(settings, field, fe_model, matrix("moves"), matrix("followers").toarray())
 
 
 def _field(settings: Shape, fe_model: FEModel, symmetry: Symmetry, fineness: float) -> Field:
@@ -138,7 +182,7 @@ def _variables(settings: Shape, field: Field, fe_model: FEModel, held: Mask, sym
         conditions.append(sum(sparse.kron(basis[nodes], (turn @ normal)[None]) for basis, turn in field.terms))
     free = _null_space(sparse.vstack([*conditions, *symmetry.conditions(field.places)]) @ ways)
     dependent_points = _unbounded_rows(free, *settings.bounds)
-    return ShapeVariables(settings, field, fe_model.mesh.nodes, sparse.csr_array(ways @ free), dependent_points)
+    return ShapeVariables(settings, field, fe_model, sparse.csr_array(ways @ free), dependent_points)
 
 
 def _within_planes(normals: Array, field: Field, sliding: list[tuple[Indices, Array]]) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ribvault.arrays import Array, Indices
 from ribvault.study.config.design_tables import Sizing
-from ribvault.study.design.base import VariableBlock
+from ribvault.study.design.base import FieldBlock
 from ribvault.study.design.schedule import Stage
 from ribvault.study.design.symmetry import Symmetry
 from ribvault.study.errors import SettingError
@@ -12,7 +12,7 @@ from ribvault.study.model.fe_model import FEModel
 from ribvault.study.model.wall import Fields
 
 
-class Thicknesses(VariableBlock):
+class Thicknesses(FieldBlock):
     """As logarithms, since a thickness may change many times over."""
 
     first_step = 0.5
@@ -56,7 +56,7 @@ class Thicknesses(VariableBlock):
         core[self._sized] = np.where(np.abs(np.log(nearest) - x) < 1e-12, nearest, np.exp(x))[self._variable]
         return {"core": core}
 
-    def pullback(self, x: Array, stage: Stage, for_fields: Fields) -> Array:
+    def gradient(self, x: Array, stage: Stage, for_fields: Fields) -> Array:
         return np.exp(x) * np.bincount(self._variable, for_fields["core"][self._sized])
 
 
@@ -77,7 +77,7 @@ def _owners(settings: Sizing, fe_model: FEModel, symmetry: Symmetry, sized: Indi
     return owners
 
 
-class Angles(VariableBlock):
+class Angles(FieldBlock):
     """In degrees: one for each variable of each laminate, or of each of its faces."""
 
     first_step = 30.0
@@ -111,5 +111,5 @@ class Angles(VariableBlock):
             fields[name][elements] = angle
         return fields
 
-    def pullback(self, x: Array, stage: Stage, for_fields: Fields) -> Array:
+    def gradient(self, x: Array, stage: Stage, for_fields: Fields) -> Array:
         return np.array([for_fields[name][elements].sum() for name, elements in self._targets])

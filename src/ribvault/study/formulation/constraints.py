@@ -20,8 +20,7 @@ from ribvault.study.model.solution import Solution
 
 HOLDS = 1 + 1e-6  # the most of a limit that may be used
 
-_GREY_PRICE_WITHOUT_CORE = 0.3
-_MOST_BIAS = 2 / 3  # of the stage's stiffness bias, however thick the pads
+GEOMETRY_POWER = 60  # of the p-norms on the mesh and the bounds, which are smooth
 
 # Factors on the limits' responses, by the limits' names: each a single number, or (1, elements).
 Corrections = Mapping[str, Array]
@@ -48,6 +47,11 @@ class Constraint:
     bound: float  # as the user gave it
     hard: bool = False  # part of what a design is, so never traded against a limit that cannot be met
     kind: str = ""  # of a limit: what it is on, such as "stress"
+    sharpness: float = 1.0  # the power of its p-norm, over the stage's
+    most_power: float = np.inf
+
+    def power(self, stage: Stage) -> float:
+        return GEOMETRY_POWER if self.hard else min(self.sharpness * stage.power, self.most_power)
 
     @property
     def peak(self) -> float:
@@ -88,24 +92,6 @@ def objective_of(fe_model: FEModel) -> Response:
         return responses_by_kind(fe_model)[study.optimize.objective]
     weights = case_weights(fe_model)
     return responses.StrainEnergy(np.diag(weights) if study.optimize.combine == "worst" else weights[None])
-
-
-def objective_penalties(fe_model: FEModel, stage: Stage) -> list[tuple[Response, float]]:
-    """Factors on the objective, with their exponents, that keep a layout under a stress limit one that can be built."""
-    if not (fe_model.study.has_densities and fe_model.study.limits_stress):
-        return []
-    wall = fe_model.wall
-    pads_over_wall = float(np.mean(wall.pad) * len(wall.sides) / wall.thickness.mean())
-    # Where the bare core is only a little overstressed, a grey layer is truly the lightest cure. So grey has a price.
-    # Without a core it is weak as well, and a high price would only freeze the members' edges.
-    price = stage.grey_price * (_GREY_PRICE_WITHOUT_CORE if wall.perforated else pads_over_wall)
-    factors: list[tuple[Response, float]] = [(responses.Greyness(), price)]
-    if fe_model.study.optimize.objective == "mass":
-        # Stress alone is local: it has many poor optima, and lets a perforated shell fall apart.
-        energy = responses.StrainEnergy(np.ones((1, len(fe_model.conditions.cases))))
-        bias = stage.bias_without_core if wall.perforated else stage.stiffness_bias * min(pads_over_wall, _MOST_BIAS)
-        factors.append((energy, bias))
-    return factors
 
 
 def limits_of(fe_model: FEModel) -> list[Constraint]:
@@ -195,12 +181,8 @@ def limits_to_design_for(fe_model: FEModel) -> list[Constraint]:
     return [limit.weighted(factors) if limit.kind == "stress" else limit for limit in limits]
 
 
-def hard_constraints_of(fe_model: FEModel, has_layout: bool, moves_nodes: bool) -> list[Constraint]:
-    """The pads' budget comes first, if there is one."""
+def hard_constraints_of(fe_model: FEModel, moves_nodes: bool) -> list[Constraint]:
     study, area, constraints = fe_model.study, fe_model.initial_area, []
-    if study.budget and has_layout:
-        fraction = responses.PadArea(1 / area)
-        constraints.append(Constraint("stiffeners.volume_fraction", "volume_fraction", fraction, study.budget, True))
     if study.shape and np.isfinite(study.shape.max_area):
         skin_area = responses.Area(fe_model.geometry.is_skin)
         constraints.append(Constraint("shape.max_area", "area", skin_area, study.shape.max_area * area, True))
@@ -208,3 +190,14 @@ def hard_constraints_of(fe_model: FEModel, has_layout: bool, moves_nodes: bool) 
         distortion = responses.Distortion(fe_model.start_shell.corners, fe_model.geometry.is_skin)
         constraints.append(Constraint("shape", "distortion", distortion, 1.0, hard=True))
     return constraints
+
+
+def check_can_buckle(fe_model: FEModel, start: Solution) -> None:
+    """A limit on buckling may wait for the shape to bring compression. Otherwise it is a mistake."""
+    study = fe_model.study
+    key = "optimize.objective" if study.optimize.objective == "buckling" else "limits.buckling"
+    needs_it = study.optimize.objective == "buckling" or (study.limits.buckling and not study.shape)
+    if needs_it and not any(len(modes.values) for modes in start.buckling):
+        raise SettingError(
+            key, "nothing is in compression, so the shell cannot buckle. Check the loads' signs, or leave buckling out."
+        )

@@ -120,7 +120,7 @@ class Mass(Response):
 
 
 class Greyness(Response):
-    """1 for a black-and-white layout, and e for one that is half dense everywhere."""
+    """1 for a black-and-white design, and e for one that is half dense everywhere."""
 
     def values(self, solution: Solution) -> Array:
         structure = solution.solved.structure
@@ -131,6 +131,9 @@ class Greyness(Response):
         factor = weights[0] * value / areas.sum()
         into.density += factor * (4 - 8 * density) * areas
         into.add_areas(factor * (4 * density * (1 - density) - np.log(value)))
+
+    def shown(self, peak: float) -> float:
+        return float(np.log(peak))
 
 
 class Stress(Response):

@@ -44,7 +44,7 @@ class FEModel:
         self.study, self.model, self.mesh = study, model, mesh
         self.geometry = geometry or NurbsGeometry(model, mesh)
         self.grid, self.select, given = self.geometry.grid, self.geometry.select, self.geometry.given
-        self.mass_unit = given.mass_unit if given else 1.0
+        self.mass_unit = self.geometry.mass_unit
         self.regions = place_regions(study, self.geometry)
         self.wall = Wall.of(study, self.regions, self.grid, mesh.nodes, given)
         self.start_shell = self.wall.structure(self.grid, mesh.nodes)  # without the parts and their nodes
@@ -173,7 +173,7 @@ class FEModel:
     def members_under_stress_limits(self) -> dict[str, Beams | Rods]:
         """The beams and rods in which the stress limits of [limits] hold, by their keys."""
         found = {member.key: member.block for member in self.members if not member.stress_limit}
-        for part in self.geometry.given.parts if self.geometry.given else ():
+        for part in self.geometry.given_parts:
             if isinstance(part, Beams | Rods):
                 found["deck_beams" if isinstance(part, Beams) else "deck_rods"] = part
         return found

@@ -1,20 +1,25 @@
 """What the analysis needs of a meshed surface, and how NURBS faces give it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from types import MappingProxyType
 
 import numpy as np
 from scipy import sparse
 
 from ribvault.arrays import Array, Indices, Mask, box_diagonal
+from ribvault.cad.geometry.measure import face_area
 from ribvault.cad.geometry.model import Lump, Model
+from ribvault.cad.geometry.projection import project
 from ribvault.cad.mesh.data import Mesh, element_areas
 from ribvault.cad.mesh.refine import halves, subdivided
 from ribvault.cad.messages import place_of
 from ribvault.fem.connectivity import Connectivity
 from ribvault.fem.elements.facet import axes
 from ribvault.fem.errors import AnalysisError
+from ribvault.fem.structure import Block
 from ribvault.study.config.values import Selector
 from ribvault.study.model.given import GivenModel
 from ribvault.study.model.selection import Places, Selection
@@ -29,6 +34,8 @@ class Geometry(ABC):
     face_numbers: list[int]  # what users call each face that `mesh.face` counts
     given: GivenModel | None = None  # the walls, parts, supports and loads that came with the mesh
     lumps: tuple[Lump, ...] = ()  # the pieces of a solid that are no walls
+    warnings: Sequence[str] = ()  # of its reader
+    passed_over: Mapping[str, int] = MappingProxyType({})  # how many of each entry its reader has left out
     rib_elements = 0  # so many of the first elements are the webs and flanges of ribs
     rib_depth = 0.0  # the most by which they stand off the skin
     rib_joints: Indices = np.zeros(0, dtype=int)  # the nodes at which a rib's edge ends on the skin or on another rib
@@ -70,6 +77,47 @@ class Geometry(ABC):
         """Twice as fine: element e becomes elements 4e to 4e + 3."""
         return RefinedGeometry(self)
 
+    @property
+    def can_refine(self) -> bool:
+        """Whether the study can be placed anew on a finer mesh. Otherwise what is given must be carried over to it."""
+        return self.given is None
+
+    @property
+    def fixed_nodes(self) -> Indices:
+        """Returns the nodes that may not slide within the surface, since a given load or part may lie on any."""
+        return np.arange(0 if self.given is None else len(self.mesh.nodes))
+
+    @property
+    def given_supports(self) -> list[Mask]:
+        """Returns the given holds (nodes, 6): those of every load case, and then what single cases add."""
+        return [self.given.fixed, *self.given.also_fixed.values()] if self.given else []
+
+    @property
+    def given_parts(self) -> tuple[Block, ...]:
+        return self.given.parts if self.given else ()
+
+    @property
+    def wall_offsets(self) -> Array | None:
+        """Returns how far the middle of each element's wall lies above its nodes, if any does."""
+        return self.given.details.offset if self.given else None
+
+    @property
+    def mass_unit(self) -> float:
+        """Returns the consistent mass of one unit of the mass that users read and limit."""
+        return self.given.mass_unit if self.given else 1.0
+
+    @property
+    def area(self) -> float:
+        return float(element_areas(self.mesh).sum())
+
+    def remeshed(self, mesher: Callable[[Model], Mesh]) -> "Geometry":
+        """Returns the same surface with the mesh that `mesher` makes of its faces, or itself if it has none."""
+        return self
+
+    def project(self, mesh: Mesh, moved: Mask) -> tuple[Mesh, Array] | None:
+        """Puts some nodes of another mesh on the smooth surface, if there is one. Also returns its corners' normals."""
+        return None
+
     def on_mesh(self, mesh: Mesh) -> "Geometry | None":
         """The same smooth surface with a subdivision of the mesh, if there is such a surface."""
         return None
@@ -108,6 +156,27 @@ class NurbsGeometry(Geometry):
     def refined_nodes(self, nodes: Array, model: Model | None = None) -> Array:
         return subdivided(model or self.model, replace(self.mesh, nodes=nodes)).mesh.nodes
 
+    @cached_property
+    def area(self) -> float:
+        return float(sum(map(face_area, self.model.faces)))
+
+    def remeshed(self, mesher: Callable[[Model], Mesh]) -> Geometry:
+        return self.on_mesh(mesher(self.model))
+
+    def project(self, mesh: Mesh, moved: Mask) -> tuple[Mesh, Array]:
+        nodes, uv = mesh.nodes.copy(), mesh.uv.copy()
+        for index in np.unique(mesh.face[moved[mesh.elements].any(axis=1)]):
+            corners, surface = moved[mesh.elements] & (mesh.face == index)[:, None], self.model.faces[index].surface
+            # A node on a seam or a pole has several parameters; any other needs to be projected only once.
+            cells = np.round((uv[corners] - surface.domain[0]) / np.ptp(surface.domain, axis=0) * 20)
+            keys = np.c_[mesh.elements[corners], cells]
+            _, first, which = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+            own_nodes = mesh.elements[corners][first]
+            found = project(surface, mesh.nodes[own_nodes], uv[corners][first])
+            uv[corners], nodes[own_nodes] = found[which.ravel()], surface.evaluate(found)
+        settled = replace(mesh, nodes=nodes, uv=uv)
+        return settled, self.on_mesh(settled).corner_normals()
+
     def on_mesh(self, mesh: Mesh) -> Geometry:
         return NurbsGeometry(self.model, mesh, self._places)
 
@@ -118,7 +187,7 @@ class RefinedGeometry(Geometry):
     spread: sparse.csr_array  # interpolates values from the coarse nodes to the fine ones
 
     def __init__(self, coarse: Geometry) -> None:
-        if coarse.given:
+        if not coarse.can_refine:
             raise ValueError("a mesh that came with its own loads and supports cannot be refined")
         self.coarse, self.unit, self.bounds, self.face_numbers = coarse, coarse.unit, coarse.bounds, coarse.face_numbers
         self.lumps = coarse.lumps

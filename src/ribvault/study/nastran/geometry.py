@@ -32,11 +32,12 @@ class DeckGeometry(FacetedGeometry):
     """Its elements are the deck's shells in their order. Its nodes are the grid points that are in use, in theirs."""
 
     given: GivenByDeck
+    warnings: list[str]
 
     def __init__(self, deck: Deck, unit: str, holds_membranes: bool = True, holds_loose_pieces: bool = True) -> None:
         """A study that may itself stiffen a flat membrane, or join a loose piece, does not want that held."""
         self.deck = deck
-        self.warnings: list[str] = []
+        self.warnings, self.passed_over = [], dict(deck.passed_over)
         self.grid_of = np.flatnonzero(used_grids(deck))  # of each node, its position among the deck's grid points
         self._node_of = node_of = np.full(len(deck.grids.cards), -1)
         node_of[self.grid_of] = np.arange(len(self.grid_of))

@@ -16,22 +16,24 @@ _TRIES = 12
 
 def on_gauges(problem: Problem, x: Array) -> Array:
     """With each thickness rounded to a gauge: down under a mass limit, and otherwise up."""
-    if problem.sizes is None:
+    if problem.variables.sizes is None:
         return x
     x = x.copy()
-    x[problem.of_sizes] = problem.sizes.on_gauges(x[problem.of_sizes], round_down=bool(problem.study.limits.mass))
+    x[problem.variables.of_sizes] = problem.variables.sizes.on_gauges(
+        x[problem.variables.of_sizes], round_down=bool(problem.study.limits.mass)
+    )
     return x
 
 
 def gauge_step(problem: Problem, progress: Progress, at: Evaluation, violation: float) -> Progress:
     """Tries a few designs, and ends by analysing the best of them again."""
-    assert problem.sizes
-    kept, part = progress.recalled("gauges"), problem.of_sizes
+    assert problem.variables.sizes
+    kept, part = progress.recalled("gauges"), problem.variables.of_sizes
     tries = kept.get("tries", np.zeros(())) + 1
     merit = np.array([max(violation, FEASIBLE), at.values[0]])  # the least violation first, then the least objective
     if "best" not in kept or tuple(merit) < tuple(kept["merit"]):
         kept |= {"best": at.x, "merit": merit}
-    sizes, x = problem.sizes, at.x.copy()
+    sizes, x = problem.variables.sizes, at.x.copy()
     move = np.full(sizes.count, sizes.first_step / 2)
     x[part], memory = discrete_step(
         at.part(part), [sizes.choices] * sizes.count, sizes.lower, sizes.upper, progress.recalled("discrete"), move

@@ -16,17 +16,17 @@ _HOPELESS = 1e30
 
 
 def genetic(problem: Problem) -> Genetic:
-    settings, (lower, upper) = problem.study.optimize, problem.bounds
-    choices = [None] * problem.of_shape.stop + [
-        block.choices for block, _ in problem.blocks for _ in range(block.count)
-    ]
+    settings, (lower, upper) = problem.study.optimize, problem.variables.bounds
+    choices = [block.choices for block, _ in problem.variables.blocks for _ in range(block.count)]
     return Genetic(lower, upper, settings.seed, settings.population, choices, tolerance=settings.tolerance)
 
 
 def first_generation(problem: Problem, progress: Progress) -> Progress:
     designs, memory = genetic(problem).first(progress.x)
     return (
-        replace(progress, phase=Phase.SEARCH).remembering("genetic", memory).remembering("search", {"designs": designs})
+        replace(progress, phase=Phase.GENETIC)
+        .remembering("genetic", memory)
+        .remembering("search", {"designs": designs})
     )
 
 

@@ -1,4 +1,4 @@
-"""One step of a gradient method, on all the variables or on the layout's and the others in turn."""
+"""One step of a gradient method, on all the variables or on the pads' and the others in turn."""
 
 from dataclasses import replace
 
@@ -10,26 +10,22 @@ from ribvault.optim.core.evaluation import Evaluation, after_functions_changed
 from ribvault.optim.methods.registry import create
 from ribvault.optim.subproblems.dual import PRICE_OF_VIOLATION
 from ribvault.study.formulation.problem import Problem
-from ribvault.study.stepping.move_limits import SHAPE_MOVE, move_limits
+from ribvault.study.stepping.move_limits import move_limits
 from ribvault.study.stepping.progress import Progress
-from ribvault.study.stepping.safeguards import BULGE, bulged_if_flat, shortened_to_keep_quality
-
-_FIRST_STEP_IF_FLAT = BULGE / 3  # a step longer than a flat plate's first bulge could turn it inside out
+from ribvault.study.stepping.safeguards import bulged_if_flat, shortened_to_keep_quality
 
 
 def method_for(problem: Problem, part: slice) -> Method:
     """The optimiser of these variables. "mma" stands for the variant of MMA that suits them."""
     settings = problem.study.optimize
     name = (settings.polish or "mma") if settings.method == "genetic" else settings.method
-    of_shape = problem.shape_reach * (SHAPE_MOVE if problem.flat_normal is None else _FIRST_STEP_IF_FLAT)
-    of_blocks = [np.full(block.count, block.first_step) for block, _ in problem.blocks]
-    first_step = problem.per_variable(of_shape, of_blocks)[part]
-    lower, upper = (bound[part] for bound in problem.bounds)
-    has_shape = problem.shape and part.start == 0
+    first_step = problem.variables.each(lambda block: block.first_step)[part]
+    lower, upper = (bound[part] for bound in problem.variables.bounds)
+    has_shape = problem.variables.shape and part.start == 0
     if name == "mma":
-        # A layout's functions change too often to fit asymptotes to them.
-        name = "mma-coupled" if has_shape else "mma-classic" if problem.layout else "mma-secant"
-    options = {"coupled": problem.of_shape.stop} if name == "mma-coupled" and has_shape else {}
+        # The pads' functions change too often to fit asymptotes to them.
+        name = "mma-coupled" if has_shape else "mma-classic" if problem.variables.distributed else "mma-secant"
+    options = {"coupled": problem.variables.of_shape.stop} if name == "mma-coupled" and has_shape else {}
     return create(name, lower, upper, first_step, len(problem.constraints) + len(problem.envelope or ()), **options)
 
 
@@ -43,35 +39,33 @@ def descent_step(problem: Problem, progress: Progress, at: Evaluation, violation
         at = _with_budget_as_penalty(at, progress)
 
     memory = progress.recalled(turn)
-    if problem.zones and len(memory.get("multipliers", ())) != problem.row_count:
-        memory = {}  # a run of checkpoint format 1 had no zones
     is_first_of_stage = progress.iteration < progress.stage_start + problem.study.cycle
     if is_first_of_stage:
         memory = after_functions_changed(memory)
     x, moves = at.x.copy(), move_limits(problem, progress, violation)
     x[part], memory = method_for(problem, part).step(at.part(part), memory, moves[part])
     is_first_step = progress.iteration == 0 or (progress.iteration == 1 and progress.corrections)
-    if is_first_step and not at.x[problem.of_shape].any():
+    if is_first_step and not at.x[problem.variables.of_shape].any():
         x = bulged_if_flat(problem, solved, x)
     return replace(progress.remembering(turn, memory), x=shortened_to_keep_quality(problem, at.x, x))
 
 
 def _turn(problem: Problem, progress: Progress) -> tuple[str, slice]:
     """The variables that move in this iteration, after the name of their optimiser's memory."""
-    if not (problem.study.alternates and problem.layout):
+    if not (problem.study.alternates and problem.variables.distributed):
         return "all", slice(0, len(progress.x))
     if progress.iteration % 2:
-        return "layout", problem.of_layout
-    return "shape", slice(0, problem.of_layout.start)
+        return "pads", problem.variables.of_distributed
+    return "shape", slice(0, problem.variables.of_distributed.start)
 
 
 def _with_budget_as_penalty(at: Evaluation, progress: Progress) -> Evaluation:
-    """The pads' budget, row 1, joins the objective with the Lagrange multiplier of the last layout step.
+    """The pads' budget, row 1, joins the objective with the Lagrange multiplier of the pads' last step.
 
     A shape step that was held to the budget itself could never trade pad area for anything.
     """
-    multiplier = progress.recalled("layout").get("multipliers", [0.0])[0]
-    if multiplier >= PRICE_OF_VIOLATION:  # the layout has only fallen behind its budget
+    multiplier = progress.recalled("pads").get("multipliers", [0.0])[0]
+    if multiplier >= PRICE_OF_VIOLATION:  # the pads have only fallen behind their budget
         multiplier = 0.0
     gradients = np.vstack([at.gradients[0] + multiplier * at.gradients[1], at.gradients[2:]])
     return Evaluation(at.x, np.delete(at.values, 1), gradients)

@@ -10,7 +10,6 @@ from ribvault.study.formulation.problem import Problem
 from ribvault.study.stepping.convergence import NEARLY_FEASIBLE
 from ribvault.study.stepping.progress import Progress
 
-SHAPE_MOVE = 0.1  # of the shape's reach
 _PEAK_MOVE = 0.4  # of a block's own move limit, where the largest of many values counts
 _GROWTH = 1.3  # of a shortened move limit, for each step that goes well
 
@@ -27,17 +26,15 @@ _MOST_GROWTHS = 14  # bring it back to about the usual limit
 
 
 def move_limits(problem: Problem, progress: Progress, violation: float) -> Array:
-    """(variables,). `violation` is that of the design just analysed, which the history does not hold yet."""
-    study, stage = problem.study, STAGES[progress.stage]
+    """Returns one for each variable. `violation` is that of the design just analysed, not yet in the history."""
+    study, variables, stage = problem.study, problem.variables, STAGES[progress.stage]
     caution = _PEAK_MOVE if study.has_peaks and not problem.peaks_are_all_in_zones else 1.0
-    of_blocks = [caution * block.move(stage) for block, _ in problem.blocks]
-    moves = problem.per_variable(SHAPE_MOVE * problem.shape_reach, of_blocks)
-
+    moves = variables.each(lambda block: block.move(stage) * (1.0 if block is variables.shape else caution))
     objectives = progress.history.get("objective", np.zeros(0))[progress.stage_start :]
     violations = np.append(progress.history.get("violation", []), violation)[progress.stage_start :]
     if study.polishes and progress.stage == LAST_STAGE:
-        moves[problem.of_shape] *= _polishing_factor(objectives, violations)
-    if study.has_peaks and problem.layout:
+        moves[problem.variables.of_shape] *= _polishing_factor(objectives, violations)
+    if study.has_peaks and problem.variables.distributed:
         moves *= _backoff_factor(violations)
     if study.has_peaks:
         moves *= _oscillation_damping(objectives[:: study.cycle])

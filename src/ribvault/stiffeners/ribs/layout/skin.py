@@ -8,9 +8,9 @@ from scipy.spatial import KDTree
 
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.cad.geometry.graph import group_numbers
-from ribvault.cad.geometry.vectors import unit_vectors
+from ribvault.cad.geometry.vectors import closest_on_triangles, unit_vectors
 from ribvault.cad.mesh.data import Mesh, element_areas, element_sides
-from ribvault.stiffeners.ribs.layout.polyline import Polyline, chains_of, shares_along
+from ribvault.stiffeners.ribs.layout.polyline import Polyline, chains_of
 
 SMOOTH_COSINE = np.cos(np.radians(25))  # a joint that folds by more is a crease, and parts two panels
 CORNER_ANGLE = np.radians(32)  # a line that turns by more at one node has a corner there
@@ -145,11 +145,11 @@ class Skin:
         return np.maximum(-side * principal, 0.0).max(axis=1)
 
     @cached_property
-    def locator(self) -> "Locator":
-        return Locator(self, np.arange(len(self.areas)))
+    def locator(self) -> "SkinLocator":
+        return SkinLocator(self, np.arange(len(self.areas)))
 
 
-class Locator:
+class SkinLocator:
     """Finds the nearest points on some elements. Each is split into four triangles about its centre."""
 
     def __init__(self, skin: Skin, elements: Indices) -> None:
@@ -163,7 +163,7 @@ class Locator:
     def locate(self, targets: Array) -> SurfacePoints:
         count = min(_CANDIDATES, len(self._sides))
         candidates = self._tree.query(targets, k=list(range(1, count + 1)))[1]
-        barycentric, distances = _closest_on_triangles(targets[:, None], self._triangles[candidates])
+        barycentric, distances = closest_on_triangles(targets[:, None], self._triangles[candidates])
         rows = np.arange(len(targets))
         best = rows, distances.argmin(axis=1)
         elements, corner = np.divmod(self._sides[candidates[best]], 4)
@@ -185,20 +185,3 @@ class Locator:
             return []
         points = np.split(self.project(np.vstack(samples)), np.cumsum([len(own) for own in samples])[:-1])
         return [Polyline.through(own) for own in points]
-
-
-def _closest_on_triangles(targets: Array, triangles: Array) -> tuple[Array, Array]:
-    """The barycentric coordinates of the nearest points, and the distances."""
-    following = np.roll(triangles, -1, axis=-2)
-    normals = np.cross(triangles[..., 1, :] - triangles[..., 0, :], triangles[..., 2, :] - triangles[..., 0, :])
-    offsets = triangles - targets[..., None, :]
-    opposite_areas = np.cross(np.roll(offsets, -1, axis=-2), np.roll(offsets, -2, axis=-2))
-    inside = np.einsum("...cx,...x->...c", opposite_areas, normals) / np.sum(normals**2, axis=-1, keepdims=True)
-
-    shares = shares_along(targets[..., None, :], triangles, following)
-    side = np.sum((offsets + shares[..., None] * (following - triangles)) ** 2, axis=-1).argmin(axis=-1)
-    share = np.take_along_axis(shares, side[..., None], axis=-1)
-    on_side = (1 - share) * np.eye(3)[side] + share * np.eye(3)[(side + 1) % 3]
-
-    barycentric = np.where((inside >= 0).all(axis=-1, keepdims=True), inside, on_side)
-    return barycentric, np.linalg.norm(np.einsum("...c,...cx->...x", barycentric, offsets), axis=-1)

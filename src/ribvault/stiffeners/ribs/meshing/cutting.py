@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ribvault.arrays import Array
-from ribvault.stiffeners.ribs.layout.crossings import crossings
+from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.meshing.polygons import Point, PolygonMesh, between, cross, dot, minus, sides_of
 
@@ -33,10 +33,10 @@ class _Exit(NamedTuple):
     share: float
 
 
-def cut_along(mesh: PolygonMesh, paths: list[Polyline], element_size: float) -> list[list[int]]:
+def cut_along(mesh: PolygonMesh, layout: Layout, element_size: float) -> list[list[int]]:
     """The nodes along each path, in order. A chain stops short where its path leaves the surface."""
-    tolerance = _SAME_JUNCTION * element_size
-    stops = [_stops(path, *met, tolerance) for path, met in zip(paths, crossings(paths, tolerance))]
+    tolerance, paths = _SAME_JUNCTION * element_size, layout.paths
+    stops = [_stops(path, met.arcs, met.points, tolerance) for path, met in zip(paths, layout.junctions(tolerance))]
     legs = [[path.between(*pair) for pair in pairwise(arcs)] for path, (arcs, _) in zip(paths, stops)]
     ends = [[_node_at(mesh, point) for point in points] for _, points in stops]
     chains = []

@@ -8,8 +8,8 @@ import numpy as np
 
 from ribvault.arrays import Array, Mask
 from ribvault.cad.geometry.vectors import unit_vectors
-from ribvault.stiffeners.ribs.layout.rib import Profile
 from ribvault.stiffeners.ribs.meshing.stations import Stations
+from ribvault.stiffeners.ribs.profile import Profile
 from ribvault.stiffeners.ribs.sections import Section
 
 _LEAST_CORNER = 0.3  # the area that a corner on the flange's edge spans, as a share of that of the corner on the web

@@ -11,14 +11,13 @@ from ribvault.cad.geometry.vectors import angle_between, unit_vectors
 from ribvault.cad.mesh.data import Mesh
 from ribvault.cad.messages import place_of
 from ribvault.stiffeners.ribs.errors import LayoutError
-from ribvault.stiffeners.ribs.layout.polyline import Polyline
+from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.layout.skin import CORNER_ANGLE, Skin, facet_normals
 from ribvault.stiffeners.ribs.meshing.cutting import cut_along
 from ribvault.stiffeners.ribs.meshing.morphing import Morphing, line_tangents
 from ribvault.stiffeners.ribs.meshing.polygons import PolygonMesh
 
-# Puts the nodes of a mask on the true surface. It gives the mesh, and the surface's normal at each corner.
-Settle = Callable[[Mesh, Mask], tuple[Mesh, Array]]
+Project = Callable[[Mesh, Mask], tuple[Mesh, Array] | None]  # see `Geometry.project`
 
 _KEPT_QUALITY = 0.7  # of its worst corner, that an element must keep while the mesh is evened out
 _POOR_QUALITY = 0.4
@@ -55,7 +54,7 @@ def chain_sides(chains: Sequence[Indices]) -> Indices:
     return np.vstack([np.zeros((0, 2), dtype=int), *(np.c_[chain[:-1], chain[1:]] for chain in chains)])
 
 
-def imprint(skin: Skin, paths: list[Polyline], lines: Indices, points: Indices, settle: Settle | None) -> Imprint:
+def imprint(skin: Skin, layout: Layout, lines: Indices, points: Indices, project: Project) -> Imprint:
     """`lines`, of shape (sides, 2), and the nodes `points` are where supports, loads and regions lie."""
     mesh = skin.mesh
     between_faces = skin.side_pairs[np.ptp(mesh.face[skin.side_pairs // 4], axis=1) > 0, 0]
@@ -64,7 +63,7 @@ def imprint(skin: Skin, paths: list[Polyline], lines: Indices, points: Indices, 
     pinned = np.r_[points, mesh.corners, np.flatnonzero(angle_between(behind, ahead) > CORNER_ANGLE)]
 
     polygons = PolygonMesh(mesh.nodes, mesh.elements, facet_normals(skin.corners), lines, pinned.tolist())
-    chains = [without_spurs(chain) for chain in cut_along(polygons, paths, skin.element_size)]
+    chains = [without_spurs(chain) for chain in cut_along(polygons, layout, skin.element_size)]
     polygons.divide_into_elements()
     cut, parents = _as_skin(skin, polygons)
     lines, is_pinned = _sides_from(polygons, lines)[0], np.isin(np.arange(len(cut.mesh.nodes)), pinned)
@@ -73,10 +72,10 @@ def imprint(skin: Skin, paths: list[Polyline], lines: Indices, points: Indices, 
     morphing = Morphing(cut, np.vstack([lines, chain_sides(chains)]), ends)
     nodes = _evened(cut, morphing.evening(cut.mesh.nodes - np.array(polygons.first_points)))
     cut = _on_parents(skin, replace(cut.mesh, nodes=_improved(morphing, nodes)), parents)
-    if settle:
-        moved = np.ones(len(nodes), dtype=bool)
-        moved[: len(mesh.nodes)] = np.abs(nodes[: len(mesh.nodes)] - mesh.nodes).max(axis=1) > 1e-9 * skin.element_size
-        cut = Skin(*settle(cut.mesh, moved), cut.allowed, cut.offsets)
+    moved = np.ones(len(nodes), dtype=bool)
+    moved[: len(mesh.nodes)] = np.abs(nodes[: len(mesh.nodes)] - mesh.nodes).max(axis=1) > 1e-9 * skin.element_size
+    if on_surface := project(cut.mesh, moved):
+        cut = Skin(*on_surface, cut.allowed, cut.offsets)
     if (quality := worst_corners(cut, cut.mesh.nodes)).min() < _LEAST_QUALITY * worst_corners(skin, mesh.nodes).min():
         raise LayoutError(f"the ribs leave an element of no area near {place_of(cut.centres[np.argmin(quality)], 4)}")
     return Imprint(cut, parents, chains, lines, is_pinned, polygons)

@@ -9,7 +9,9 @@ import numpy as np
 
 from ribvault.arrays import Array
 from ribvault.cad.geometry.vectors import unit_vectors
+from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.meshing.stations import Stations
+from ribvault.stiffeners.ribs.processes.process import Process
 from ribvault.stiffeners.ribs.sections import Section
 
 _IN_LINE = np.radians(15)  # ribs that meet so nearly in line butt square
@@ -39,11 +41,12 @@ class Obstacle:
         return -(own.right, own.left)[edge] * self.drift / self.approach, face / self.approach
 
 
-def obstacles(stations: Stations, heights: Array, gauges: Array) -> dict[tuple[int, int], list[Obstacle]]:
-    """For each station that must give way, and each way along its rib (1 or -1): what is in the way.
+def obstacles(
+    stations: Stations, heights: Array, ribs: Layout, process: Process
+) -> dict[tuple[int, int], list[Obstacle]]:
+    """Returns what is in the way of each station that must give way, for each way along its rib (1 or -1).
 
-    `heights` are the stations', and `gauges` the ribs' thicknesses. Of two equally high ribs, one that goes on takes
-    precedence over one that ends, and then the thicker.
+    `heights` are the stations'.
     """
 
     def neighbours(station: int) -> list[tuple[int, Array]]:
@@ -51,9 +54,9 @@ def obstacles(stations: Stations, heights: Array, gauges: Array) -> dict[tuple[i
         ways = (1, stations.ahead[station]), (-1, stations.behind[station])
         return [(way, unit_vectors(stations.points[k] - stations.points[station])) for way, k in ways if k != station]
 
-    def rank(station: int) -> tuple[float, int, float, int]:
+    def rank(station: int) -> tuple[float, ...]:
         rib = int(stations.rib[station])
-        return float(heights[station]), len(neighbours(station)), float(gauges[rib]), -rib
+        return *process.precedence(ribs[rib], float(heights[station]), len(neighbours(station)) > 1), -rib
 
     found: dict[tuple[int, int], list[Obstacle]] = {}
     for station in np.flatnonzero(stations.sharing > 1).tolist():

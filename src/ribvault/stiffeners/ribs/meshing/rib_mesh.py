@@ -6,20 +6,21 @@ from itertools import pairwise
 import numpy as np
 
 from ribvault.arrays import Array, Indices, Mask
+from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
-from ribvault.stiffeners.ribs.layout.rib import Profile, Rib
 from ribvault.stiffeners.ribs.meshing.imprint import Imprint
 from ribvault.stiffeners.ribs.meshing.sizes import Freedom, RibSizes
 from ribvault.stiffeners.ribs.meshing.stations import Stations
 from ribvault.stiffeners.ribs.meshing.strip_geometry import StripGeometry
 from ribvault.stiffeners.ribs.meshing.strips import Strips
+from ribvault.stiffeners.ribs.profile import Profile
 
 
 class RibMesh:
     """The skin's nodes come first. The strips' elements come first, since quadrilaterals must precede triangles."""
 
     def __init__(
-        self, imprint: Imprint, ribs: list[Rib], profile: Profile, freedom: Freedom, anchors: Mask, rows: int
+        self, imprint: Imprint, ribs: Layout, profile: Profile, freedom: Freedom, anchors: Mask, rows: int
     ) -> None:
         """`imprint` has a chain for each rib. `anchors` are the nodes at which a rib may end at full height."""
         self.imprint, self.profile, self.skin = imprint, profile, imprint.skin
@@ -27,7 +28,7 @@ class RibMesh:
         self.ribs, chains = _distinct(ribs, imprint)
         self.stations = Stations(self.skin, chains, profile.height[1], freedom.joined)
         self.sizes = RibSizes(self.stations, self.ribs, profile, freedom, anchors)
-        self.strips = Strips(self.stations, self.sizes, [rib.section for rib in self.ribs], profile.sides, rows)
+        self.strips = Strips(self.stations, self.sizes, self.ribs, profile, rows)
         self.geometry = StripGeometry(self.stations, self.sizes, self.strips, profile)
         count = len(self.strips.elements)
         self.of_strips, self.of_skin = slice(count), slice(count, None)
@@ -77,7 +78,7 @@ class RibMesh:
         return sides[sides[:, 0] >= 0]
 
 
-def _distinct(ribs: list[Rib], imprint: Imprint) -> tuple[list[Rib], list[Indices]]:
+def _distinct(ribs: Layout, imprint: Imprint) -> tuple[Layout, list[Indices]]:
     """Only one rib can stand on a side. A later one loses the sides that it shares, and one with no side is dropped."""
     taken: set[frozenset[int]] = set()
     kept, chains = [], []
@@ -91,4 +92,4 @@ def _distinct(ribs: list[Rib], imprint: Imprint) -> tuple[list[Rib], list[Indice
             whole = free.all() and abs(path.length - rib.path.length) < imprint.skin.element_size + 0.02 * path.length
             kept.append(rib if whole else rib.on(path))
             chains.append(part)
-    return kept, chains
+    return Layout(kept), chains

@@ -15,8 +15,9 @@ from scipy import sparse
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.cad.geometry.graph import group_numbers
 from ribvault.stiffeners.ribs.layout.images import Isometry, image_pairs
-from ribvault.stiffeners.ribs.layout.rib import Profile, Rib
+from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.meshing.stations import Stations
+from ribvault.stiffeners.ribs.profile import Profile
 
 _SAME_LEVEL = 1.15  # the ratio of two heights below which they become one
 _LEVEL_CLEARANCE = 1.03
@@ -41,7 +42,7 @@ class RibSizes:
     Entries that must be equal form a group. The variables are the logarithms of the groups that have room to vary.
     """
 
-    def __init__(self, stations: Stations, ribs: list[Rib], profile: Profile, freedom: Freedom, anchors: Mask) -> None:
+    def __init__(self, stations: Stations, ribs: Layout, profile: Profile, freedom: Freedom, anchors: Mask) -> None:
         """`anchors` are the skin's nodes at which a rib may end at full height."""
         self._stations, self._ribs, self._profile = stations, ribs, profile
         self._lengths = np.array([stations.arc[own[-1]] for own in stations.of_rib])
@@ -191,9 +192,9 @@ class RibSizes:
     def pullback(self, x: Array, for_entries: Array) -> Array:
         return np.exp(x) * np.bincount(self._group, for_entries)[self._free]
 
-    def ribs(self, x: Array) -> list[Rib]:
+    def ribs(self, x: Array) -> Layout:
         entries = self.entries(x)
-        return [
+        return Layout(
             replace(
                 rib,
                 stations=self._knot_arc[knots] / self._lengths[index],
@@ -204,4 +205,4 @@ class RibSizes:
             )
             for index, rib in enumerate(self._ribs)
             for knots in [np.flatnonzero(self._knot_rib == index)]
-        ]
+        )

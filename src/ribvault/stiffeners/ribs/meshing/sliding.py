@@ -11,26 +11,24 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ribvault.arrays import Array
-from ribvault.cad.geometry.bspline import SplineSpace
 from ribvault.cad.geometry.vectors import unit_vectors
 from ribvault.stiffeners.ribs.layout.images import Isometry, image_pairs
+from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
-from ribvault.stiffeners.ribs.layout.rib import Rib
-from ribvault.stiffeners.ribs.meshing.imprint import Imprint, chain_sides
+from ribvault.stiffeners.ribs.meshing.imprint import chain_sides
 from ribvault.stiffeners.ribs.meshing.morphing import Morphing
-from ribvault.stiffeners.ribs.meshing.stations import Stations
+from ribvault.stiffeners.ribs.meshing.rib_mesh import RibMesh
 
 _FOLLOWING = 1e5  # the stiffness with which a node follows its rib, in that of the mesh
 _FILTERING = 1e4  # the weight of a move's conflicts against the move itself
-_COEFFICIENTS_ACROSS = 2.0  # the skin, beyond the two of a straight move
-_MOST_COEFFICIENTS = 8
 
 
 class Sliding:
     """Moves are tangent to the skin, so they must be small beside its radius before the mesh is made anew."""
 
-    def __init__(self, imprint: Imprint, stations: Stations, ribs: list[Rib], isometries: Sequence[Isometry]) -> None:
-        self._stations, self._ribs = stations, ribs
+    def __init__(self, mesh: RibMesh, isometries: Sequence[Isometry]) -> None:
+        imprint, stations, ribs = mesh.imprint, mesh.stations, mesh.ribs
+        self._stations, self._ribs, self._process = stations, ribs, mesh.profile.process
         drawn = chain_sides([stations.node[own] for own, rib in zip(stations.of_rib, ribs) if rib.drawn])
         self._morphing = morphing = Morphing(imprint.skin, np.vstack([imprint.lines, drawn]), imprint.pinned)
         laterals = unit_vectors(np.cross(stations.directors[stations.column], stations.tangents))
@@ -57,13 +55,11 @@ class Sliding:
     def _basis(self, index: int, shares: Array) -> Array:
         """(places, coefficients): a rib's sideways move at these shares of its length."""
         rib = self._ribs[index]
-        if rib.drawn:
-            return np.zeros((len(shares), 0))
-        if rib.path.closed:
-            turn = 2 * np.pi * shares
-            return np.c_[np.ones(len(turn)), np.cos(turn), np.sin(turn), np.cos(2 * turn), np.sin(2 * turn)] / 2
-        count = 2 + round(_COEFFICIENTS_ACROSS * rib.path.length / self._stations.skin.span - 0.2)
-        return SplineSpace.uniform(min(count, _MOST_COEFFICIENTS), 3).basis(shares).toarray()
+        return (
+            np.zeros((len(shares), 0))
+            if rib.drawn
+            else self._process.slide_basis(rib, shares, self._stations.skin.span)
+        )
 
     def _asymmetries(self, isometries: Sequence[Isometry], wanted: Array, laterals: Array) -> list[Array]:
         """Rows that give zero for symmetric moves."""
@@ -99,7 +95,7 @@ class Sliding:
             for_shape += derivative.T @ (moves[:, axis, None] * for_nodes)
         return for_moves.ravel() @ self._moves, for_shape
 
-    def slid(self, x: Array, ribs: list[Rib]) -> list[Rib]:
+    def slid(self, x: Array, ribs: Layout) -> Layout:
         """The ribs on their new paths, which are yet to be projected on the skin."""
         stations, moves, result = self._stations, self.moves(x), []
         for rib, own in zip(ribs, stations.of_rib):
@@ -107,4 +103,4 @@ class Sliding:
             shares = stations.arc[own] / stations.arc[own[-1]]
             along = np.transpose([np.interp(path.arc / path.length, shares, m) for m in moves[stations.node[own]].T])
             result.append(rib if rib.drawn else replace(rib, path=Polyline.through(path.points + along)))
-        return result
+        return Layout(result)

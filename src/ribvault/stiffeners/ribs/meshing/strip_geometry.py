@@ -21,11 +21,11 @@ from scipy import sparse
 
 from ribvault.arrays import Array, Indices
 from ribvault.cad.geometry.vectors import unit_vectors
-from ribvault.stiffeners.ribs.layout.rib import Profile
 from ribvault.stiffeners.ribs.meshing.flanges import flange_directions
 from ribvault.stiffeners.ribs.meshing.sizes import RibSizes
 from ribvault.stiffeners.ribs.meshing.stations import Stations
 from ribvault.stiffeners.ribs.meshing.strips import WEB, Strips
+from ribvault.stiffeners.ribs.profile import Profile
 from ribvault.stiffeners.ribs.sections import FLANGE_THICKNESS, HEIGHT, THICKNESS, Section
 
 _TO_WEB_TIP = HEIGHT - FLANGE_THICKNESS / 2
@@ -174,8 +174,10 @@ class StripGeometry:
                 for row, own in enumerate(table):
                     if own:
                         obstacle = own[turn % len(own)]
-                        pair = (self._strips.sections[stations.rib[k]] for k in (ends[row, 0], obstacle.station))
-                        forms[row], others[row] = obstacle.cutback(*pair, plates[row], edge), obstacle.station
+                        section, other = (
+                            self._strips.sections[stations.rib[k]] for k in (ends[row, 0], obstacle.station)
+                        )
+                        forms[row], others[row] = obstacle.cutback(section, other, plates[row], edge), obstacle.station
                 own_part = self._linear(entries, forms[:, 0], ends[:, :1])
                 needs.append(own_part + self._linear(entries, forms[:, 1], others[:, None]))
             of_edges.append(reduce(casadi.fmax, needs))

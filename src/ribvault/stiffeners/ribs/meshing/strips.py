@@ -9,10 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from ribvault.arrays import Indices
-from ribvault.stiffeners.ribs.meshing.junctions import Obstacle, obstacles
+from ribvault.stiffeners.ribs.layout.layout import Layout
+from ribvault.stiffeners.ribs.meshing.junctions import obstacles
 from ribvault.stiffeners.ribs.meshing.sizes import RibSizes
 from ribvault.stiffeners.ribs.meshing.stations import Stations
-from ribvault.stiffeners.ribs.sections import WEB_TIP, Section
+from ribvault.stiffeners.ribs.profile import Profile
+from ribvault.stiffeners.ribs.sections import WEB_TIP
 
 WEB = -1  # in place of the number of one of a section's strips
 _NO_NODE = -1
@@ -36,10 +38,9 @@ class Strips:
     side: Indices  # (elements,) the index of its side
     strip: Indices  # (elements,) which of its section's strips each is, or WEB
 
-    def __init__(
-        self, stations: Stations, sizes: RibSizes, sections: list[Section], sides: tuple[int, ...], rows: int
-    ) -> None:
-        """`sections` has one for each rib, and a web is `rows` elements deep."""
+    def __init__(self, stations: Stations, sizes: RibSizes, ribs: Layout, profile: Profile, rows: int) -> None:
+        """A web is `rows` elements deep."""
+        sections, sides = [rib.section for rib in ribs], profile.sides
         self._stations, self.sections = stations, sections
         self.nodes: list[StripNode] = []
         entries = sizes.entries(sizes.start)
@@ -51,9 +52,7 @@ class Strips:
             self._add_webs(self.webs[index], side, sizes, sizes.heights @ entries)
             self._add_flanges(self.flanges[index], side)
         self._add_elements()
-        self.obstacles: dict[tuple[int, int], list[Obstacle]] = obstacles(
-            stations, sizes.junction_heights(entries), entries[sizes.thickness]
-        )
+        self.obstacles = obstacles(stations, sizes.junction_heights(entries), sizes.ribs(sizes.start), profile.process)
 
     def _add(self, node: StripNode) -> int:
         self.nodes.append(node)

@@ -6,10 +6,12 @@ import numpy as np
 
 from ribvault.cad.messages import place_of
 from ribvault.stiffeners.ribs.layout.crossings import meetings
+from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
-from ribvault.stiffeners.ribs.layout.rib import Profile, Rib
+from ribvault.stiffeners.ribs.layout.rib import Rib
 from ribvault.stiffeners.ribs.layout.skin import Skin
 from ribvault.stiffeners.ribs.layout.spacing import Samples
+from ribvault.stiffeners.ribs.profile import Profile
 from ribvault.stiffeners.ribs.sections import SECTIONS
 from ribvault.study.config.stiffener_tables import RibLine, Stiffeners, range_of
 from ribvault.study.errors import SettingError
@@ -40,8 +42,8 @@ def concave_radii(skin: Skin, profile: Profile) -> np.ndarray:
     return 1 / np.maximum(np.max([skin.concave_curvature(side) for side in profile.sides], axis=0), 1e-300)
 
 
-def drawn_ribs(table: Stiffeners, profile: Profile, geometry: Geometry, skin: Skin) -> list[Rib]:
-    """At the middle of any ranges. A line that branches or turns a corner is several ribs."""
+def drawn_ribs(table: Stiffeners, profile: Profile, geometry: Geometry, skin: Skin) -> Layout:
+    """Returns the user's ribs, at the middle of any ranges. A line that branches or turns a corner is several ribs."""
     assert table.height
     flange = float(np.mean(profile.flange_width)), float(np.mean(profile.flange_thickness))
     usual_height, ribs = float(np.mean(range_of(table.height))), []
@@ -54,7 +56,7 @@ def drawn_ribs(table: Stiffeners, profile: Profile, geometry: Geometry, skin: Sk
             ribs.append(replace(rib, fixed_height=bool(line.height), fixed_thickness=bool(line.thickness)))
     _check_apart(ribs, profile, skin)
     _check_flanges_apart(ribs, profile, skin)
-    return ribs
+    return Layout(ribs)
 
 
 def _paths(line: RibLine, key: str, geometry: Geometry, skin: Skin) -> list[Polyline]:

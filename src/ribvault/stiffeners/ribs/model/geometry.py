@@ -10,7 +10,7 @@ from ribvault.cad.mesh.data import Mesh, only_elements
 from ribvault.fem.elements.facet import axes
 from ribvault.stiffeners.ribs.layout.orientation import turned_over
 from ribvault.stiffeners.ribs.meshing.rib_mesh import RibMesh
-from ribvault.stiffeners.ribs.model.skin_mesh import Carrier
+from ribvault.stiffeners.ribs.model.skin_mesh import SkinMesh
 from ribvault.study.config.values import Selector
 from ribvault.study.model.geometry import Geometry
 from ribvault.study.model.selection import Selection
@@ -65,21 +65,21 @@ class _RibbedSurface(Geometry):
 class RibbedGeometry(_RibbedSurface):
     """Selectors see the skin only, where they find the same material points as on the uncut mesh."""
 
-    def __init__(self, carrier: Carrier, ribs: RibMesh, nodes: Array) -> None:
-        self._carrier, self._ribs, skin = carrier, ribs, ribs.skin.mesh
+    def __init__(self, skin_mesh: SkinMesh, ribs: RibMesh, nodes: Array) -> None:
+        self._skin_mesh, self._ribs, skin = skin_mesh, ribs, ribs.skin.mesh
         # A rib's elements count to the face that they stand on, and have the parameters of their roots.
         uv_of_node = np.zeros((len(nodes), 2))
         uv_of_node[skin.elements] = skin.uv
         uv = np.vstack([uv_of_node[ribs.roots[ribs.strips.elements]], skin.uv])
         parents = ribs.imprint.parents[ribs.carriers]
         # The skin's elements face as they did, since a pressure and a laminate's stacking follow their normal.
-        is_reversed = carrier.is_reversed[parents]
+        is_reversed = skin_mesh.is_reversed[parents]
         is_reversed[ribs.of_strips] = False
         elements, uv = (turned_over(own, ribs.elements, is_reversed) for own in (ribs.elements, uv))
         mesh = replace(skin, nodes=nodes, elements=elements, face=skin.face[ribs.carriers], uv=uv)
-        super().__init__(carrier.geometry, mesh, len(ribs.strips.elements), ribs.roots)
+        super().__init__(skin_mesh.geometry, mesh, len(ribs.strips.elements), ribs.roots)
         self.rib_depth = float(np.linalg.norm(nodes - nodes[ribs.roots], axis=1).max())
-        self.rib_joints, self.skin = ribs.joints, carrier.geometry
+        self.rib_joints, self.skin = ribs.joints, skin_mesh.geometry
         if self.skin.given:
             uncut, own = (axes(each.grid, each.grid.gather(each.mesh.nodes)) for each in (self.skin, self))
             turns = np.arctan2(*(np.sum(uncut[parents, axis] * own[:, 0], axis=1) for axis in (1, 0)))
@@ -88,14 +88,14 @@ class RibbedGeometry(_RibbedSurface):
             self.given = given_on(self.skin.given, cut, turns)
 
     def _ends_held_by_deck(self, fixed: Mask) -> Indices:
-        clamped = self._ribs.imprint.sides_from(self._carrier.held_ends.sides_of_deck(fixed))
+        clamped = self._ribs.imprint.sides_from(self._skin_mesh.held_ends.sides_of_deck(fixed))
         return np.unique(self._ribs.end_sides(clamped.ravel()))
 
     def thicknesses(self) -> Array:
-        return self._carrier.geometry.thicknesses()[self._ribs.imprint.parents[self._ribs.carriers]]
+        return self._skin_mesh.geometry.thicknesses()[self._ribs.imprint.parents[self._ribs.carriers]]
 
     def select(self, selector: Selector, key: str) -> Selection:
-        found, cut = self._carrier.geometry.select(selector, key), self._ribs.imprint
+        found, cut = self._skin_mesh.geometry.select(selector, key), self._ribs.imprint
         sides, skin_elements = cut.sides_from(found.sides), cut.elements_from(found.elements)
         nodes = np.r_[found.nodes, sides.ravel(), cut.skin.mesh.elements[skin_elements].ravel()]
         if len(ends := self._ribs.end_sides(np.intersect1d(nodes, self._clamps_for(key)))):
@@ -107,9 +107,9 @@ class RibbedGeometry(_RibbedSurface):
 
     def _clamps_for(self, key: str) -> Indices:
         """The skin's nodes at which a rib's whole end belongs to this support, rigid coupling or displacement."""
-        study, (table, index, *_) = self._carrier.study, f"{key}.".split(".")
+        study, (table, index, *_) = self._skin_mesh.study, f"{key}.".split(".")
         if table == "couplings" and study.couplings[int(index)].kind == "rigid":
-            found = self._carrier.selections[key]
+            found = self._skin_mesh.selections[key]
             return self._ribs.imprint.sides_from(found.sides if found.kind == "line" else found.sides[:0]).ravel()
         if table == "supports":
             supports = [int(index)]
@@ -117,5 +117,5 @@ class RibbedGeometry(_RibbedSurface):
             supports = (
                 list(range(len(study.supports))) if table == "loads" and study.loads[int(index)].displacement else []
             )
-        lines = [self._carrier.held_ends.sides_of_support(index) for index in supports]
+        lines = [self._skin_mesh.held_ends.sides_of_support(index) for index in supports]
         return self._ribs.imprint.sides_from(np.vstack([np.zeros((0, 2), dtype=int), *lines])).ravel()

@@ -75,7 +75,7 @@ class HeldEnds:
 
     @cached_property
     def _always_clamped(self) -> Mask:
-        return self._clamped(self._geometry.given.fixed if self._geometry.given else None)
+        return self._clamped(next(iter(self._geometry.given_supports), None))
 
     def sides_of_support(self, index: int) -> Indices:
         """Returns the clamped sides, of shape (sides, 2), that this support of the study helps to clamp."""

@@ -1,7 +1,7 @@
 """The analysed ribs as the pieces that would be cut and welded. No two overlap."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 
@@ -169,7 +169,9 @@ class Fabrication:
                 corners = [(plate.bottom, plate.right), (plate.bottom, plate.left)]
                 corners += [(plate.top, plate.left), (plate.top, plate.right)]
                 edges = [
-                    _Edge(level[0], -level[1:] @ gauges, side * face[1:] @ gauges, level.any() or not rooted)
+                    _Edge(
+                        level[0], -float(level[1:] @ gauges), side * float(face[1:] @ gauges), any(level) or not rooted
+                    )
                     for level, face in corners
                 ]
                 pieces = self._stretches(own, spine, index)

@@ -1,63 +1,118 @@
-"""How the trials of a search lie in a run's memory, and so in its checkpoint."""
+"""The state of a search, which a checkpoint stores: every trial's result, and the layout that was chosen."""
 
-from dataclasses import replace
-from typing import get_args
+import base64
+import json
+from dataclasses import dataclass, field, replace
+from enum import Enum
+from typing import Any, get_origin
 
 import numpy as np
+from cattrs import Converter
 
-from ribvault.optim.core.evaluation import Memory
-from ribvault.stiffeners.ribs.layout.rib import from_arrays, to_arrays
-from ribvault.stiffeners.ribs.search.trials import Candidate, GroundNet, Scope
-from ribvault.stiffeners.ribs.seeds.patterns import Pattern, Weave
-
-_WEAVES: tuple[Weave, ...] = get_args(Weave)
-_NO_ORIGIN, _NET = -2, -1  # in place of a weave's number
-
-
-def _origin_numbers(origin: Pattern | GroundNet | None) -> list[int]:
-    if isinstance(origin, Pattern):
-        return [_WEAVES.index(origin.weave), *origin.counts, origin.shifted, origin.edged]
-    return [_NET, origin.cells, 0, 0, 0] if origin else [_NO_ORIGIN, 0, 0, 0, 0]
+from ribvault.arrays import Array
+from ribvault.stiffeners.ribs.layout.layout import Layout
+from ribvault.stiffeners.ribs.layout.rib import Rib
+from ribvault.stiffeners.ribs.sections import Section, section_named
+from ribvault.stiffeners.ribs.seeds.patterns import Pattern
 
 
-def _origin(kind: int, first: int, second: int, shifted: int, edged: int) -> Pattern | GroundNet | None:
-    if kind >= 0:
-        return Pattern(_WEAVES[kind], (first, second), bool(shifted), bool(edged))
-    return GroundNet(first) if kind == _NET else None
+class Scope(Enum):  # the values are stored
+    FAMILIES = 0  # each family has one even height and one gauge
+    RIBS = 1  # each rib has its own gauge, and a height that varies along it
+    PATHS = 2  # and it may slide
 
 
-def to_memory(candidates: list[Candidate]) -> Memory:
-    table = [[len(c.ribs), c.iteration, c.scope.value, c.has_failed, *_origin_numbers(c.origin)] for c in candidates]
-    return to_arrays([rib for candidate in candidates for rib in candidate.ribs]) | {
-        "table": np.array(table, dtype=float),
-        "merits": np.array([candidate.merit for candidate in candidates]),
-        "designs": np.array([candidate.design for candidate in candidates]),
-    }
+@dataclass(frozen=True)
+class GroundNet:
+    cells: int  # across the skin
+
+    def __str__(self) -> str:
+        return f"ground structure, {self.cells} cells"
 
 
-def from_memory(memory: Memory) -> list[Candidate]:
-    if not memory:
-        return []
-    ribs, candidates = from_arrays(memory), []
-    for row, merit, design in zip(memory["table"].astype(int).tolist(), memory["merits"].tolist(), memory["designs"]):
-        count, iteration, scope, has_failed, *origin = row
-        found = Candidate(ribs[:count], design, merit, _origin(*origin), Scope(scope), iteration)
-        candidates.append(replace(found, has_failed=bool(has_failed)))
-        ribs = ribs[count:]
-    return candidates
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """What a trial has come to. It has no ribs if its layout is impossible."""
+
+    layout: Layout
+    design: Array  # the skin's variables
+    merit: float = np.inf  # the logarithm of the objective, as it would be with every limit just met
+    origin: Pattern | GroundNet | None = None  # of its layout
+    scope: Scope = Scope.PATHS
+    iteration: int = 0  # of the run, in which it was tried
+    row: dict[str, float] = field(default_factory=dict)  # for the history
+    analyses: int = 0
+    has_failed: bool = False  # it could not be meshed or analysed
+
+    @property
+    def pattern(self) -> Pattern | None:
+        """Returns its pattern, if it is a regular layout still."""
+        return self.origin if isinstance(self.origin, Pattern) and self.scope == Scope.FAMILIES else None
+
+    @property
+    def title(self) -> str:
+        freed = {Scope.FAMILIES: "", Scope.RIBS: ", sized rib by rib", Scope.PATHS: ", with free paths"}
+        return f"{self.origin or 'the earlier layout'}{freed[self.scope]}"
 
 
-def milestones(candidates: list[Candidate]) -> list[Candidate]:
-    """The best of each iteration that has brought a better layout."""
-    best: dict[int, Candidate] = {}
-    least = np.inf
-    for candidate in candidates:
-        if candidate.ribs and candidate.merit < least:
-            best[candidate.iteration], least = candidate, candidate.merit
-    return list(best.values())
+@dataclass(frozen=True, eq=False)
+class Chosen:
+    """The layout that is being finished on the study's mesh."""
+
+    posed: Layout  # as it was when its mesh was made
+    reached: Layout  # with the sizes of the last iteration
+    design: Array  # the skin's variables that it was posed with
+    x: Array  # the variables of its own problem, as in `Progress`
+    analysed: Array
+    elements: int  # of its mesh
 
 
-def slimmed(candidates: list[Candidate]) -> list[Candidate]:
-    """Once the search is over, only the milestones keep their ribs."""
-    kept = milestones(candidates)
-    return [candidate if candidate in kept else replace(candidate, ribs=[]) for candidate in candidates]
+@dataclass(frozen=True, eq=False)
+class SearchState:
+    trials: tuple[Candidate, ...] = ()
+    earlier: Candidate | None = None  # a similar study's layout, to start from
+    chosen: Chosen | None = None
+
+    @property
+    def milestones(self) -> list[Candidate]:
+        """Returns the best of each iteration that has brought a better layout."""
+        best: dict[int, Candidate] = {}
+        least = np.inf
+        for candidate in self.trials:
+            if candidate.layout and candidate.merit < least:
+                best[candidate.iteration], least = candidate, candidate.merit
+        return list(best.values())
+
+    def slimmed(self) -> "SearchState":
+        """Once the search is over, only the milestones keep their ribs."""
+        kept = self.milestones
+        trials = tuple(each if each in kept else replace(each, layout=Layout()) for each in self.trials)
+        return replace(self, trials=trials, earlier=None)
+
+    def to_json(self) -> bytes:
+        return json.dumps(_CONVERTER.unstructure(self)).encode()
+
+    @classmethod
+    def from_json(cls, text: bytes) -> "SearchState":
+        return _CONVERTER.structure(json.loads(text), cls)
+
+
+def _is_array(kind: Any) -> bool:
+    return kind is Array or get_origin(kind) is np.ndarray
+
+
+def _packed(array: Array) -> list[Any]:
+    return [array.shape, base64.b64encode(array.astype("<f8").tobytes()).decode()]
+
+
+def _unpacked(packed: list[Any], _: object) -> Array:
+    return np.frombuffer(base64.b64decode(packed[1]), "<f8").reshape(packed[0]).copy()
+
+
+_CONVERTER = Converter()
+_CONVERTER.register_unstructure_hook_func(_is_array, _packed)
+_CONVERTER.register_structure_hook_func(_is_array, _unpacked)
+_CONVERTER.register_unstructure_hook(Section, lambda section: section.name)
+_CONVERTER.register_structure_hook(Section, lambda name, _: section_named(name))
+_CONVERTER.register_unstructure_hook(Layout, lambda layout: [_CONVERTER.unstructure(rib) for rib in layout])
+_CONVERTER.register_structure_hook(Layout, lambda ribs, _: Layout(_CONVERTER.structure(rib, Rib) for rib in ribs))

@@ -1,90 +1,39 @@
 """A trial: a few steps of optimisation on one layout, which tell how good it can be."""
 
 import gc
-from dataclasses import dataclass, field, replace
-from enum import Enum
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ribvault.arrays import Array
 from ribvault.fem.errors import AnalysisError
 from ribvault.stiffeners.ribs.errors import LayoutError
-from ribvault.stiffeners.ribs.layout.rib import Rib
-from ribvault.stiffeners.ribs.layout.spacing import crowding, near_misses_closed
+from ribvault.stiffeners.ribs.layout.layout import Layout
+from ribvault.stiffeners.ribs.layout.spacing import crowding
 from ribvault.stiffeners.ribs.meshing.sizes import Freedom
-from ribvault.stiffeners.ribs.model.context import TRIAL_ELEMENTS_ACROSS_BAY, Site
+from ribvault.stiffeners.ribs.model.context import RibContext
+from ribvault.stiffeners.ribs.model.meshes import widest_bay
 from ribvault.stiffeners.ribs.model.problem import RibbedProblem, with_frozen_shape
-from ribvault.stiffeners.ribs.search.starts import ground_structure_ribs, pattern_ribs
+from ribvault.stiffeners.ribs.search.starts import ground_structure_layout, pattern_layout
+from ribvault.stiffeners.ribs.search.state import Candidate, GroundNet, Scope
 from ribvault.stiffeners.ribs.seeds.connection import without_needless
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern
-from ribvault.study.formulation.problem import DesignEvaluation
+from ribvault.stiffeners.ribs.settings import SearchSettings
+from ribvault.study.formulation.problem import DesignEvaluation, Problem
 from ribvault.study.stepping.progress import Progress
 from ribvault.study.stepping.step import analyse_next, first_progress, stepped
 
 _STAGE = 2  # whose p-norms are smooth enough for a few long steps
-_STEPS_WITH_SHAPE = 24
-_STEPS_WITH_PEAKS = 4  # more, as theirs are shorter
-_STEPS_AFTER_SLIDING = 4
-_STEPS_TO_JUDGE, _HOPELESS = 4, 0.03
-_SETTLED = 0.002  # the change of the merit in each of two steps
-
-_SLIDE = 0.2  # of the width of a bay: the most that a rib moves before the mesh is made anew
-_SLIDE_IN_ELEMENTS = 1.2
-SLACK = 0.3  # of an element of the search's first mesh: how far its paths may lie from where they belong
 _HOLDING_BACK = (0.5, 0.0, 0.0, 0.0, 0.0)  # factors on the slide of ribs that crowd each other, one try after another
-_NEGLIGIBLE_HEIGHT = 1.25  # times the least, for a rib of the least gauge that the optimiser has given up
-
 # What breaking or sparing 1% of a limit is worth, in per cent of the objective, whatever the optimiser's multiplier is.
 _LEAST_PRICE, _HIGHEST_PRICE, _MOST_CREDIT = 0.5, 4.0, 1.0
 _CREDITED_SLACK = 0.05
 _FAR_OUT = 0.05  # a violation beyond which the price grows
 
 
-class Scope(Enum):  # the values are stored
-    FAMILIES = 0  # each family has one even height and one gauge
-    RIBS = 1  # each rib has its own gauge, and a height that varies along it
-    PATHS = 2  # and it may slide
-
-
-_STEPS = {Scope.FAMILIES: 6, Scope.RIBS: 10, Scope.PATHS: 12}
-
-
-@dataclass(frozen=True)
-class GroundNet:
-    cells: int  # across the skin
-
-    def __str__(self) -> str:
-        return f"ground structure, {self.cells} cells"
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """What a trial has come to. It has no ribs if its layout is impossible."""
-
-    ribs: list[Rib]
-    design: Array  # the skin's variables
-    merit: float = np.inf  # the logarithm of the objective, as it would be with every limit just met
-    origin: Pattern | GroundNet | None = None  # of its layout
-    scope: Scope = Scope.PATHS
-    iteration: int = 0  # of the run, in which it was tried
-    row: dict[str, float] = field(default_factory=dict)  # for the history
-    analyses: int = 0
-    has_failed: bool = False  # it could not be meshed or analysed
-
-    @property
-    def pattern(self) -> Pattern | None:
-        """If it is a regular layout still."""
-        return self.origin if isinstance(self.origin, Pattern) and self.scope == Scope.FAMILIES else None
-
-    @property
-    def title(self) -> str:
-        freed = {Scope.FAMILIES: "", Scope.RIBS: ", sized rib by rib", Scope.PATHS: ", with free paths"}
-        return f"{self.origin or 'the earlier layout'}{freed[self.scope]}"
-
-
 @dataclass(frozen=True, eq=False)
 class Trial:
-    start: Pattern | GroundNet | list[Rib]
+    start: Pattern | GroundNet | Layout
     like: Candidate | None  # whose skin, and perhaps whose sizes, it starts from
     scope: Scope
     moves_shape: bool = False
@@ -92,92 +41,91 @@ class Trial:
 
     @property
     def origin(self) -> Pattern | GroundNet | None:
-        if not isinstance(self.start, list):
+        if not isinstance(self.start, Layout):
             return self.start
         return self.like.origin if self.like else None
 
 
-def run_trial(site: Site, trial: Trial) -> Candidate:
-    design, like = (trial.like.design, trial.like.ribs) if trial.like else (site.start_design(), [])
+def run_trial(context: RibContext, trial: Trial) -> Candidate:
+    settings = context.settings
+    design, like = (trial.like.design, trial.like.layout) if trial.like else (context.start_design(), Layout())
     try:
         if isinstance(trial.start, Pattern):
-            ribs = pattern_ribs(site, trial.start, like)
+            layout = pattern_layout(context, trial.start, like)
         elif isinstance(trial.start, GroundNet):
-            ribs = ground_structure_ribs(site, trial.start.cells, design, like)
+            layout = ground_structure_layout(context, trial.start.cells, design, like)
         else:
-            ribs = trial.start
-        steps = _STEPS[trial.scope] + _STEPS_WITH_PEAKS * site.study.has_peaks
-        steps = _STEPS_WITH_SHAPE if trial.moves_shape else steps
-        found = _optimised(site, trial, ribs, design, steps) if ribs else Candidate([], design)
-        if trial.scope == Scope.PATHS and found.ribs:
+            layout = trial.start
+        steps = settings.steps[trial.scope.value] + settings.steps_with_peaks * context.study.has_peaks
+        steps = settings.steps_with_shape if trial.moves_shape else steps
+        found = _optimised(context, trial, layout, design, steps) if layout else Candidate(layout, design)
+        if trial.scope == Scope.PATHS and found.layout:
             # Stretched elements are too stiff, and sliding exploits that. Only a new mesh tells what it has gained.
-            again = _optimised(
-                site,
-                Trial(found.ribs, found, Scope.RIBS, is_near_optimum=True),
-                found.ribs,
-                found.design,
-                _STEPS_AFTER_SLIDING,
-            )
+            resized = Trial(found.layout, found, Scope.RIBS, is_near_optimum=True)
+            again = _optimised(context, resized, found.layout, found.design, settings.steps_after_sliding)
             found = replace(again, analyses=found.analyses + again.analyses)
-    except (AnalysisError, LayoutError, ArithmeticError, IndexError, np.linalg.LinAlgError):
+    except (AnalysisError, LayoutError):
         # A degenerate layout, as with a sliver between two ribs, must not end a long run. The summary warns of it.
-        found = Candidate([], design, has_failed=True)
+        found = Candidate(Layout(), design, has_failed=True)
     gc.collect()  # a problem's solvers are large, and refer to each other
     return replace(found, origin=trial.origin, scope=trial.scope)
 
 
-def _posed(site: Site, trial: Trial, ribs: list[Rib], design: Array) -> RibbedProblem:
-    first = site.search_carrier()
-    bay = trial.start.spacing(site.chart) if isinstance(trial.start, Pattern) else site.bay(ribs, first)
-    carrier, by_family = site.search_carrier(bay / TRIAL_ELEMENTS_ACROSS_BAY), trial.scope == Scope.FAMILIES
-    freedom = Freedom(by_family, joined=not by_family, isometries=site.isometries)
-    mesh = carrier.rib_mesh(ribs, freedom, site.elements_across_bay - 1, SLACK * first.skin.element_size)
-    reach = min(_SLIDE * bay, _SLIDE_IN_ELEMENTS * first.skin.element_size) if trial.scope == Scope.PATHS else 0.0
-    study = site.study if trial.moves_shape else with_frozen_shape(site.study)
+def _posed(context: RibContext, trial: Trial, layout: Layout, design: Array) -> RibbedProblem:
+    first, settings, by_family = context.meshes.first, context.settings, trial.scope == Scope.FAMILIES
+    bay = trial.start.spacing(context.chart) if isinstance(trial.start, Pattern) else widest_bay(layout, first)
+    skin_mesh = context.meshes.for_trial(bay / settings.elements_across_bay)
+    freedom = Freedom(by_family, joined=not by_family, isometries=context.isometries)
+    mesh = skin_mesh.rib_mesh(
+        layout, freedom, context.elements_across_bay - 1, settings.slack * first.skin.element_size
+    )
+    reach = 0.0
+    if trial.scope == Scope.PATHS:
+        reach = min(settings.slide * bay, settings.slide_in_elements * first.skin.element_size)
+    study = context.study if trial.moves_shape else with_frozen_shape(context.study)
     analysis = study.analysis.model_copy(update={"frequencies": 0, "buckling_modes": 0})
     optimize = study.optimize.model_copy(update={"method": "mma"})
     study = study.model_copy(update={"analysis": analysis, "optimize": optimize})
-    return RibbedProblem(study, site.skin, design, carrier, mesh, reach, is_near_optimum=trial.is_near_optimum)
+    return RibbedProblem(study, context.skin, design, skin_mesh, mesh, reach, is_near_optimum=trial.is_near_optimum)
 
 
-def _optimised(site: Site, trial: Trial, ribs: list[Rib], design: Array, steps: int) -> Candidate:
-    problem = _posed(site, trial, ribs, design)
+def _optimised(context: RibContext, trial: Trial, layout: Layout, design: Array, steps: int) -> Candidate:
+    ribbed, settings = _posed(context, trial, layout, design), context.settings
+    problem = ribbed.problem
     progress, designs, excesses = replace(first_progress(problem), stage=_STAGE), [], []
-    for _ in range(steps if problem.count else 1):
+    for _ in range(steps if problem.variables.count else 1):
         analysis = analyse_next(problem, progress)
         progress = stepped(problem, progress, analysis)
         designs.append(progress.analysed)
         excesses.append(_logarithm_and_excesses(problem, analysis))
         merits = _merits(problem, progress, np.array(excesses))
-        if not trial.moves_shape and (_has_settled(merits) or _is_hopeless(merits, steps, trial)):
+        has_settled = len(merits) > 2 and float(np.ptp(merits[-3:])) < settings.settled
+        if not trial.moves_shape and (has_settled or _is_hopeless(merits, steps, trial, settings)):
             break
     best = int(np.argmin(merits))
     row = {name: float(column[best]) for name, column in progress.history.items()}
-    layout = _tidied(site, problem, designs[best]) if trial.scope == Scope.PATHS else problem.layout_of(designs[best])
-    return Candidate(layout, problem.skin_design(designs[best]), float(merits[best]), row=row, analyses=len(designs))
+    layout = _tidied(context, ribbed, designs[best]) if trial.scope == Scope.PATHS else ribbed.layout_of(designs[best])
+    return Candidate(layout, ribbed.skin_design(designs[best]), float(merits[best]), row=row, analyses=len(designs))
 
 
-def _has_settled(merits: Array) -> bool:
-    return len(merits) > 2 and float(np.ptp(merits[-3:])) < _SETTLED
-
-
-def _is_hopeless(merits: Array, steps: int, trial: Trial) -> bool:
+def _is_hopeless(merits: Array, steps: int, trial: Trial, settings: SearchSettings) -> bool:
     """Whether a regular layout would stay behind the one that it is compared with, even at its recent rate of gain."""
-    if len(merits) < _STEPS_TO_JUDGE or not (trial.like and trial.like.pattern and isinstance(trial.start, Pattern)):
+    is_compared = trial.like and trial.like.pattern and isinstance(trial.start, Pattern)
+    if len(merits) < settings.steps_to_judge or not (trial.like and is_compared):
         return False
     rate = (merits[:-2].min() - merits.min()) / 2
-    return bool(merits.min() - rate * (steps - len(merits)) > trial.like.merit + _HOPELESS)
+    return bool(merits.min() - rate * (steps - len(merits)) > trial.like.merit + settings.hopeless)
 
 
-def _logarithm_and_excesses(problem: RibbedProblem, analysis: DesignEvaluation) -> Array:
-    """The logarithm of the objective, then by what share each constraint is broken."""
+def _logarithm_and_excesses(problem: Problem, analysis: DesignEvaluation) -> Array:
+    """Returns the logarithm of the objective, then by what share each constraint is broken."""
     bounds = np.ones(len(analysis.peaks) - 1)
     bounds[: len(problem.constraints)] = [constraint.peak for constraint in problem.constraints]
     return np.r_[np.log(analysis.peaks[0]), analysis.peaks[1:] / bounds - 1]
 
 
-def _merits(problem: RibbedProblem, progress: Progress, rows: Array) -> Array:
-    """The Lagrangian of each design so far, at the latest multipliers. It is right to second order near an optimum."""
+def _merits(problem: Problem, progress: Progress, rows: Array) -> Array:
+    """Returns each design's Lagrangian at the latest multipliers. It is right to second order near an optimum."""
     excesses = rows[:, 1:]
     prices = (
         progress.recalled("all").get("multipliers", np.zeros(excesses.shape[1]))
@@ -188,22 +136,21 @@ def _merits(problem: RibbedProblem, progress: Progress, rows: Array) -> Array:
     return rows[:, 0] + costs - spared @ np.where(prices > _HIGHEST_PRICE, 0.0, np.minimum(prices, _MOST_CREDIT))
 
 
-def _tidied(site: Site, problem: RibbedProblem, x: Array) -> list[Rib]:
-    """The slid ribs on the skin, less those that have all but vanished. Ribs that would crowd each other slide less."""
-    profile, first = site.profile, site.search_carrier()
-    crowded_before = crowding([rib.path for rib in problem.ribs.ribs], site.gap)
-    shares = np.ones(len(problem.ribs.ribs))
+def _tidied(context: RibContext, ribbed: RibbedProblem, x: Array) -> Layout:
+    """Returns the slid ribs on the skin, less those that have all but vanished. Ribs that would crowd slide less."""
+    profile, first = context.profile, context.meshes.first
+    crowded_before = crowding(ribbed.ribs.ribs.paths, profile.gap)
+    shares = np.ones(len(ribbed.ribs.ribs))
     for factor in _HOLDING_BACK:
-        ribs = problem.layout_of(x, shares)
-        if not (crowded := crowding([rib.path for rib in ribs], site.gap) - crowded_before):
+        layout = ribbed.layout_of(x, shares)
+        if not (crowded := crowding(layout.paths, profile.gap) - crowded_before):
             break
         shares[np.unique(list(crowded))] *= factor
     else:
-        ribs = problem.layout_of(x, 0 * shares)
-    ribs = [rib if rib.drawn else replace(rib, path=first.skin.locator.drape(rib.path)) for rib in ribs]
-
+        layout = ribbed.layout_of(x, 0 * shares)
+    ribs = [rib if rib.drawn else replace(rib, path=first.skin.locator.drape(rib.path)) for rib in layout]
     # A low rib may still part two bays that would buckle as one.
-    low = 0.0 if site.study.has_peaks else min(_NEGLIGIBLE_HEIGHT * profile.height[0], profile.height[1] / 4)
-    needless = np.array([rib.heights.max() < low and not rib.drawn for rib in ribs])
-    touching = min(site.gap, first.skin.element_size) / 8
-    return near_misses_closed(without_needless(ribs, needless, first.borders, 2 * touching), site.gap, touching)
+    low = min(context.settings.negligible_height * profile.height[0], profile.height[1] / 4)
+    needless = np.array([rib.heights.max() < low and not (rib.drawn or context.study.has_peaks) for rib in ribs])
+    touching = min(profile.gap, first.skin.element_size) / 4
+    return profile.process.buildable(without_needless(ribs, needless, first.borders, touching), first.footing, 0.0, 0.0)

@@ -16,8 +16,8 @@ from scipy import sparse
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.cad.geometry.vectors import unit_vectors
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
-from ribvault.stiffeners.ribs.layout.rib import Profile
 from ribvault.stiffeners.ribs.layout.skin import Skin, SurfacePoints, facet_normals
+from ribvault.stiffeners.ribs.profile import Profile
 
 _SEGMENT = 1.3  # elements
 _SHEAR_CORRECTION = 5 / 6

@@ -14,9 +14,10 @@ from scipy import sparse
 from scipy.optimize import brentq
 
 from ribvault.arrays import Array, Indices, Mask
-from ribvault.stiffeners.ribs.layout.rib import Profile, Rib
+from ribvault.stiffeners.ribs.layout.rib import Rib
 from ribvault.stiffeners.ribs.layout.skin import Skin
 from ribvault.stiffeners.ribs.layout.spacing import Samples
+from ribvault.stiffeners.ribs.profile import Profile
 from ribvault.stiffeners.ribs.seeds.beams import BareSkin, Beams
 from ribvault.stiffeners.ribs.seeds.connection import joined_up
 from ribvault.stiffeners.ribs.seeds.drawing import continuations, crumbs
@@ -26,20 +27,20 @@ from ribvault.stiffeners.ribs.seeds.net import Net
 @dataclass(frozen=True)
 class _Stage:
     steps: int
-    realism: float  # 0 where a light member keeps its height, and 1 where it keeps its gauge
+    penalty: float  # 0 where a light member keeps its height, and 1 where it keeps its gauge
     move: float  # the greatest factor on an area in one step
     least: float  # the share of a full member's area below which a member goes when the stage ends
     tidy: bool = False  # whether members that crowd a stronger one go then too, and crumbs
 
 
 _STAGES = (
-    _Stage(steps=4, realism=0.0, move=3.0, least=0.001),
-    _Stage(steps=6, realism=0.0, move=3.0, least=0.004),
-    _Stage(steps=6, realism=0.25, move=2.0, least=0.01),
-    _Stage(steps=7, realism=0.5, move=1.7, least=0.04),
-    _Stage(steps=6, realism=0.8, move=1.5, least=0.1, tidy=True),
-    _Stage(steps=5, realism=1.0, move=1.4, least=0.2, tidy=True),
-    _Stage(steps=4, realism=1.0, move=1.25, least=0.25, tidy=True),
+    _Stage(steps=4, penalty=0.0, move=3.0, least=0.001),
+    _Stage(steps=6, penalty=0.0, move=3.0, least=0.004),
+    _Stage(steps=6, penalty=0.25, move=2.0, least=0.01),
+    _Stage(steps=7, penalty=0.5, move=1.7, least=0.04),
+    _Stage(steps=6, penalty=0.8, move=1.5, least=0.1, tidy=True),
+    _Stage(steps=5, penalty=1.0, move=1.4, least=0.2, tidy=True),
+    _Stage(steps=4, penalty=1.0, move=1.25, least=0.25, tidy=True),
 )
 _IN_LINE = 0.5  # the weight with which a member shares in the gain of those in line with it, which favours long ribs
 _SHARPEST_FORK = np.radians(30)  # leaves room for the ribs to be smoothed and to slide
@@ -51,7 +52,7 @@ _SMALLEST = 1e-4  # of a full member's area
 _TIE = 0.2  # of a slender rib's area, for a member that only joins others up
 
 
-def member_sizes(areas: Array, profile: Profile, realism: float) -> Array:
+def member_sizes(areas: Array, profile: Profile, penalty: float) -> Array:
     """(4, members): the height, thickness, flange width and flange thickness that have these areas."""
     least, most = np.transpose([profile.thickness, profile.flange_width, profile.flange_thickness])
     # Material goes into the flange first, where it does most.
@@ -59,14 +60,14 @@ def member_sizes(areas: Array, profile: Profile, realism: float) -> Array:
     steps = np.array([profile.area([profile.height[1], *row]) for row in gauges]) * (1 + 1e-9 * np.arange(4))
     thickness, width, flange = (np.interp(areas, steps, column) for column in gauges.T)
     share = np.minimum(areas / steps[0], 1.0)
-    lower, thinner = share**realism, share ** (1 - realism)
+    lower, thinner = share**penalty, share ** (1 - penalty)
     return np.array([profile.height[1] * lower, thickness * thinner, width * thinner, flange * lower])
 
 
 def _stouter(profile: Profile, area: float) -> Profile:
     """With its least gauges raised, so that a rib of the greatest height has at least this area."""
     area = max(profile.slender_area, min(area, _STOUTEST * profile.largest_area))
-    _, thickness, width, flange = member_sizes(np.array([area]), profile, realism=1.0)[:, 0].tolist()
+    _, thickness, width, flange = member_sizes(np.array([area]), profile, penalty=1.0)[:, 0].tolist()
     return replace(
         profile,
         thickness=(thickness, profile.thickness[1]),
@@ -105,11 +106,11 @@ class GroundStructure:
             self._beams.keep(np.r_[alive, np.ones(self._drawn_sizes.shape[1], dtype=bool)])
             respond = self._bare.responder(self._beams.node_pairs)
             for _ in range(stage.steps):
-                fields = respond(self._beams.stiffness(self._rigidities(areas, stage.realism)))
+                fields = respond(self._beams.stiffness(self._rigidities(areas, stage.penalty)))
                 # The exponent is exact for a statically determinate structure whose stiffness has this power of area.
-                wishes = areas * self._gains(areas, stage.realism, fields) ** (1 / (2 + 2 * stage.realism))
+                target_areas = areas * self._gains(areas, stage.penalty, fields) ** (1 / (2 + 2 * stage.penalty))
                 low = np.maximum(areas / stage.move, _SMALLEST * full) * alive
-                areas = self._spending(wishes, low, np.minimum(areas * stage.move, largest))
+                areas = self._scaled_to_volume(target_areas, low, np.minimum(areas * stage.move, largest))
             least = max(stage.least * full, stage.tidy * self._profile.least_area / 2)
             alive &= areas >= min(least, areas.max() / 2)
             if stage.tidy:
@@ -122,13 +123,13 @@ class GroundStructure:
         ties = joined_up(self._net, alive, np.vstack([self._rivals, np.c_[barred, barred]])) & ~alive
         return np.where(ties, max(_TIE * self._real_profile.slender_area, self._real_profile.least_area), areas)
 
-    def _rigidities(self, areas: Array, realism: float) -> Array:
-        sizes = member_sizes(np.maximum(areas, _SMALLEST * self._profile.slender_area), self._profile, realism)
+    def _rigidities(self, areas: Array, penalty: float) -> Array:
+        sizes = member_sizes(np.maximum(areas, _SMALLEST * self._profile.slender_area), self._profile, penalty)
         return self._beams.rigidities(np.hstack([sizes, self._drawn_sizes]))
 
-    def _gains(self, areas: Array, realism: float, fields: Array) -> Array:
+    def _gains(self, areas: Array, penalty: float, fields: Array) -> Array:
         """What each member gains for a unit of volume, as a share of the most."""
-        change = self._rigidities(1.02 * areas, realism) - self._rigidities(0.98 * areas, realism)
+        change = self._rigidities(1.02 * areas, penalty) - self._rigidities(0.98 * areas, penalty)
         of_segments = np.sum(self._beams.energy_terms(fields) * change, axis=0)
         gains = np.maximum(np.bincount(self._beams.member, of_segments, len(areas))[: len(areas)], 0.0)
         sharing = sparse.eye_array(len(areas)) + _IN_LINE * self._in_line
@@ -139,11 +140,11 @@ class GroundStructure:
         orbit = self._net.orbit
         return np.bincount(orbit, values)[orbit] / np.bincount(orbit)[orbit]
 
-    def _spending(self, wishes: Array, low: Array, high: Array) -> Array:
-        """The multiple of the wishes that, kept within these bounds, comes nearest to spending the volume."""
+    def _scaled_to_volume(self, target_areas: Array, low: Array, high: Array) -> Array:
+        """The multiple of the target_areas that, kept within these bounds, comes nearest to spending the volume."""
 
         def areas(log_factor: float) -> Array:
-            return np.clip(wishes * np.exp(log_factor), low, np.maximum(high, low))
+            return np.clip(target_areas * np.exp(log_factor), low, np.maximum(high, low))
 
         def excess(log_factor: float) -> float:
             return float(self._lengths @ areas(log_factor)) - self._volume

@@ -12,7 +12,7 @@ from ribvault.cad.geometry.graph import first_of_group
 from ribvault.cad.geometry.vectors import unit_vectors
 from ribvault.stiffeners.ribs.layout.images import Isometry
 from ribvault.stiffeners.ribs.layout.polyline import Polyline, shares_along
-from ribvault.stiffeners.ribs.layout.skin import Locator, Skin
+from ribvault.stiffeners.ribs.layout.skin import Skin, SkinLocator
 from ribvault.stiffeners.ribs.seeds.charts import Chart
 
 # In cells of the net.
@@ -34,7 +34,7 @@ class Net:
     panel: Indices  # (members,)
     on_edge: Mask  # the members that follow a free edge
     orbit: Indices  # (members,) the first of each one's images under the symmetries
-    locators: list[Locator]  # of the panels
+    locators: list[SkinLocator]  # of the panels
 
 
 def lay_net(
@@ -55,7 +55,7 @@ def lay_net(
     junctions, origin = _thinned(wanted, _CLOSEST_JUNCTIONS * cell, isometries)
     junctions = skin.locator.project(junctions)
 
-    locators = [Locator(skin, panel) for panel in skin.panels]
+    locators = [SkinLocator(skin, panel) for panel in skin.panels]
     found: dict[tuple[int, int], tuple[Polyline, int, bool]] = {}
     for index, locator in enumerate(locators):
         own = np.flatnonzero(np.linalg.norm(locator.project(junctions) - junctions, axis=1) < _ON_PANEL * cell)
@@ -117,7 +117,7 @@ def _thinned(wanted: Array, least: float, isometries: Sequence[Isometry]) -> tup
     return kept, np.array(origin)
 
 
-def _straight_members(skin: Skin, locator: Locator, junctions: Array, own: Indices, cell: float) -> Indices:
+def _straight_members(skin: Skin, locator: SkinLocator, junctions: Array, own: Indices, cell: float) -> Indices:
     """The pairs of a panel's junctions whose chord lies over the panel, and passes no other junction."""
     tree = KDTree(junctions[own])
     pairs = own[tree.query_pairs(_LONGEST_MEMBER * cell, output_type="ndarray")]

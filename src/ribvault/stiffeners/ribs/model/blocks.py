@@ -1,0 +1,64 @@
+"""The ribs' variable blocks. Their paths move the skin's nodes, and their sizes add the webs and flanges to those."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ribvault.arrays import Array
+from ribvault.stiffeners.ribs.meshing.rib_mesh import RibMesh
+from ribvault.stiffeners.ribs.meshing.sliding import Sliding
+from ribvault.stiffeners.ribs.meshing.strip_geometry import StripState
+from ribvault.study.design.base import Design, VariableBlock
+from ribvault.study.design.schedule import Stage
+
+
+class PathVariables(VariableBlock):
+    """Each rib may slide sideways by up to `reach`."""
+
+    moves_nodes = True
+
+    def __init__(self, sliding: Sliding, unshaped: Array, reach: float) -> None:
+        self.sliding, self._unshaped, self.first_step = sliding, unshaped, reach / 2
+        self.lower, self.upper = np.full(sliding.count, -reach), np.full(sliding.count, reach)
+
+    def start(self, stage: Stage) -> Array:
+        return np.zeros(self.count)
+
+    def apply(self, x: Array, stage: Stage, design: Design) -> Design:
+        return replace(design, nodes=self.sliding.nodes(x, design.nodes - self._unshaped))
+
+    def pullback(self, x: Array, stage: Stage, design: Design, derivative: Design) -> tuple[Array, Design]:
+        gradient, for_nodes = self.sliding.pullback(x, design.nodes - self._unshaped, derivative.nodes)
+        return gradient, replace(derivative, nodes=for_nodes)
+
+
+class SizeVariables(VariableBlock):
+    """These are the logarithms of the heights and the gauges. The design before them has the skin's nodes only."""
+
+    moves_nodes = True
+
+    def __init__(self, ribs: RibMesh, core: Array, first_step: float) -> None:
+        """`core` is the thickness of every element, unless an earlier block sets it."""
+        self._ribs, self._core, self.first_step = ribs, core, first_step
+        self.lower, self.upper = ribs.sizes.lower, ribs.sizes.upper
+
+    def start(self, stage: Stage) -> Array:
+        return self._ribs.sizes.start
+
+    def _arguments(self, x: Array, design: Design) -> tuple[Array, Array, Array]:
+        return design.nodes, design.fields.get("core", self._core)[self._ribs.of_skin], self._ribs.sizes.entries(x)
+
+    def apply(self, x: Array, stage: Stage, design: Design) -> Design:
+        nodes, core, entries = self._arguments(x, design)
+        strips = self._ribs.geometry(nodes, core, entries)
+        fields = {"core": np.r_[strips.thickness, core], "fill": np.r_[strips.fill, np.ones(len(core))]}
+        return Design(np.vstack([nodes, strips.nodes]), design.fields | fields)
+
+    def pullback(self, x: Array, stage: Stage, design: Design, derivative: Design) -> tuple[Array, Design]:
+        ribs, for_core = self._ribs, derivative.fields["core"].copy()
+        for_skin, for_strips = np.split(derivative.nodes, [len(design.nodes)])
+        weights = StripState(for_strips, for_core[ribs.of_strips], derivative.fields["fill"][ribs.of_strips])
+        through_nodes, through_core, for_entries = ribs.geometry.pullback(*self._arguments(x, design), weights)
+        for_core[ribs.of_skin] += through_core
+        before = Design(for_skin + through_nodes, derivative.fields | {"core": for_core})
+        return ribs.sizes.pullback(x, for_entries), before

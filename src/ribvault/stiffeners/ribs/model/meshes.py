@@ -1,0 +1,107 @@
+"""The meshes of a study's skin: its own, those of the search, and the one that a layout is finished on."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ribvault.cad.errors import CadError
+from ribvault.cad.geometry.model import Model
+from ribvault.stiffeners.ribs.layout.layout import Layout
+from ribvault.stiffeners.ribs.layout.spacing import Samples
+from ribvault.stiffeners.ribs.model.skin_mesh import SkinMesh
+from ribvault.stiffeners.ribs.profile import Profile
+from ribvault.stiffeners.ribs.settings import SearchSettings
+from ribvault.study.config.geometry_tables import Meshing
+from ribvault.study.model.discretisation import mesh_study
+from ribvault.study.model.fe_model import FEModel
+
+_MOST_REFINED_ELEMENTS = 20_000  # of a study's mesh that is too coarse for its bays
+_BAYS_ON_ANY_MESH = 4  # that cannot be refined, however coarse it is
+_SIZE_STEPS = 16  # to halve an element's side; sizes that are nearer share a mesh
+_COARSE_ENOUGH = 1.2  # times the wanted size
+_KEPT_MESHES = 6
+_MESHES_TRIED, _FINER = 3, 0.9
+
+
+class SkinMeshes:
+    def __init__(
+        self, fe_model: FEModel, whole: Callable[[], Model], profile: Profile, settings: SearchSettings
+    ) -> None:
+        """`whole` reads all the faces of the geometry file."""
+        self._study, self._geometry, self.whole, self._settings = fe_model.study, fe_model.geometry, whole, settings
+        self.own = SkinMesh(self._study, self._geometry, profile)
+        self._of_search: dict[int, SkinMesh] = {}
+        self._failure: CadError | None = None
+
+    def _size_for(self, elements: int) -> float:
+        return float(np.sqrt(self._geometry.area) / np.sqrt(elements))
+
+    def _remeshed(self, meshing: Meshing) -> SkinMesh:
+        """Returns the study's own mesh if there can be no other."""
+        study = self._study.model_copy(update={"mesh": meshing})
+        try:
+            geometry = self._geometry.remeshed(lambda model: mesh_study(study, model, self.whole()))
+        except CadError as error:
+            geometry, self._failure = self._geometry, error
+        return self.own if geometry is self._geometry else SkinMesh(self._study, geometry, self.own.profile)
+
+    @property
+    def first(self) -> SkinMesh:
+        """Returns the coarsest mesh of the search, on which its layouts are drawn."""
+        return self.for_trial(np.inf)
+
+    def for_trial(self, size: float) -> SkinMesh:
+        """Returns a mesh with elements of about this size, or smaller."""
+        usual = self._size_for(self._settings.elements)
+        wanted = np.clip(size, self._size_for(self._settings.most_elements), usual)
+        step = round(_SIZE_STEPS * np.log2(usual / wanted))
+        if step not in self._of_search:
+            if len(self._of_search) > _KEPT_MESHES:
+                del self._of_search[next(key for key in self._of_search if key)]
+            self._of_search[step] = self._remeshed(Meshing(size=usual / 2 ** (step / _SIZE_STEPS)))
+        return self._of_search[step]
+
+    def to_finish(self, layout: Layout, across: int) -> Iterator[SkinMesh]:
+        """Yields the study's mesh, or a finer one if that has fewer than `across` elements across the widest bays.
+
+        Slightly finer ones follow, in case the first cannot be cut along these ribs.
+        """
+        size = max(widest_bay(layout, self.own) / across, self._size_for(_MOST_REFINED_ELEMENTS))
+        if self.own.skin.element_size <= _COARSE_ENOUGH * size:
+            yield self.own
+            size = _FINER * self.own.skin.element_size
+        for attempt in range(_MESHES_TRIED):
+            yield self._remeshed(
+                self._study.mesh.model_copy(update={"size": size * _FINER**attempt, "divisions": None})
+            )
+
+    @property
+    def narrowest_bay(self) -> float:
+        """In a bay that a trial's mesh cannot resolve, the skin could not bend, and would seem too strong."""
+        across, skin = self._settings.elements_across_bay, self.own.skin
+        if self._geometry.can_refine:
+            return across * self._size_for(self._settings.most_elements)
+        return min(across * skin.element_size, skin.span / _BAYS_ON_ANY_MESH)
+
+    def warnings(self, layout: Layout, across: int) -> list[str]:
+        """Warns if the ribs had to make do with the study's own mesh, and that is too coarse for their bays."""
+        if self._geometry.can_refine and not self._failure:
+            return []
+        found = widest_bay(layout, self.own) / self.own.skin.element_size
+        cause = [f"The ribs use the study's mesh, as no other could be made: {self._failure}"] if self._failure else []
+        if _COARSE_ENOUGH * found >= across:
+            return cause
+        return [
+            *cause,
+            f"The mesh has only {found:.1f} elements across the widest bay between the ribs, so the skin's own bending "
+            f"and buckling are underrated. Refine it to {across} or more.",
+        ]
+
+
+def widest_bay(layout: Layout, skin_mesh: SkinMesh) -> float:
+    """Returns the width of the widest bays between the ribs and the skin's borders."""
+    skin = skin_mesh.skin
+    lines = Samples([*layout.paths, *skin_mesh.borders], skin.element_size / 4).points
+    places = np.vstack([skin.centres, skin.corners.reshape(-1, 3), skin.mesh.nodes[skin.sides].mean(axis=1)])
+    return 2 * float(np.percentile(KDTree(lines).query(places)[0], 98))

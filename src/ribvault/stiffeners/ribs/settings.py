@@ -1,0 +1,49 @@
+"""The settings of the search for a layout."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    """Merits are logarithms, so a difference of two is a share of the objective."""
+
+    # The meshes of the trials. They are the search's own, so that the layout does not depend on the study's.
+    elements: int = 900
+    most_elements: int = 7_000
+    elements_across_bay: int = 3  # overrates buckling by a tenth, but for every layout alike
+    slack: float = 0.3  # of an element of the first mesh: how far a path may lie from where it belongs
+
+    # The counts of regular patterns.
+    first_bays: tuple[int, int] = (3, 9)  # the fewest and the most across the skin
+    bays_without_budget: int = 8
+    most_weaves: int = 3
+    promising: float = 0.08  # behind the best, at most, for a further weave to have its counts varied
+    first_factor: float = 1.5  # on a count
+    last_factor: float = 1.08
+    least_gain: float = 0.003  # less is noise
+    crowded: float = 0.45  # of a pattern's spacing: where its ribs converge so far, some end
+    shortest: float = 0.5  # of a pattern's spacing, or of a net's cell
+
+    # The ground structures.
+    net_cells: tuple[int, ...] = (12, 10, 8)  # across the skin
+    net_cells_with_modes: tuple[int, ...] = (10, 8)  # each step of which costs several times as much
+    elements_across_cell: int = 3
+
+    # The rounds in which ribs slide.
+    most_rounds: int = 5
+    rounds_for_both: int = 2  # of the two best layouts
+    slide: float = 0.2  # of the width of a bay: the most that a rib moves before the mesh is made anew
+    slide_in_elements: float = 1.2
+    negligible_height: float = 1.25  # times the least, for a rib that the optimiser has given up
+
+    # The steps of one trial.
+    steps: tuple[int, int, int] = (6, 10, 12)  # for each scope
+    steps_with_shape: int = 24
+    steps_with_peaks: int = 4  # more, as theirs are shorter
+    steps_after_sliding: int = 4
+    steps_to_judge: int = 4
+    hopeless: float = 0.03  # behind the rival, even at the recent rate of gain
+    settled: float = 0.002  # the change of the merit in each of two steps
+
+
+DEFAULTS = SearchSettings()
