@@ -26,7 +26,7 @@ from studies import CARBON, problem_of
 from ribvault.cad.geometry.measure import face_area
 from ribvault.export.calculix.comparison import TOLERANCE
 from ribvault.fem.jit.threads import serial_blas
-from ribvault.run.outcome import start_outcome
+from ribvault.running.outcome import start_outcome
 
 Table = dict[str, Any]
 Random = np.random.Generator

@@ -20,7 +20,7 @@ from ribvault.cad.geometry.bspline import SplineSpace
 from ribvault.cad.geometry.model import Face, Model
 from ribvault.cad.geometry.nurbs import Surface
 from ribvault.cad.io.geomdl_json import write_geomdl
-from ribvault.run.job import Job
+from ribvault.running.job import Job
 
 
 def write_roof(folder: Path, divisions: int, **tables: Any) -> Path:

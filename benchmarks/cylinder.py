@@ -17,7 +17,7 @@ from ribvault.checks.evaluation import AnalysedDesign
 from ribvault.export.calculix.deck import CalculixDeck
 from ribvault.export.calculix.results import collapse_factor
 from ribvault.export.deck_model import deck_model
-from ribvault.run.job import Job
+from ribvault.running.job import Job
 from ribvault.study.nonlinear.analysis import follow_paths
 
 RADIUS, THICKNESS, MODULUS, POISSON = 100.0, 1.0, 70e3, 0.3

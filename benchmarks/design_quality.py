@@ -24,7 +24,7 @@ from ribvault.cad.geometry.model import Face, Model
 from ribvault.cad.geometry.nurbs import Surface
 from ribvault.cad.io.geomdl_json import write_geomdl
 from ribvault.checks.evaluation import AnalysedDesign
-from ribvault.run.job import Job
+from ribvault.running.job import Job
 from ribvault.stiffeners.pads.density import level_for_area
 from ribvault.study.model.fe_model import FEModel
 

@@ -11,7 +11,7 @@ from common import write_roof
 from ribvault.flows.jobs import optimisation_job
 from ribvault.flows.launch import launch_optimisation
 from ribvault.flows.method import iterate
-from ribvault.run.listener import Listener
+from ribvault.running.listener import Listener
 from ribvault.study.stepping import step as stepping
 from ribvault.study.stepping.progress import Progress
 

@@ -16,7 +16,7 @@ from common import bare_factorisation, timed, write_roof
 
 from ribvault.cli.process import tune_process
 from ribvault.fem.jit.threads import thread_count
-from ribvault.run.job import Job
+from ribvault.running.job import Job
 from ribvault.tasks import stages
 
 LIMITS = {"stress": 8e4, "buckling": 8.0}

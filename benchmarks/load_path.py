@@ -20,7 +20,7 @@ from common import write_cylindrical
 
 from ribvault.cli.process import tune_process
 from ribvault.fem.jit.threads import thread_count
-from ribvault.run.job import Job
+from ribvault.running.job import Job
 from ribvault.study.nonlinear.analysis import follow_paths
 
 RADIUS, LENGTH, ANGLE, THICKNESS, MODULUS, POISSON, FORCE = 2540.0, 254.0, 0.1, 12.7, 3102.75, 0.3, 525.0

@@ -12,7 +12,7 @@ from common import measure, median_seconds, write_roof
 from jaxsso_call import call_jaxsso, model_of
 
 from ribvault.fem.jit.threads import thread_count
-from ribvault.run.job import Job
+from ribvault.running.job import Job
 
 
 def calculix_seconds(study: Path, folder: Path) -> float:

@@ -16,7 +16,7 @@ from scipy import sparse
 from ribvault.cli.process import tune_process
 from ribvault.fem.linalg.assembly import Pattern
 from ribvault.fem.linalg.factorisations import Cholmod, Multifrontal
-from ribvault.run.job import Job
+from ribvault.running.job import Job
 
 TURNS = 5
 

@@ -12,7 +12,7 @@ from PIL import Image, ImageChops
 
 from ribvault.flows.jobs import optimisation_job
 from ribvault.flows.launch import launch_optimisation
-from ribvault.run.listener import Listener
+from ribvault.running.listener import Listener
 
 DOCS = Path(__file__).resolve().parents[1]
 DATA = DOCS.parent / "src/ribvault/data"

@@ -14,7 +14,7 @@ import numpy as np
 
 from ribvault.arrays import Array, Indices
 from ribvault.cad.errors import CadError
-from ribvault.run.storage.folder import ResultFolder
+from ribvault.running.storage.folder import ResultFolder
 from ribvault.study.errors import StorageError, StudyError
 
 __all__ = ["CadError", "Result", "StorageError", "StudyError", "analyse", "analyze", "load_result", "run"]
@@ -54,7 +54,7 @@ def run(
     """
     from ribvault.flows.jobs import optimisation_job
     from ribvault.flows.launch import launch_optimisation
-    from ribvault.run.listener import Listener
+    from ribvault.running.listener import Listener
 
     job = optimisation_job(Path(study), Path(out) if out else None, settings, fresh, Listener())
     launch_optimisation(job, direct=True)
@@ -64,8 +64,8 @@ def run(
 def analyse(study: AnyPath, out: AnyPath | None = None, settings: Mapping[str, Any] | None = None) -> Result:
     """Analyses a study's start design. The arguments are those of `run`."""
     from ribvault.flows.launch import launch_analysis
-    from ribvault.run.job import Job
-    from ribvault.run.listener import Listener
+    from ribvault.running.job import Job
+    from ribvault.running.listener import Listener
 
     job = Job.for_analysis(Path(study), Path(out) if out else None, settings, Listener())
     launch_analysis(job, direct=True)

@@ -60,7 +60,7 @@ def test_a_face_or_a_file_that_takes_too_long_is_refused_by_name(tmp_path, monke
 SIGNALLED = """
 import os, signal, sys
 from ribvault.cad import kernel_process
-from ribvault.run.job import Job
+from ribvault.running.job import Job
 from pathlib import Path
 
 signal.signal(signal.SIGHUP, signal.SIG_IGN)

@@ -11,7 +11,7 @@ from ribvault import analyse
 from ribvault.cad.io.reading import read_model
 from ribvault.cad.midsurface.extraction import find_midsurface
 from ribvault.flows.method import iterate
-from ribvault.run.job import Job
+from ribvault.running.job import Job
 from ribvault.study.config.values import Place
 from ribvault.study.errors import SettingError
 from ribvault.study.model.geometry import NurbsGeometry

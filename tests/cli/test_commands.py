@@ -13,7 +13,7 @@ from studies import COMMAND, ribvault, summary_in, write_study
 
 from ribvault.cad.geometry.measure import face_area
 from ribvault.cad.io.midsurface import write_midsurface
-from ribvault.run.storage.folder import ResultFolder
+from ribvault.running.storage.folder import ResultFolder
 
 EXAMPLES = [line.split()[0] for line in ribvault("example").out.splitlines()]
 

@@ -13,10 +13,10 @@ from studies import RIBS, ribvault, summary_in, write_study
 from ribvault import StudyError, analyse
 from ribvault.flows.method import iterate
 from ribvault.flows.revisions import Revisions
-from ribvault.run.job import Job
-from ribvault.run.listener import Listener
-from ribvault.run.storage.exports import exports_of
-from ribvault.run.study_files import StudyFiles
+from ribvault.running.job import Job
+from ribvault.running.listener import Listener
+from ribvault.running.storage.exports import exports_of
+from ribvault.running.study_files import StudyFiles
 
 RUN = ("run", "study.toml", "--direct", "--out", ".")
 LONGER = (*RUN, "--set", "optimize.max_iterations=3")

@@ -12,7 +12,7 @@ from studies import VAULT, ribvault, write_study
 
 from ribvault.cli.display import Display
 from ribvault.flows.prefect_support.settings import set_prefect_defaults
-from ribvault.run.storage.checkpoint import CheckpointWriter
+from ribvault.running.storage.checkpoint import CheckpointWriter
 from ribvault.study.errors import StudyError
 
 TINY = VAULT | {"mesh": {"divisions": [6, 6]}, "optimize": {"tolerance": 1e-14, "max_iterations": 130}}

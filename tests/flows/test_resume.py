@@ -19,9 +19,9 @@ from ribvault.cad import kernel_process
 from ribvault.flows.jobs import optimisation_job
 from ribvault.flows.method import iterate
 from ribvault.optim.methods.registry import METHOD_NAMES
-from ribvault.run.job import Job
-from ribvault.run.listener import Listener
-from ribvault.run.stopping import Stopped
+from ribvault.running.job import Job
+from ribvault.running.listener import Listener
+from ribvault.running.stopping import Stopped
 
 
 @pytest.fixture(scope="module")

@@ -15,7 +15,7 @@ from studies import RIBS, ribvault, write_study
 
 from ribvault.flows import watching
 from ribvault.flows.revisions import Revisions
-from ribvault.run.study_files import StudyFiles
+from ribvault.running.study_files import StudyFiles
 
 
 def small_study(folder, width=4, **tables):

@@ -20,8 +20,8 @@ from ribvault.flows.dask_support import cluster
 from ribvault.flows.sweep import flow, worker
 from ribvault.flows.sweep.payloads import WorkerPayload
 from ribvault.flows.sweep.plan import Sweep
-from ribvault.run.batch.variations import folder_name, parse_variations
-from ribvault.run.listener import Listener
+from ribvault.running.batch.variations import folder_name, parse_variations
+from ribvault.running.listener import Listener
 from ribvault.study.errors import StudyError
 from ribvault.study.model import discretisation
 

@@ -5,7 +5,7 @@ import pytest
 from nastran_decks import ROOT, STATIC, TIP_FORCE, WALL, along_tip, plate, write_deck_study
 
 from ribvault.fem.analysis.modes import EigenOptions
-from ribvault.run.job import Job
+from ribvault.running.job import Job
 from ribvault.study.design.schedule import STAGES
 
 HEAD = "SOL 101\nCEND\nSPC = 1\n"

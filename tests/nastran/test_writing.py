@@ -1,7 +1,9 @@
 """model.bdf gives our answers again: to ourselves, and to MYSTRAN."""
 
+import csv
 import difflib
 
+import numpy as np
 import pytest
 import shapes
 import tomli_w
@@ -154,7 +156,10 @@ def test_pads_change_only_their_elements_and_add_properties(tmp_path):
 def test_a_layout_on_a_coarse_deck_keeps_to_bays_that_it_can_mesh_and_says_that_they_are_coarse(tmp_path):
     ribs = {"profile": "blade", "layout": "grid", "height": 0.1, "thickness": [0.002, 0.02], "volume": 0.05}
     summary, _, _ = run_on_deck(tmp_path, stiffeners=ribs)
-    assert 0 < summary["crisp"]["stiffeners"]["count"] <= 12
+    with next(tmp_path.rglob("stiffeners.csv")).open() as file:
+        across = [row for row in csv.DictReader(file) if float(row["length"]) < 2 and float(row["start_x"]) < 8]
+    assert [float(row["length"]) for row in across] == pytest.approx([1] * len(across), rel=1e-3)
+    assert np.diff(sorted(float(row["start_x"]) for row in across)).min() > 8**0.5 / 4
     assert any("elements across the widest bay" in warning for warning in summary["warnings"])
 
 

@@ -18,8 +18,8 @@ from selenium.webdriver.support.ui import Select, WebDriverWait
 from studies import VAULT, ribvault, summary_in, write_study
 
 from ribvault.report.html import live, scene
-from ribvault.run.storage import checkpoint
-from ribvault.run.storage.checkpoint_inputs import read_inputs, read_study
+from ribvault.running.storage import checkpoint
+from ribvault.running.storage.checkpoint_inputs import read_inputs, read_study
 from ribvault.stiffeners.kinds import study_problem
 from ribvault.study.config.schema import Study
 

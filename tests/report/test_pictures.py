@@ -55,7 +55,7 @@ def test_a_singular_peak_is_left_off_the_scale_and_a_broad_one_is_not():
 
 
 def test_a_coarser_mesh_keeps_the_area_and_every_peak():
-    structure = problem_of(shapes.vault(), mesh={"divisions": [40, 50]}).start_structure
+    structure = problem_of(shapes.vault(), mesh={"divisions": [40, 50]}).fe_model.start_structure
     mesh = DisplayMesh.of(structure.nodes, structure.grid.elements, most=500)
     a, b, c, d = structure.nodes[mesh.kept_nodes][mesh.facets.T]
     assert 250 < len(mesh.facets) <= 500

@@ -8,7 +8,7 @@ from nastran_decks import STATIC, free, plate
 from ribbed import FLANGE, analysed, planes
 from studies import ribvault, summary_in, write_study
 
-from ribvault.run.job import Job
+from ribvault.running.job import Job
 from ribvault.study.errors import SettingError
 
 LENGTH, WIDTH, SKIN, HEIGHT, WEB, E, PRESSURE = 20.0, 0.6, 0.05, 0.5, 0.04, 2e11, 1000.0

@@ -12,8 +12,8 @@ from studies import ribvault, summary_in, write_study
 from ribvault.fem.errors import AnalysisError
 from ribvault.flows.jobs import optimisation_job
 from ribvault.flows.method import iterate
-from ribvault.run.job import Job
-from ribvault.run.listener import Listener
+from ribvault.running.job import Job
+from ribvault.running.listener import Listener
 from ribvault.stiffeners.ribs.layout.crossings import meetings
 from ribvault.stiffeners.ribs.layout.images import is_symmetric
 from ribvault.stiffeners.ribs.search import trials

@@ -8,8 +8,8 @@ from studies import PLAIN, problem_of
 
 from ribvault.cad.mesh.data import Imprints
 from ribvault.cad.mesh.generate import mesh_model
-from ribvault.run.storage import checkpoint
-from ribvault.run.storage.checkpoint_inputs import Inputs, read_inputs, write_inputs
+from ribvault.running.storage import checkpoint
+from ribvault.running.storage.checkpoint_inputs import Inputs, read_inputs, write_inputs
 from ribvault.stiffeners.kinds import study_problem
 from ribvault.study.config.schema import Study
 from ribvault.study.errors import StudyError
@@ -85,10 +85,11 @@ def test_a_stored_shape_keeps_its_meaning_when_the_defaults_change(tmp_path, fac
     problem = problem_of(*faces, mesh={"size": 0.5}, shape={"bounds": [-1, 1]}, symmetry=symmetry)
     x = np.random.default_rng(0).uniform(*problem.variables.bounds)
     with h5py.File(tmp_path / "inputs.h5", "w") as file:
+        file.attrs["format_version"] = checkpoint.FORMAT_VERSION
         write_inputs(file, Inputs.of(problem, "study", b"CAD"))
         stored = read_inputs(file)
     other_net = stored.study.shape.model_copy(update={"control_points": (4, 5)})
     again = study_problem(
         replace(stored, study=stored.study.model_copy(update={"shape": other_net})).fe_model(), stored.shape
     )
-    assert np.array_equal(again.nodes(x), problem.variables.design(x).nodes)
+    assert np.array_equal(again.variables.design(x).nodes, problem.variables.design(x).nodes)

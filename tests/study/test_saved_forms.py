@@ -6,7 +6,7 @@ import pytest
 import shapes
 from studies import write_study
 
-from ribvault.run.job import Job
+from ribvault.running.job import Job
 from ribvault.study.config import study_tables
 from ribvault.study.config.text_files import with_plain_paths
 from ribvault.study.errors import StudyError

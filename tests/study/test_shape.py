@@ -76,5 +76,5 @@ def test_a_symmetric_shell_can_still_move_along_its_normals(face, symmetry):
 
 def test_the_default_net_of_a_tube_has_eight_free_rows_around_it():
     tables = {"mesh": {"size": 0.15}, "supports": [{"at": {"z": 0}, "fix": "pinned"}], "shape": {"bounds": [-1, 1]}}
-    places = problem_of(shapes.tube(1, 3), **tables).shape.field.places
+    places = problem_of(shapes.tube(1, 3), **tables).variables.shape.field.places
     assert np.count_nonzero(np.isclose(places[:, 2], 3)) >= 8

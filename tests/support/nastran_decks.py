@@ -4,7 +4,7 @@ import tomli_w
 from studies import start_outcome
 
 from ribvault.nastran.deck import read_deck
-from ribvault.run.job import Job
+from ribvault.running.job import Job
 
 STATIC = "SOL 101\nCEND\nSPC = 1\nLOAD = 2\n"
 

@@ -15,9 +15,9 @@ import tomli_w
 from ribvault.cad.io.geomdl_json import write_geomdl
 from ribvault.cli import main
 from ribvault.flows.method import iterate
-from ribvault.run.job import Job
-from ribvault.run.optimisation import Optimisation
-from ribvault.run.study_files import StudyFiles
+from ribvault.running.job import Job
+from ribvault.running.optimisation import Optimisation
+from ribvault.running.study_files import StudyFiles
 from ribvault.stiffeners.kinds import stiffening_of, study_problem
 from ribvault.study.config.schema import Study
 from ribvault.study.model.discretisation import mesh_study

@@ -22,8 +22,8 @@ from ribvault.cli import (
     verifying,
 )
 from ribvault.cli.process import tune_process
-from ribvault.run.stopping import Stopped
-from ribvault.run.storage.folder import IncompleteResultsError
+from ribvault.running.stopping import Stopped
+from ribvault.running.storage.folder import IncompleteResultsError
 from ribvault.study.errors import StorageError, StudyError
 
 app = typer.Typer(

@@ -24,7 +24,7 @@ def compare(
     with Display() as display:
         from ribvault.flows.comparison import compare_methods
         from ribvault.report.render.comparison import comparison_table, write_comparison
-        from ribvault.run.storage.folder import ResultFolder
+        from ribvault.running.storage.folder import ResultFolder
         from ribvault.study.config.load import parse_settings
         from ribvault.study.errors import storing
 

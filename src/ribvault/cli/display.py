@@ -14,8 +14,8 @@ from rich.table import Table
 from ribvault.report.tables.analyses import collapse_table
 from ribvault.report.tables.summary import headline_table, limits_table, sizes_table
 from ribvault.report.tables.verdict import gain, status_line
-from ribvault.run.listener import Listener
-from ribvault.run.storage.folder import ResultFolder
+from ribvault.running.listener import Listener
+from ribvault.running.storage.folder import ResultFolder
 from ribvault.study.stepping.progress import Progress
 
 _SECONDS_BETWEEN_LINES = 5.0

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ribvault.cli.running import Json
-from ribvault.run.storage.own_files import OwnFiles
+from ribvault.running.storage.own_files import OwnFiles
 from ribvault.study.errors import StudyError, writing
 
 

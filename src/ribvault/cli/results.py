@@ -22,7 +22,7 @@ def export(
 ) -> None:
     """Export again from the checkpoint, without optimising."""
     from ribvault.cli.display import Display, conclude
-    from ribvault.run.storage.folder import ResultFolder
+    from ribvault.running.storage.folder import ResultFolder
 
     folder = ResultFolder(directory)
     with Display() as display:
@@ -35,8 +35,8 @@ def export(
 
 def status(directory: Folder, json: Json = False) -> None:
     """Show the progress of a running, stopped or finished study."""
-    from ribvault.run.status import standing
-    from ribvault.run.storage.folder import ResultFolder
+    from ribvault.running.status import standing
+    from ribvault.running.storage.folder import ResultFolder
 
     found = standing(ResultFolder(directory))
     if json:

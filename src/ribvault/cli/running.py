@@ -55,7 +55,7 @@ def analyse(
 
     with Display() as display:
         from ribvault.flows.launch import launch_analysis
-        from ribvault.run.job import Job
+        from ribvault.running.job import Job
         from ribvault.study.config.load import parse_settings
 
         job = Job.for_analysis(study, out, parse_settings(assignments or []), display)

@@ -62,7 +62,7 @@ def serve(
         prefer_quiet()
         from ribvault.flows.serve.loop import serve_study
         from ribvault.flows.serve.service import Service, deployment_name
-        from ribvault.run.storage.folder import default_folder
+        from ribvault.running.storage.folder import default_folder
         from ribvault.study.config.load import parse_settings
 
         service = Service(

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ribvault.cli.running import Assignments, Fresh, Json, Out, Scheduler, StudyFile
-from ribvault.run.batch.variations import MAX_MEMBERS, parse_variations
+from ribvault.running.batch.variations import MAX_MEMBERS, parse_variations
 from ribvault.study.errors import StudyError
 
 Vary = Annotated[list[str] | None, typer.Option(metavar="KEY=A,B,C", help="Try each of these values.")]
@@ -41,7 +41,7 @@ def sweep(
         from ribvault.flows.sweep.plan import Sweep
         from ribvault.report.render.trade_off import write_trade_off
         from ribvault.report.tables.sweep import sweep_rows, write_sweep_csv
-        from ribvault.run.storage.folder import ResultFolder, default_folder
+        from ribvault.running.storage.folder import ResultFolder, default_folder
         from ribvault.study.config.load import parse_settings
         from ribvault.study.errors import storing
 

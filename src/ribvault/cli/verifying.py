@@ -20,7 +20,7 @@ def verify(
     from ribvault.cli.display import Display, plain_console, table, warn
     from ribvault.export.calculix.comparison import TOLERANCE, verify_folder
     from ribvault.export.calculix.results import CalculixError
-    from ribvault.run.storage.folder import ResultFolder
+    from ribvault.running.storage.folder import ResultFolder
 
     try:
         with Display() as display:

@@ -9,7 +9,7 @@ from ribvault.export.bdf.revision import DeckRevision
 from ribvault.export.calculix.deck import CalculixDeck
 from ribvault.export.deck_model import DeckModel, deck_model
 from ribvault.export.inp_format import write_lines
-from ribvault.run.outcome import Outcome
+from ribvault.running.outcome import Outcome
 from ribvault.study.nastran.geometry import GivenByDeck
 from ribvault.study.nastran.ribbed import CutModel
 from ribvault.study.nonlinear.results import NonlinearResult

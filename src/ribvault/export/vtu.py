@@ -9,7 +9,7 @@ import numpy as np
 from ribvault.checks.evaluation import AnalysedDesign
 from ribvault.checks.section_forces import section_results
 from ribvault.fem.blocks.beams import Beams, Rods
-from ribvault.run.outcome import Outcome
+from ribvault.running.outcome import Outcome
 
 Fields = dict[str, np.ndarray]
 

@@ -8,8 +8,8 @@ from ribvault.flows import method
 from ribvault.flows.jobs import Settings, optimisation_job
 from ribvault.flows.workers import side_by_side
 from ribvault.report.render.comparison import breaks_a_limit
-from ribvault.run.job import Job
-from ribvault.run.listener import Listener
+from ribvault.running.job import Job
+from ribvault.running.listener import Listener
 from ribvault.study.errors import StudyError
 
 

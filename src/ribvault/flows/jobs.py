@@ -9,13 +9,13 @@ from typing import Any
 from ribvault.fem.jit.threads import serial_blas
 from ribvault.flows.workers import side_by_side
 from ribvault.report.tables.history import write_history
-from ribvault.run.job import GenerationEvaluator, Job
-from ribvault.run.listener import Listener
-from ribvault.run.optimisation import Optimisation
-from ribvault.run.storage import checkpoint
-from ribvault.run.storage.checkpoint_inputs import read_inputs
-from ribvault.run.storage.exports import exports_of
-from ribvault.run.storage.folder import ResultFolder
+from ribvault.running.job import GenerationEvaluator, Job
+from ribvault.running.listener import Listener
+from ribvault.running.optimisation import Optimisation
+from ribvault.running.storage import checkpoint
+from ribvault.running.storage.checkpoint_inputs import read_inputs
+from ribvault.running.storage.exports import exports_of
+from ribvault.running.storage.folder import ResultFolder
 from ribvault.stiffeners.kinds import stiffening_of, study_problem
 from ribvault.study.errors import StudyError, blaming, storing
 from ribvault.study.model.faces import whole_model

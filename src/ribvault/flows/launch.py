@@ -5,7 +5,7 @@ from typing import Any
 from ribvault.flows import method
 from ribvault.flows.prefect_support.settings import prefer_quiet, set_prefect_defaults
 from ribvault.flows.workers import side_by_side
-from ribvault.run.job import Job
+from ribvault.running.job import Job
 
 
 def _on_prefect(flow_name: str, job: Job, **parameters: Any) -> dict[str, Any]:

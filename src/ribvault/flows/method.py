@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ribvault.run.job import Job
+from ribvault.running.job import Job
 from ribvault.study.stepping.progress import Phase, Progress
 from ribvault.tasks import stages
 from ribvault.tasks.engine import stage

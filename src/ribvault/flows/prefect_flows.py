@@ -13,8 +13,8 @@ from ribvault.flows.prefect_support.flow_runs import cancelled_if_stopped, run_n
 from ribvault.flows.prefect_support.hosted_flow import hosted
 from ribvault.flows.prefect_support.progress_artifacts import Observer
 from ribvault.flows.workers import side_by_side
-from ribvault.run.job import Job
-from ribvault.run.listener import Listener
+from ribvault.running.job import Job
+from ribvault.running.listener import Listener
 
 # A flow's parameters must be small and plain, so a job that is already checked and meshed is handed over here.
 _prepared: ContextVar[Job | None] = ContextVar("prepared job", default=None)

@@ -13,8 +13,8 @@ from ribvault.flows.prefect_support.flow_runs import cancelled_if_stopped, takin
 from ribvault.flows.revisions import Revision, Revisions
 from ribvault.flows.watching import Watch
 from ribvault.report.tables.verdict import status_line
-from ribvault.run.listener import Listener
-from ribvault.run.storage.folder import IncompleteResultsError, default_folder
+from ribvault.running.listener import Listener
+from ribvault.running.storage.folder import IncompleteResultsError, default_folder
 from ribvault.study.errors import StorageError, StudyError
 
 

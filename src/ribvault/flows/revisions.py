@@ -12,10 +12,10 @@ from typing import Any
 from filelock import FileLock
 
 from ribvault.cad.errors import CadError
-from ribvault.run.storage.folder import ResultFolder, acquire, is_complete
-from ribvault.run.storage.own_files import OwnFiles
-from ribvault.run.study_files import StudyFiles
-from ribvault.run.unlisted_files import is_in_snapshot
+from ribvault.running.storage.folder import ResultFolder, acquire, is_complete
+from ribvault.running.storage.own_files import OwnFiles
+from ribvault.running.study_files import StudyFiles
+from ribvault.running.unlisted_files import is_in_snapshot
 from ribvault.study.errors import StudyError, storing
 
 _FOLDER_NAME = re.compile(r"revision-(?P<number>\d+)-(?P<digest>[0-9a-f]+)")

@@ -11,7 +11,7 @@ from typing import Any
 
 import psutil
 
-from ribvault.run.study_files import watched_paths
+from ribvault.running.study_files import watched_paths
 from ribvault.study.errors import SettingError, StudyError
 
 _QUIET_SECONDS = 2.0

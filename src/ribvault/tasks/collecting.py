@@ -5,7 +5,7 @@ from prefect import task
 from prefect.cache_policies import NO_CACHE
 from prefect.states import Completed, Failed, State
 
-from ribvault.run.batch.members import Failure, Member
+from ribvault.running.batch.members import Failure, Member
 
 _KILLED = "every worker that ran it died, most likely for lack of memory. Use fewer workers or a coarser mesh."
 

@@ -9,9 +9,9 @@ from typing import Any
 
 from ribvault.cad import kernel_process
 from ribvault.export.cad.design import CadDesign
-from ribvault.run.outcome import Outcome
-from ribvault.run.storage.exports import EXPORTS
-from ribvault.run.storage.folder import IncompleteResultsError, ResultFolder
+from ribvault.running.outcome import Outcome
+from ribvault.running.storage.exports import EXPORTS
+from ribvault.running.storage.folder import IncompleteResultsError, ResultFolder
 from ribvault.study.formulation.inputs import Inputs
 
 _CAD_FILES = "ribvault.export.cad.files"

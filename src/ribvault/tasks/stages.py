@@ -7,8 +7,8 @@ import numpy as np
 
 from ribvault.cad.geometry.model import Model
 from ribvault.report.tables.history import extend_history, write_history
-from ribvault.run.job import Job
-from ribvault.run.storage.own_files import ForeignFileError
+from ribvault.running.job import Job
+from ribvault.running.storage.own_files import ForeignFileError
 from ribvault.study.errors import blaming, storing
 from ribvault.study.formulation.problem import DesignEvaluation, Problem
 from ribvault.study.stepping.genetic_step import fitness, next_generation

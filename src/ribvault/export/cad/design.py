@@ -12,7 +12,7 @@ from ribvault.cad.geometry.model import Model
 from ribvault.cad.mesh.data import Mesh
 
 if TYPE_CHECKING:  # the kernel's process need not load the numerics
-    from ribvault.run.outcome import Outcome
+    from ribvault.running.outcome import Outcome
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ribvault.export.calculix.results import Answers, CalculixError, collapse_factor, run_calculix
-from ribvault.run.storage.folder import ResultFolder
+from ribvault.running.storage.folder import ResultFolder
 from ribvault.study.errors import StudyError
 
 TOLERANCE = 0.05

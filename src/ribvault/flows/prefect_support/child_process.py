@@ -14,7 +14,7 @@ from typing import IO
 
 import psutil
 
-from ribvault.run.storage.own_files import OwnFiles
+from ribvault.running.storage.own_files import OwnFiles
 from ribvault.study.errors import storing
 
 _SECONDS_TO_STOP = 45

@@ -13,7 +13,7 @@ from prefect.exceptions import CancelledRun
 from prefect.runtime import flow_run
 from prefect.states import Cancelled, Crashed
 
-from ribvault.run.stopping import Stopped
+from ribvault.running.stopping import Stopped
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

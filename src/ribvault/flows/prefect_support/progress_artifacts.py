@@ -16,8 +16,8 @@ from prefect.artifacts import (
 from ribvault.flows.prefect_support.flow_runs import SECONDS_BETWEEN_CALLS, best_effort, is_cancelled
 from ribvault.report.tables.summary import headline_table, limits_table
 from ribvault.report.tables.verdict import status_line
-from ribvault.run.job import Job
-from ribvault.run.listener import Listener
+from ribvault.running.job import Job
+from ribvault.running.listener import Listener
 from ribvault.study.stepping.progress import Progress
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from ribvault.flows.jobs import optimisation_job
-from ribvault.run.listener import Listener
+from ribvault.running.listener import Listener
 from ribvault.study.config.load import load_study
 from ribvault.study.errors import StudyError
 

@@ -35,8 +35,8 @@ from ribvault.flows.prefect_support.flow_runs import (
 from ribvault.flows.sweep import worker
 from ribvault.flows.sweep.payloads import WorkerPayload
 from ribvault.flows.sweep.plan import Sweep
-from ribvault.run.batch.members import SCHEDULER_LOST, Failure, Member
-from ribvault.run.stopping import Stopped, graceful_interrupts
+from ribvault.running.batch.members import SCHEDULER_LOST, Failure, Member
+from ribvault.running.stopping import Stopped, graceful_interrupts
 from ribvault.tasks.collecting import collect
 
 LEG_SECONDS = 60.0  # between the checkpoints that a worker sends home

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-from ribvault.run.batch.members import Failure
-from ribvault.run.job import Job
-from ribvault.run.storage.exports import EXPORTS
-from ribvault.run.storage.folder import ResultFolder
-from ribvault.run.storage.own_files import ForeignFileError
+from ribvault.running.batch.members import Failure
+from ribvault.running.job import Job
+from ribvault.running.storage.exports import EXPORTS
+from ribvault.running.storage.folder import ResultFolder
+from ribvault.running.storage.own_files import ForeignFileError
 from ribvault.study.errors import storing
 
 

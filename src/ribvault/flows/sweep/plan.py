@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from ribvault.flows.jobs import optimisation_job
-from ribvault.run.batch.members import Failure, Member
-from ribvault.run.batch.variations import Variations, combinations, folder_name
-from ribvault.run.job import GenerationEvaluator, Job
-from ribvault.run.listener import Listener
-from ribvault.run.storage.folder import ResultFolder
-from ribvault.run.storage.own_files import ForeignFileError
+from ribvault.running.batch.members import Failure, Member
+from ribvault.running.batch.variations import Variations, combinations, folder_name
+from ribvault.running.job import GenerationEvaluator, Job
+from ribvault.running.listener import Listener
+from ribvault.running.storage.folder import ResultFolder
+from ribvault.running.storage.own_files import ForeignFileError
 from ribvault.study.errors import StudyError
 
 

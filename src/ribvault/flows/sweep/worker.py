@@ -10,11 +10,11 @@ from ribvault.arrays import Array
 from ribvault.flows import method
 from ribvault.flows.dask_support.pieces import workers_cores
 from ribvault.flows.sweep.payloads import Reply, WorkerPayload
-from ribvault.run.batch.members import Failure
-from ribvault.run.job import Job
-from ribvault.run.listener import Listener
-from ribvault.run.storage.checkpoint_inputs import Inputs
-from ribvault.run.storage.folder import ResultFolder
+from ribvault.running.batch.members import Failure
+from ribvault.running.job import Job
+from ribvault.running.listener import Listener
+from ribvault.running.storage.checkpoint_inputs import Inputs
+from ribvault.running.storage.folder import ResultFolder
 from ribvault.stiffeners.kinds import study_problem
 from ribvault.study.formulation.problem import Problem
 from ribvault.study.stepping.genetic_step import fitness

@@ -10,7 +10,7 @@ from ribvault.report.html.charts import charts_of, stage_starts
 from ribvault.report.html.provenance import provenance
 from ribvault.report.html.scene import Scene
 from ribvault.report.html.templates import write_page
-from ribvault.run.storage.checkpoint_inputs import Inputs
+from ribvault.running.storage.checkpoint_inputs import Inputs
 from ribvault.study.formulation.problem import Problem
 
 

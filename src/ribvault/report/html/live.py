@@ -10,8 +10,8 @@ from ribvault.report.render.design_views import iteration_view, snapshot_views, 
 from ribvault.report.render.raster import Canvas, encoded, showing_stiffeners
 from ribvault.report.render.stills import stills_of
 from ribvault.report.render.views import View
-from ribvault.run.storage.checkpoint import reading
-from ribvault.run.storage.checkpoint_inputs import read_inputs
+from ribvault.running.storage.checkpoint import reading
+from ribvault.running.storage.checkpoint_inputs import read_inputs
 from ribvault.stiffeners.stiffening import Snapshot
 from ribvault.study.formulation.problem import Problem
 from ribvault.study.stepping.progress import Progress

@@ -17,8 +17,8 @@ from ribvault.report.tables import analyses
 from ribvault.report.tables import summary as tables
 from ribvault.report.tables.summary import Table
 from ribvault.report.tables.verdict import alarm, checks, gain, listed, status_line
-from ribvault.run.outcome import Outcome
-from ribvault.run.storage.checkpoint_inputs import Inputs
+from ribvault.running.outcome import Outcome
+from ribvault.running.storage.checkpoint_inputs import Inputs
 from ribvault.study.config.schema import Study
 
 _AIMS = {

@@ -8,7 +8,7 @@ from importlib import metadata
 import tomli_w
 
 from ribvault import __version__
-from ribvault.run.storage.checkpoint_inputs import Inputs
+from ribvault.running.storage.checkpoint_inputs import Inputs
 
 _PACKAGES = ("numpy", "scipy", "casadi", "llvmlite", "pymetis", "gmsh", "cadquery-ocp-novtk")
 

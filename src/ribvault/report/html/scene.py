@@ -17,7 +17,7 @@ from ribvault.report.render.design_views import iteration_view
 from ribvault.report.render.display_mesh import MOST_FACETS, DisplayMesh, free_sides
 from ribvault.report.render.glyphs import Symbols
 from ribvault.report.render.views import View
-from ribvault.run.storage import checkpoint
+from ribvault.running.storage import checkpoint
 from ribvault.study.formulation.problem import Problem
 
 # With plotly's 4.8 MB, the meshes and the stills, these keep a page under 15 MB.

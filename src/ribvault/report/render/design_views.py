@@ -18,7 +18,7 @@ from ribvault.report.render.solids import solid_mesh
 from ribvault.report.render.views import View
 from ribvault.report.tables.analyses import SECTION_FORCES, section_components
 from ribvault.report.tables.numbers import Units, number
-from ribvault.run.outcome import Outcome
+from ribvault.running.outcome import Outcome
 from ribvault.stiffeners.stiffening import Snapshot
 from ribvault.study.design.schedule import STAGES
 from ribvault.study.formulation.problem import Problem

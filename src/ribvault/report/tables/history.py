@@ -1,6 +1,6 @@
 """Writes history.csv."""
 
-from ribvault.run.storage.folder import ResultFolder
+from ribvault.running.storage.folder import ResultFolder
 from ribvault.study.stepping.progress import TIMINGS, Progress
 
 

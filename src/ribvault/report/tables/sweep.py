@@ -10,8 +10,8 @@ import numpy as np
 
 from ribvault.checks.wording import headline
 from ribvault.report.tables.summary import Table, delivered
-from ribvault.run.batch.members import Member
-from ribvault.run.batch.variations import value_text
+from ribvault.running.batch.members import Member
+from ribvault.running.batch.variations import value_text
 
 Row = dict[str, Any]
 

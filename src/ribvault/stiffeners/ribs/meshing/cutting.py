@@ -17,8 +17,8 @@ from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.meshing.polygons import Point, PolygonMesh, between, cross, dot, minus, sides_of
 
 _KINK = np.radians(20)  # a path that turns by more at one point needs a node there
-_NEAR = 0.18  # of an element's side: a curve ends on a held node that is so near, and leaves no sliver
-_PASSING = 0.03  # of a step: a curve passes through a held node that is so near. More would put a kink in its web
+_NEAR = 0.18  # of an element's side: a curve ends on a line that is so near, and leaves no sliver
+_PASSING = 0.03  # of a side: a curve goes through a held node that is so near. More would put a kink in its web
 _SAME_JUNCTION = 0.25  # of an element's side
 _SAME_FACE = 0.75  # the least cosine between the normals of neighbouring elements on one smooth face
 _ON_COURSE = 0.3  # the least cosine between a step and the curve, below which the curve has left the surface
@@ -90,7 +90,7 @@ def _node_at(mesh: PolygonMesh, coordinates: Array) -> int:
         normal = mesh.normal(mesh.around[node][0])
         return mesh.is_free(node) and any(dot(normal, mesh.normal(index)) > _SAME_FACE for index in own)
 
-    if locked := [node for node in nodes if mesh.is_locked(node) and distance(node) < reach]:
+    if locked := [node for node in nodes if mesh.is_locked(node) and distance(node) < _PASSING / _NEAR * reach]:
         node = locked[0]
     elif on_line and min(on_line)[0] < reach:
         node = _node_on_side(mesh, *min(on_line)[1:])
@@ -122,7 +122,7 @@ def _holds(mesh: PolygonMesh, polygon: int, target: Point) -> bool:
     return all(dot(cross(first, second), mesh.normal(polygon)) > 0 for first, second in rays)
 
 
-def _node_on_side(mesh: PolygonMesh, near: int, far: int, share: float, near_share: float = _NEAR) -> int:
+def _node_on_side(mesh: PolygonMesh, near: int, far: int, share: float, near_share: float = _PASSING) -> int:
     if share < 1e-6:
         return near
     if mesh.may_slide(near, far) and mesh.try_move(near, between(mesh.points[near], mesh.points[far], share)):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ribvault.cad.errors import CadError
-from ribvault.run.storage.folder import IncompleteResultsError, ResultFolder
+from ribvault.running.storage.folder import IncompleteResultsError, ResultFolder
 from ribvault.study.errors import StorageError, StudyError
 
 

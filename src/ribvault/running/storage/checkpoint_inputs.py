@@ -10,7 +10,7 @@ from ribvault.cad.geometry.bspline import SplineSpace
 from ribvault.cad.geometry.model import Backing, Face, Lump, Model
 from ribvault.cad.geometry.nurbs import Curve, Surface
 from ribvault.cad.mesh.data import Mesh
-from ribvault.run.storage.migrations import study_from_format_1
+from ribvault.running.storage.migrations import study_from_format_1
 from ribvault.study.config.schema import Study
 from ribvault.study.formulation.inputs import Inputs
 

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ribvault.run.storage import checkpoint
-from ribvault.run.storage.checkpoint_inputs import read_study
-from ribvault.run.storage.folder import ResultFolder, is_complete
+from ribvault.running.storage import checkpoint
+from ribvault.running.storage.checkpoint_inputs import read_study
+from ribvault.running.storage.folder import ResultFolder, is_complete
 
 
 def standing(folder: ResultFolder) -> dict[str, Any]:

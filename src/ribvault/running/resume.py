@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from ribvault.run.changes import changes
-from ribvault.run.storage import checkpoint
-from ribvault.run.storage.checkpoint_inputs import read_inputs
-from ribvault.run.storage.folder import ResultFolder, is_complete
-from ribvault.run.study_files import StudyFiles
+from ribvault.running.changes import changes
+from ribvault.running.storage import checkpoint
+from ribvault.running.storage.checkpoint_inputs import read_inputs
+from ribvault.running.storage.folder import ResultFolder, is_complete
+from ribvault.running.study_files import StudyFiles
 from ribvault.study.errors import StudyError
 from ribvault.study.formulation.inputs import Inputs
 from ribvault.study.stepping.progress import Progress

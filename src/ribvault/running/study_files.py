@@ -11,9 +11,9 @@ import tomli_w
 from ribvault.cad.errors import CadError
 from ribvault.cad.io.reading import read_source
 from ribvault.nastran.files import is_deck
-from ribvault.run.storage import checkpoint
-from ribvault.run.storage.checkpoint_inputs import read_inputs
-from ribvault.run.storage.folder import ResultFolder, default_folder
+from ribvault.running.storage import checkpoint
+from ribvault.running.storage.checkpoint_inputs import read_inputs
+from ribvault.running.storage.folder import ResultFolder, default_folder
 from ribvault.study.config.load import assign, read_tables, validated, with_settings
 from ribvault.study.config.schema import Study
 from ribvault.study.config.text_files import find_file

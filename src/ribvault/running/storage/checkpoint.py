@@ -19,8 +19,8 @@ import h5py
 import numpy as np
 
 from ribvault.arrays import Array
-from ribvault.run.storage.checkpoint_inputs import write_inputs
-from ribvault.run.storage.migrations import progress_from_format_2
+from ribvault.running.storage.checkpoint_inputs import write_inputs
+from ribvault.running.storage.migrations import progress_from_format_2
 from ribvault.stiffeners.ribs.search.state import SearchState
 from ribvault.study.errors import StudyError
 from ribvault.study.formulation.inputs import Inputs

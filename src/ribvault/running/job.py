@@ -11,16 +11,16 @@ from ribvault.arrays import Array
 from ribvault.cad.geometry.model import Model
 from ribvault.checks.activity import heard_by
 from ribvault.fem.jit.threads import serial_blas
-from ribvault.run.clock import Clock
-from ribvault.run.listener import Listener, Listeners
-from ribvault.run.optimisation import Optimisation
-from ribvault.run.resume import StoredRun
-from ribvault.run.stopping import Stopped, graceful_interrupts
-from ribvault.run.storage.checkpoint import CheckpointWriter
-from ribvault.run.storage.exports import exports_of
-from ribvault.run.storage.folder import ResultFolder
-from ribvault.run.study_files import StudyFiles
-from ribvault.run.warm_start import check_start, warm_start
+from ribvault.running.clock import Clock
+from ribvault.running.listener import Listener, Listeners
+from ribvault.running.optimisation import Optimisation
+from ribvault.running.resume import StoredRun
+from ribvault.running.stopping import Stopped, graceful_interrupts
+from ribvault.running.storage.checkpoint import CheckpointWriter
+from ribvault.running.storage.exports import exports_of
+from ribvault.running.storage.folder import ResultFolder
+from ribvault.running.study_files import StudyFiles
+from ribvault.running.warm_start import check_start, warm_start
 from ribvault.stiffeners.kinds import stiffening_of, study_problem
 from ribvault.study.design.schedule import LAST_STAGE
 from ribvault.study.errors import StudyError, blaming

@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 from ribvault.arrays import Array
 from ribvault.cad.mesh.refine import positions
 from ribvault.optim.core.evaluation import Memory
-from ribvault.run.storage import checkpoint
-from ribvault.run.storage.checkpoint_inputs import read_inputs, read_study
+from ribvault.running.storage import checkpoint
+from ribvault.running.storage.checkpoint_inputs import read_inputs, read_study
 from ribvault.stiffeners.kinds import study_problem
 from ribvault.stiffeners.pads.density import DensityVariables
 from ribvault.stiffeners.stiffening import Stiffening

@@ -10,9 +10,9 @@ from typing import Any
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from ribvault.run.storage.exports import EXPORTS
-from ribvault.run.storage.own_files import ForeignFileError, OwnFiles
-from ribvault.run.unlisted_files import is_checkpoint, is_result
+from ribvault.running.storage.exports import EXPORTS
+from ribvault.running.storage.own_files import ForeignFileError, OwnFiles
+from ribvault.running.unlisted_files import is_checkpoint, is_result
 from ribvault.study.errors import StudyError, writing
 
 
