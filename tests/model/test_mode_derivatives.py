@@ -36,7 +36,7 @@ STUDIES = {
     "strut under a constant load": PROPPED
     | {
         "rods": [PROP],
-        "loads": [ON_HOOK | {"force": [0, 0, -300]}, ON_HOOK | {"force": [0, 0, -130], "constant": True}],
+        "loads": [ON_HOOK | {"force": [0, 0, -90]}, ON_HOOK | {"force": [0, 0, -40], "constant": True}],
     },
     "parts as a deck gives them": PROPPED
     | {
