@@ -66,6 +66,9 @@ def test_gravity_acts_on_ribs_and_pressure_does_not_and_a_crossing_counts_once()
         "volume": pytest.approx(volume),
         "height": [0.2, 0.5],
         "thickness": [0.04, 0.1],
+        "pieces": 3,
+        "joints": 2,
+        "sections": 2,
     }
     assert state["reactions"]["own"][:3] == pytest.approx([0, 0, 1e4 * (5 + volume)], abs=1e-3)
     assert state["reactions"]["wind"][:3] == pytest.approx([0, 0, 700], abs=1e-6)

@@ -33,9 +33,9 @@ def crossing_ribs(ribs, tables, sliding_reach):
     skin = problem_of(shapes.vault(5, 10), stiffeners=table, **tables)
     context = RibContext(skin, b"", lambda: skin.cad)
     # Ribs of several heights, which cross obliquely and end on the clamped edge.
-    layout = pattern_layout(context, Pattern("isogrid along", (2, 1)), Layout())
+    layout = pattern_layout(context, Pattern("isogrid along", (2, 1)), context.start_design(), Layout())
     layout = Layout(replace(rib, heights=np.full(2, 0.3 + 0.15 * (rib.family % 3))) for rib in layout)
-    mesh = context.meshes.own.rib_mesh(layout, Freedom(), least_rows=3, slack=0.1)
+    mesh = context.meshes.own.rib_mesh(layout, skin.fe_model.mesh.nodes, Freedom(), least_rows=3, slack=0.1)
     return RibbedProblem(skin.study, skin, context.start_design(), context.meshes.own, mesh, sliding_reach)
 
 

@@ -52,10 +52,10 @@ def free(tmp_path_factory):
 def test_a_layout_that_fails_is_left_out_with_a_warning(tmp_path, monkeypatch):
     lay_out = trials.pattern_layout
 
-    def failing_across(context, pattern, like):
+    def failing_across(context, pattern, *others):
         if pattern.weave == "across":
             raise AnalysisError("a sliver")
-        return lay_out(context, pattern, like)
+        return lay_out(context, pattern, *others)
 
     monkeypatch.setattr(trials, "pattern_layout", failing_across)
     ran(tmp_path, shapes.plate(10, 6), ribs={"layout": "stringers"})

@@ -14,7 +14,7 @@ from ribvault.checks.stepped_edges import averaging_along_edges, averaging_facto
 from ribvault.fem.analysis.modes import LOOSE
 from ribvault.fem.analysis.statics import solve_statics
 from ribvault.study.design.sizing import Angles
-from ribvault.study.formulation.constraints import HOLDS, Constraint, limits_of, responses_by_kind
+from ribvault.study.formulation.constraints import HOLDS, Constraint, cost_of, limits_of, responses_by_kind
 from ribvault.study.formulation.responses import Displacement, StrainEnergy, Stress
 from ribvault.study.formulation.structural_stress import patch_means, structural, structural_details
 from ribvault.study.model.fe_model import FEModel
@@ -209,6 +209,8 @@ class AnalysedDesign:
             figures["members"] = members
         if study.material.density:
             figures["mass"] = structure.total_mass / self.fe_model.mass_unit
+        if study.cost:
+            figures["cost"] = cost_of(self.fe_model).parts(structure)
         if structure.ply_heights.size:
             figures["failure_index"] = float(self.reported_stress("failure_index").max())
         if study.sizing:

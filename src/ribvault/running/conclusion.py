@@ -160,7 +160,7 @@ def _has_relaxed(problem: Problem, before: Progress, after: Progress) -> bool:
 def _usage_to_mend(problem: Problem, progress: Progress, crisp: Delivery) -> Array:
     """Returns each limit's usage in the delivered design, or before its repair if that has cost much mass."""
     may_try_again = _count(progress, "tightenings") < _TRIES_FOR_LESS_MASS
-    if crisp.unrepaired and may_try_again and problem.study.optimize.objective == "mass":
+    if crisp.unrepaired and may_try_again and problem.study.saves_material:
         mass = problem.objective.values(crisp.state.solution).max()
         has_hot_spots = any(factors.ndim for factors in progress.corrections.values())
         if mass > (_DEAR_LOCAL_REPAIR if has_hot_spots else _DEAR_REPAIR) * progress.history["objective"][-1]:

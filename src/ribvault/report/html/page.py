@@ -24,6 +24,7 @@ from ribvault.study.config.schema import Study
 _AIMS = {
     "strain_energy": "the least strain energy, which is the greatest stiffness",
     "mass": "the least mass",
+    "cost": "the least cost",
     "frequency": "the highest first frequency",
     "buckling": "the highest buckling load",
 }

@@ -16,6 +16,7 @@ LABELS = {
     "frequencies": "Lowest frequency",
     "buckling_factors": "Lowest buckling factor",
     "mass": "Mass",
+    "cost": "Cost",
     "volume": "Volume",
     "area": "Area",
     "volume_fraction": "Share under pads",

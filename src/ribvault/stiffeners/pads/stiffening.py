@@ -37,7 +37,7 @@ def with_pads(skin: Problem) -> Problem:
     assert study.pads
     if not regions.free.any():
         return with_fixed_pads(skin, regions.always.astype(float))
-    if not (study.budget or study.is_about("mass")):
+    if not (study.budget or study.counts_material):
         raise SettingError("stiffeners.volume_fraction", NO_BUDGET + ".")
     if study.pads.model == "voids":
         densities: DensityVariables = Voids(study.pads, fe_model, skin.symmetry)
@@ -71,7 +71,7 @@ def _penalties(fe_model: FEModel, stage: Stage) -> list[tuple[responses.Response
     # Without a core it is weak as well, and a high price would only freeze the members' edges.
     price = stage.grey_price * (_GREY_PRICE_WITHOUT_CORE if wall.perforated else pads_over_wall)
     factors: list[tuple[responses.Response, float]] = [(responses.Greyness(), price)]
-    if fe_model.study.optimize.objective == "mass":
+    if fe_model.study.saves_material:
         # Stress alone is local: it has many poor optima, and lets a perforated shell fall apart.
         energy = responses.StrainEnergy(np.ones((1, len(fe_model.conditions.cases))))
         bias = stage.bias_without_core if wall.perforated else stage.stiffness_bias * min(pads_over_wall, _MOST_BIAS)

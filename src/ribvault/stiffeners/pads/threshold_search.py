@@ -10,6 +10,7 @@ from ribvault.checks.fine_check import HOLDS_WHEN_CHECKED
 from ribvault.stiffeners.pads.resizing import resized
 from ribvault.stiffeners.pads.thresholding import Crisp, Thresholds
 from ribvault.stiffeners.stiffening import Request
+from ribvault.study.config.goal_tables import OUTLAYS
 from ribvault.study.formulation.constraints import HOLDS
 from ribvault.study.formulation.problem import Problem
 
@@ -35,8 +36,8 @@ def crisp_design(request: Request) -> Crisp:
     first = thresholds.of_area(area)
     tried = {area: first}
     # More pad mends most limits. Less mends the mass, and is tried too where the lightest design has some to spare.
-    is_too_heavy = first.whole and first.usage > HOLDS and problem.limits[int(np.argmax(first.usages))].kind == "mass"
-    wants_least_area = problem.study.optimize.objective == "mass" and converged
+    is_too_heavy = first.whole and first.usage > HOLDS and problem.limits[int(np.argmax(first.usages))].kind in OUTLAYS
+    wants_least_area = problem.study.saves_material and converged
     has_spare = wants_least_area and first.usage < _SPARE
     steps, largest = _CHANGES * problem.fe_model.initial_area, min(budget, first.state.structure.areas.sum())
     if first.usage > HOLDS or has_spare:
@@ -93,7 +94,7 @@ def _rivals(request: Request, thresholds: Thresholds, first: Crisp, best: Crisp)
 
 def _weight_counts(problem: Problem) -> bool:
     study = problem.study
-    return study.is_about("mass") or study.is_about("frequency") or any(load.gravity for load in study.loads)
+    return study.counts_material or study.is_about("frequency") or any(load.gravity for load in study.loads)
 
 
 def _reinforced(

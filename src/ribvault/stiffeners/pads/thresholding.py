@@ -60,9 +60,7 @@ class Thresholds:
         self._areas = replace(fe_model.start_shell, nodes=self._nodes).areas
         wall = fe_model.wall.varied(design.fields, erosion=design.erosion)
         # The lightest design needs only what carried the load.
-        self.grey_area = float(
-            (wall.eroded_density if fe_model.study.optimize.objective == "mass" else wall.density) @ self._areas
-        )
+        self.grey_area = float((wall.eroded_density if fe_model.study.saves_material else wall.density) @ self._areas)
         self._mesh, self._sizes = replace(fe_model.mesh, nodes=self._nodes), None
         width, gap = densities.settings.min_width or 0.0, densities.settings.min_gap or 0.0
         if width or gap:

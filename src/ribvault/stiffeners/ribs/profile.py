@@ -9,6 +9,7 @@ from ribvault.arrays import Array
 from ribvault.stiffeners.ribs.processes.milled import Milled
 from ribvault.stiffeners.ribs.processes.process import Process
 from ribvault.stiffeners.ribs.sections import Section
+from ribvault.stiffeners.ribs.stock.bars import StockBar
 
 Range = tuple[float, float]
 
@@ -25,6 +26,7 @@ class Profile:
     flange_thickness: Range = (0.0, 0.0)
     min_gap: float = 0.0
     process: Process = field(default_factory=Milled)
+    stock: tuple[StockBar, ...] = ()  # then the section and the ranges only stand for these in a ground structure
 
     @property
     def ranges(self) -> Array:

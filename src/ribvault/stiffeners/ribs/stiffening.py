@@ -27,6 +27,7 @@ from ribvault.stiffeners.ribs.search.trials import Trial, run_trial
 from ribvault.stiffeners.ribs.search.warm_start import carried_layout
 from ribvault.stiffeners.ribs.snapshots import snapshot
 from ribvault.stiffeners.stiffening import Described, Request, Snapshot, Stiffening
+from ribvault.study.config.goal_tables import OUTLAYS
 from ribvault.study.config.stiffener_tables import Stiffeners
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
 from ribvault.study.errors import SettingError
@@ -151,7 +152,7 @@ class Ribs(Stiffening):
         least_rows = 3 if study.has_peaks or to_analyse else context.elements_across_bay - 1
         for skin_mesh in context.meshes.to_finish(layout, across):
             try:
-                mesh = skin_mesh.rib_mesh(layout, freedom, least_rows, slack)
+                mesh = skin_mesh.rib_mesh(layout, context.shaped_nodes(skin_mesh, design), freedom, least_rows, slack)
             except LayoutError as error:
                 cause = error
                 continue
@@ -210,7 +211,7 @@ class Ribs(Stiffening):
     def _on_gauges(self, ribs: Layout) -> Layout:
         """The heights are then optimised again. They cannot always make up for a thinner web, so limits round up."""
         gauges = np.unique(self.context.table.choices or ())
-        rounds_up = bool(self.context.study.limits.kinds - {"mass"})
+        rounds_up = bool(self.context.study.limits.kinds - OUTLAYS)
 
         def gauge(thickness: float) -> float:
             if rounds_up:
@@ -249,7 +250,7 @@ class Ribs(Stiffening):
         fe_model = FEModel(study, skin.model, skin.mesh, skin.geometry)
         state = AnalysedDesign(fe_model, skin.mesh.nodes, {"density": np.where(wanted & (volume > 0), 1.0, 0.0)}, None)
         figures = {"count": 0, "length": 0.0, "volume": volume, "height": [0.0, 0.0], "thickness": [0.0, 0.0]}
-        return Described(state, {"stiffeners": figures})
+        return Described(state, {"stiffeners": figures | dict.fromkeys(("pieces", "joints", "sections"), 0)})
 
     def summary(self, progress: Progress | None, figures: dict[str, Any]) -> dict[str, Any]:
         context = self.context

@@ -27,6 +27,7 @@ GradientMethod = Literal[
 Weight = Annotated[float, Field(strict=True, ge=0, le=1e30)]
 ModeCount = Annotated[int, Field(strict=True, ge=0, le=100)]
 
+OUTLAYS = frozenset({"mass", "cost"})  # what less material lowers
 STRESS_LIMITS = ("stress", "tension", "compression", "failure_index")
 
 
@@ -78,8 +79,8 @@ class CaseLimits(Table):
     probes: dict[str, Positive] = Field({}, description="The largest displacement of each named probe.")
     buckling: Weight | None = Field(
         None,
-        description="The least positive buckling factor. It is 1 by default where mass is minimised; 0 lets the "
-        "shell buckle.",
+        description="The least positive buckling factor. It is 1 by default where mass or cost is minimised; 0 lets "
+        "the shell buckle.",
     )
 
     @property
@@ -107,6 +108,7 @@ class Limits(CaseLimits):
     frequency: Positive | None = Field(None, description="The least natural frequency, in Hz.")
     collapse: Positive | None = Field(None, description="The least load factor at collapse. Turns [nonlinear] on.")
     mass: Positive | None = Field(None, description="The largest mass.")
+    cost: Positive | None = Field(None, description="The largest cost, at the prices of [cost].")
     specific: list[SpecificLimits] = Field([], description="Other values for some cases or regions.")
 
     @property
@@ -121,9 +123,18 @@ class Limits(CaseLimits):
                 yield f"{key}.probes.{name}", name
 
 
+class Cost(Table):
+    """The prices, in any one currency."""
+
+    per_mass: Weight = Field(0.0, description="Of skin and ribs, in the study's unit of mass.")
+    per_length: Weight = Field(0.0, description="Of rib, where it is joined to the skin.")
+    per_piece: Weight = Field(0.0, description="Of each piece of rib. One that another crosses is two pieces.")
+    per_joint: Weight = Field(0.0, description="Of each end of a piece that is welded to another rib.")
+
+
 class Optimize(Table):
-    objective: Literal["strain_energy", "mass", "frequency", "buckling"] = Field(
-        "strain_energy", description="The first two are minimised; the lowest frequency or buckling factor is raised."
+    objective: Literal["strain_energy", "mass", "cost", "frequency", "buckling"] = Field(
+        "strain_energy", description="The first three are minimised; the lowest frequency or buckling factor is raised."
     )
     combine: Literal["sum", "worst"] = Field(
         "sum", description="How the strain energies of cases or combinations count."

@@ -4,10 +4,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from ribvault.study.config.values import Positive, Selector, Table, Vector
+from ribvault.study.config.values import Count, Name, Positive, Selector, Table, Vector
 
 _PAD_KEYS = ("volume_fraction", "radius", "spacing", "min_width")
-_RIB_KEYS = ("height", "flange", "volume", "layout", "lines", "choices")
+_WELDED_KEYS = ("stock", "max_sections", "min_angle")
+_RIB_KEYS = ("process", *_WELDED_KEYS, "height", "flange", "volume", "layout", "lines", "choices")
 
 
 def _least_first(pair: tuple[float, float]) -> tuple[float, float]:
@@ -37,11 +38,14 @@ class RibLine(Table):
     )
     height: Positive | None = Field(None, description="Fixes it for this rib.")
     thickness: Positive | None = Field(None, description="Fixes the web's for this rib.")
+    section: Name | None = Field(None, description="Instead of both: fixes this rib's stock section.")
 
     @model_validator(mode="after")
     def _has_one_course(self) -> Self:
         if len(self.given("at", "path")) != 1:
             raise ValueError("give either at, such as { x = 500 }, or path")
+        if self.section and self.given("height", "thickness"):
+            raise ValueError("a section has its own height and thickness. Leave those out")
         return self
 
 
@@ -49,11 +53,14 @@ class Stiffeners(Table):
     profile: Literal["blade", "tee", "angle", "pad"] | None = Field(
         None, description="The ribs' cross-section. Without it, the stiffeners are pads."
     )
+    process: Literal["milled", "welded"] | None = Field(
+        None, description='Ribs: "milled" by default, on any path. A welded web lies in one plane.'
+    )
     side: Literal["both", "top", "bottom"] = Field(
         "both", description='The top is where the face\'s normal points. For ribs the default is "top".'
     )
-    thickness: Size = Field(
-        description="Of a rib's web: [least, most], or one number to fix it. Of a pad: the layer on each side."
+    thickness: Size | None = Field(
+        None, description="Of a rib's web: [least, most], or one number to fix it. Of a pad: the layer on each side."
     )
     min_gap: Positive | None = Field(None, description="The least gap between stiffeners that do not meet.")
 
@@ -68,6 +75,15 @@ class Stiffeners(Table):
     lines: list[RibLine] | None = Field(None, description="Ribs that you draw.")
     choices: Annotated[list[Positive], Field(min_length=1)] | None = Field(
         None, description="Ribs: the stock gauges that a web may have, within its thickness."
+    )
+    stock: Name | Annotated[list[Name], Field(min_length=1, max_length=1000)] | None = Field(
+        None,
+        description='Welded ribs: sections such as "HP 120x7"; "flat bars", "bulb flats", "angles" or "tees"; or a CSV '
+        "file. It replaces profile, thickness and flange, and height only narrows it.",
+    )
+    max_sections: Count | None = Field(None, description="Welded ribs: how many sections or web gauges may be used.")
+    min_angle: float | None = Field(
+        None, strict=True, ge=10, le=90, description="Welded ribs: in degrees, between two that meet; 30 by default."
     )
 
     volume_fraction: float | None = Field(
@@ -90,16 +106,19 @@ class Stiffeners(Table):
 
     @property
     def are_ribs(self) -> bool:
-        return self.profile not in (None, "pad")
+        return self.profile not in (None, "pad") or self.stock is not None
 
     @property
     def pad_thickness(self) -> float:
+        assert self.thickness
         return range_of(self.thickness)[1]
 
     @model_validator(mode="before")
     @classmethod
     def _ribs_are_on_top(cls, data: Any) -> Any:
-        if not isinstance(data, dict) or data.get("profile") not in ("blade", "tee", "angle"):
+        if isinstance(data, dict) and data.get("stock"):
+            return {"side": "top", "process": "welded"} | data
+        if not isinstance(data, dict) or data.get("profile") in (None, "pad"):
             return data
         gauges = data.get("choices")
         has_gauges = isinstance(gauges, list) and gauges and all(isinstance(each, int | float) for each in gauges)
@@ -114,6 +133,8 @@ class Stiffeners(Table):
     def _pad_fault(self) -> str | None:
         if keys := self.given(*_RIB_KEYS):
             return f'{keys[0]} is for ribs. Add profile = "blade", "tee" or "angle", or remove it'
+        if self.thickness is None:
+            return "thickness is missing. Give that of the pads' layer, or a profile for ribs"
         if isinstance(self.thickness, tuple):
             return 'thickness is one number for pads. For ribs, add profile = "blade", "tee" or "angle"'
         return None
@@ -121,23 +142,39 @@ class Stiffeners(Table):
     def _rib_fault(self) -> str | None:
         if keys := self.given(*_PAD_KEYS) + ["model"] * (self.model != "density"):
             return f"{keys[0]} is for pads. Remove it; the ribs' material is limited by volume"
+        if self.layout == "given" and not self.lines:
+            return 'layout = "given" needs ribs. Add a [[stiffeners.lines]] table'
+        if self.process != "welded" and (keys := self.given(*_WELDED_KEYS)):
+            return f'{keys[0]} is for welded ribs. Set process = "welded", or remove it'
+        return self._stock_fault() if self.stock else self._plate_fault()
+
+    def _stock_fault(self) -> str | None:
+        if keys := self.given("flange", "choices"):
+            return f"{keys[0]} has no use with stock, whose sections have their own sizes. Remove one of the two"
+        if any(line.height or line.thickness for line in self.lines or ()):
+            return 'a line has a height or a thickness, but ribs come from stock. Give it a section, such as "FB 100x8"'
+        return None
+
+    def _plate_fault(self) -> str | None:
+        if any(line.section for line in self.lines or ()):
+            return "a line has a section, but there is no stock. List the sections as stock"
+        if self.thickness is None:
+            return "thickness is missing. Give the web's, or [least, most]"
         if self.height is None:
             return "height is missing. Give the ribs' greatest height above the skin"
         if (self.flange is None) != (self.profile == "blade"):
             if self.flange:
                 return 'a blade has no flange. Remove it, or give profile = "tee" or "angle"'
             return "flange is missing. Give it as flange = { width = [10, 40], thickness = [2, 8] }"
-        if self.layout == "given" and not self.lines:
-            return 'layout = "given" needs ribs. Add a [[stiffeners.lines]] table'
         least, most = range_of(self.thickness)
         if outside := [gauge for gauge in self.choices or () if not least <= gauge <= most]:
             return f"choices has {outside[0]:g}, which lies outside thickness. Widen thickness, or leave it out"
-        return self._flange_fault(self.flange, range_of(self.height)[1]) if self.flange else None
+        return self._flange_fault(self.flange, range_of(self.height)[1], least) if self.flange else None
 
-    def _flange_fault(self, flange: Flange, height: float) -> str | None:
+    def _flange_fault(self, flange: Flange, height: float, web: float) -> str | None:
         lowest = min([height, *(line.height for line in self.lines or () if line.height)])
         if range_of(flange.thickness)[1] >= lowest / 1.5:
             return "flange.thickness leaves no web, since a height includes the flange. Raise the height"
-        if range_of(flange.width)[1] <= range_of(self.thickness)[0]:
+        if range_of(flange.width)[1] <= web:
             return "flange.width is no more than the web's thickness. Widen it, or use a blade"
         return None

@@ -9,7 +9,16 @@ from ribvault.nastran.files import is_deck
 from ribvault.study.config.condition_tables import ConditionTables
 from ribvault.study.config.design_tables import Region, Shape, Shell, Sizing, Symmetry
 from ribvault.study.config.geometry_tables import Geometry, Meshing
-from ribvault.study.config.goal_tables import STRESS_LIMITS, Analysis, Combination, Limits, Optimize, Units
+from ribvault.study.config.goal_tables import (
+    OUTLAYS,
+    STRESS_LIMITS,
+    Analysis,
+    Combination,
+    Cost,
+    Limits,
+    Optimize,
+    Units,
+)
 from ribvault.study.config.materials import Laminate, Material
 from ribvault.study.config.nonlinear_table import Nonlinear
 from ribvault.study.config.stiffener_tables import Stiffeners
@@ -33,6 +42,7 @@ class StudyTables(ConditionTables):
     symmetry: Symmetry | None = None
     analysis: Analysis = Field(default_factory=Analysis.model_construct)
     nonlinear: Nonlinear | None = None
+    cost: Cost | None = None
     limits: Limits = Field(default_factory=Limits.model_construct)
     optimize: Optimize = Field(default_factory=Optimize.model_construct)
 
@@ -95,7 +105,17 @@ class StudyTables(ConditionTables):
         if self.limits.buckling is not None:
             return self.limits.buckling or None
         is_loaded = bool(self.loads) or self.is_on_deck
-        return 1.0 if self.optimize.objective == "mass" and is_loaded else None
+        return 1.0 if self.saves_material and is_loaded else None
+
+    @property
+    def saves_material(self) -> bool:
+        """Whether mass or cost is minimised."""
+        return self.optimize.objective in OUTLAYS
+
+    @property
+    def counts_material(self) -> bool:
+        """Whether mass or cost is minimised or limited."""
+        return any(map(self.is_about, OUTLAYS))
 
     @property
     def limits_stress(self) -> bool:

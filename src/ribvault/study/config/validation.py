@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ribvault.study.config.goal_tables import OUTLAYS
 from ribvault.study.config.study_tables import StudyTables
 from ribvault.study.config.values import folded
 
@@ -17,7 +18,7 @@ def inconsistencies(study: StudyTables) -> Iterator[str]:
         yield "optimize.start_from: a random start and the genetic method choose their own designs. Leave one out"
     if study.limits.collapse and study.optimize.method == "genetic" and not study.optimize.polish:
         yield 'limits.collapse: the genetic method cannot design for this by itself. Set optimize.polish = "mma"'
-    for check in (_of_mass, _of_pads, _of_ribs, _of_laminates, _of_names, _of_combinations):
+    for check in (_of_mass, _of_cost, _of_pads, _of_ribs, _of_laminates, _of_names, _of_combinations):
         yield from check(study)
 
 
@@ -46,7 +47,7 @@ def _without_loads(study: StudyTables) -> Iterator[str]:
     if not (study.analysis.frequencies or study.is_about("frequency")):
         yield f"loads: there is no load. {remedy}, or ask for analysis.frequencies"
     objective = study.optimize.objective
-    needs = {f"limits.{kind}": True for kind in sorted(study.limits.kinds - {"frequency", "mass"})} | {
+    needs = {f"limits.{kind}": True for kind in sorted(study.limits.kinds - {"frequency", *OUTLAYS})} | {
         "analysis.buckling_modes": bool(study.analysis.buckling_modes),
         "analysis.preload": bool(study.analysis.preload),
         "nonlinear": bool(study.nonlinear),
@@ -64,6 +65,7 @@ def _of_mass(study: StudyTables) -> Iterator[str]:
         "limits.frequency": study.limits.frequency,
         "limits.mass": study.limits.mass,
         "optimize.objective": study.optimize.objective in ("mass", "frequency"),
+        "cost.per_mass": study.cost and study.cost.per_mass,
     }
     for key, needed in needs.items():
         if needed and not (study.material.density or study.is_on_deck):
@@ -71,14 +73,20 @@ def _of_mass(study: StudyTables) -> Iterator[str]:
     for index, region in enumerate(study.regions):
         if region.material and study.material.density and not region.material.density:
             yield f"regions.{index}.material.density: missing. [material] has one, so give one here too"
-    is_limited = study.limits.kinds - {"mass"} or any(member.stress_limit for member in (*study.beams, *study.rods))
-    if study.optimize.objective == "mass" and not is_limited:
+    is_limited = study.limits.kinds - OUTLAYS or any(member.stress_limit for member in (*study.beams, *study.rods))
+    if study.saves_material and not is_limited:
         yield "optimize.objective: with no limit, the lightest shell is no shell. Add a stress or another to [limits]"
+
+
+def _of_cost(study: StudyTables) -> Iterator[str]:
+    if study.is_about("cost") and not (study.cost and study.cost.per_mass):
+        key = "cost.per_mass" if study.cost else "cost"
+        yield f"{key}: missing. The cost is minimised or limited, so give [cost] with at least the price of material"
 
 
 def _of_pads(study: StudyTables) -> Iterator[str]:
     may_be_fixed = any(region.stiffeners == "never" for region in study.regions)  # then the mesh tells
-    if study.pads and not (study.budget or study.is_about("mass") or may_be_fixed):
+    if study.pads and not (study.budget or study.counts_material or may_be_fixed):
         yield f"stiffeners.volume_fraction: {NO_BUDGET}"
     walls = {"shell": study.shell} | {f"regions.{index}": region for index, region in enumerate(study.regions)}
     for key, wall in walls.items():
@@ -92,8 +100,8 @@ def _of_pads(study: StudyTables) -> Iterator[str]:
 def _of_ribs(study: StudyTables) -> Iterator[str]:
     if not study.ribs:
         return
-    if not (study.ribs.volume or study.is_about("mass") or study.ribs.layout == "given"):
-        yield "stiffeners.volume: missing. Give the volume that the ribs may have, or limit or minimise the mass"
+    if not (study.ribs.volume or study.counts_material or study.ribs.layout == "given"):
+        yield "stiffeners.volume: missing. Give the volume that the ribs may have, or limit or minimise mass or cost"
     if study.optimize.method == "genetic":
         yield 'optimize.method: ribs have a search of their own, and too many sizes for "genetic". Leave this key out'
     for index, region in enumerate(study.regions):

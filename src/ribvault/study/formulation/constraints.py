@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ribvault.arrays import Array, Mask
-from ribvault.study.config.goal_tables import STRESS_LIMITS, CaseLimits, SpecificLimits
+from ribvault.study.config.goal_tables import STRESS_LIMITS, CaseLimits, Cost, SpecificLimits
 from ribvault.study.config.values import folded, listed
 from ribvault.study.design.cases import case_weights
 from ribvault.study.design.schedule import Stage
 from ribvault.study.errors import SettingError
 from ribvault.study.formulation import responses
+from ribvault.study.formulation.cost import TotalCost
 from ribvault.study.formulation.notches import notch_factors
 from ribvault.study.formulation.responses import Response
 from ribvault.study.formulation.weighting import Weighted
@@ -83,7 +84,11 @@ class Constraint:
 
 def responses_by_kind(fe_model: FEModel) -> dict[str, Response]:
     """By their keys in [limits]."""
-    return _RESPONSES | {"mass": responses.Mass(1 / fe_model.mass_unit)}
+    return _RESPONSES | {"mass": responses.Mass(1 / fe_model.mass_unit), "cost": cost_of(fe_model)}
+
+
+def cost_of(fe_model: FEModel) -> TotalCost:
+    return TotalCost(fe_model.study.cost or Cost.model_construct(), fe_model.geometry.rib_work, fe_model.mass_unit)
 
 
 def objective_of(fe_model: FEModel) -> Response:

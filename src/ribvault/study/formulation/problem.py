@@ -11,6 +11,7 @@ from ribvault.cad.geometry.model import Model
 from ribvault.fem.analysis.modes import LOOSE, TIGHT, EigenOptions
 from ribvault.fem.structure import Sensitivity
 from ribvault.optim.core.evaluation import Evaluation, Memory
+from ribvault.study.config.goal_tables import OUTLAYS
 from ribvault.study.config.schema import Study
 from ribvault.study.design.base import Design
 from ribvault.study.design.envelope import EnvelopeConstraints
@@ -88,7 +89,7 @@ class Problem:
         others = {limit.kind for index, limit in enumerate(self.limits) if index not in in_zones}
         if not self.study.limits.buckling:  # a limit that nobody asked for seldom governs
             others -= {"buckling"}
-        return bool(in_zones) and others <= {"mass"} and self.study.optimize.objective in ("mass", "strain_energy")
+        return bool(in_zones) and others <= OUTLAYS and self.study.optimize.objective in (*OUTLAYS, "strain_energy")
 
     def shaped_cad(self, x: Array) -> Model:
         shape = self.variables.shape

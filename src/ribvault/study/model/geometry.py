@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from types import MappingProxyType
 
@@ -25,6 +25,20 @@ from ribvault.study.model.given import GivenModel
 from ribvault.study.model.selection import Places, Selection
 
 
+@dataclass(frozen=True, eq=False)
+class RibWork:
+    """What it takes to fit the ribs to the skin. Finer meshes keep the numbers of its nodes."""
+
+    roots: Indices  # (sides, 2) along which ribs stand; twice where there is one on each side of the skin
+    cut_length: float = 0.0  # of those, which lies within other ribs
+    pieces: int = 0
+    joints: int = 0
+
+    def length(self, nodes: Array) -> float:
+        """Returns the length along which ribs are joined to the skin."""
+        return float(np.linalg.norm(nodes[self.roots[:, 1]] - nodes[self.roots[:, 0]], axis=1).sum()) - self.cut_length
+
+
 class Geometry(ABC):
     """A surface in its start shape, with its mesh. A study is placed on it through this interface alone."""
 
@@ -38,6 +52,7 @@ class Geometry(ABC):
     passed_over: Mapping[str, int] = MappingProxyType({})  # how many of each entry its reader has left out
     rib_elements = 0  # so many of the first elements are the webs and flanges of ribs
     rib_depth = 0.0  # the most by which they stand off the skin
+    rib_work = RibWork(np.zeros((0, 2), dtype=int))
     rib_joints: Indices = np.zeros(0, dtype=int)  # the nodes at which a rib's edge ends on the skin or on another rib
 
     @property
@@ -194,7 +209,7 @@ class RefinedGeometry(Geometry):
         flat = subdivided(Model((), self.unit, self.unit), coarse.mesh)
         self.mesh, self.spread = replace(flat.mesh, nodes=coarse.refined_nodes(coarse.mesh.nodes)), flat.spread
         self.rib_elements, self.rib_depth = 4 * coarse.rib_elements, coarse.rib_depth
-        self.rib_joints = coarse.rib_joints
+        self.rib_joints, self.rib_work = coarse.rib_joints, coarse.rib_work
         self._surface = coarse.on_mesh(self.mesh)
 
     def select(self, selector: Selector, key: str) -> Selection:

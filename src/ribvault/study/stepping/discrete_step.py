@@ -7,6 +7,7 @@ import numpy as np
 from ribvault.arrays import Array
 from ribvault.optim.core.evaluation import Evaluation
 from ribvault.optim.methods.discrete import discrete_step
+from ribvault.study.config.goal_tables import OUTLAYS
 from ribvault.study.formulation.problem import Problem
 from ribvault.study.stepping.convergence import FEASIBLE
 from ribvault.study.stepping.progress import Progress
@@ -20,7 +21,7 @@ def on_gauges(problem: Problem, x: Array) -> Array:
         return x
     x = x.copy()
     x[problem.variables.of_sizes] = problem.variables.sizes.on_gauges(
-        x[problem.variables.of_sizes], round_down=bool(problem.study.limits.mass)
+        x[problem.variables.of_sizes], round_down=bool(problem.study.limits.kinds & OUTLAYS)
     )
     return x
 

@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ribvault.arrays import Array
+from ribvault.stiffeners.ribs.layout.planes import Plane
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.sections import BLADE, Section
+from ribvault.stiffeners.ribs.stock.bars import StockBar
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +25,18 @@ class Rib:
     line: int = -1  # the index of the user's line that drew it
     fixed_height: bool = False
     fixed_thickness: bool = False
+    plane: Plane | None = None  # in which its web must lie
+    bar: StockBar | None = None  # which then gives it all its sizes
 
     @classmethod
     def even(cls, path: Polyline, section: Section, sizes: ArrayLike) -> "Rib":
         """Returns a rib of one height."""
         height, *gauges = np.asarray(sizes, dtype=float).tolist()
         return cls(path, np.array([0.0, 1.0]), np.full(2, height), gauges[0], gauges[1], gauges[2], section)
+
+    def made_of(self, bar: StockBar) -> "Rib":
+        even = Rib.even(self.path, bar.section, bar.sizes)
+        return replace(even, family=self.family, line=self.line, plane=self.plane, bar=bar)
 
     @property
     def drawn(self) -> bool:

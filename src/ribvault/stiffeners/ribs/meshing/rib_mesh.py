@@ -14,6 +14,7 @@ from ribvault.stiffeners.ribs.meshing.stations import Stations
 from ribvault.stiffeners.ribs.meshing.strip_geometry import StripGeometry
 from ribvault.stiffeners.ribs.meshing.strips import Strips
 from ribvault.stiffeners.ribs.profile import Profile
+from ribvault.study.model.geometry import RibWork
 
 
 class RibMesh:
@@ -26,7 +27,8 @@ class RibMesh:
         self.imprint, self.profile, self.skin = imprint, profile, imprint.skin
         self.freedom = freedom
         self.ribs, chains = _distinct(ribs, imprint)
-        self.stations = Stations(self.skin, chains, profile.height[1], freedom.joined)
+        planes = np.array([rib.plane.normal if rib.plane else np.zeros(3) for rib in self.ribs])
+        self.stations = Stations(self.skin, chains, profile.height[1], freedom.joined, planes)
         self.sizes = RibSizes(self.stations, self.ribs, profile, freedom, anchors)
         self.strips = Strips(self.stations, self.sizes, self.ribs, profile, rows)
         self.geometry = StripGeometry(self.stations, self.sizes, self.strips, profile)
@@ -60,6 +62,26 @@ class RibMesh:
         corners = self.strips.flanges[:, is_end]
         return np.unique(np.concatenate([stations.node[is_end], corners[corners >= 0], *tips]))
 
+    @cached_property
+    def work(self) -> RibWork:
+        """Counts the pieces and the joints. Where two ribs cross, one runs through and the other is two pieces."""
+        stations, ends, sides = self.stations, self.strips.butting_ends, len(self.profile.sides)
+        gauges = self.sizes.entries(self.sizes.start)[self.sizes.thickness]
+        cut_length = sum(
+            max(
+                (gauges[stations.rib[met.station]] / 2 / abs(met.approach) for met in self.strips.obstacles[end]),
+                default=0,
+            )
+            for end in ends
+        )
+        # Each piece has one end that it leaves in the rib's own direction, unless it is a whole ring.
+        starts = np.bincount(
+            [stations.rib[k] for k, way in ends if way > 0 and stations.behind[k] != k], minlength=len(gauges)
+        )
+        pieces = sum(max(count + (not rib.path.closed), 1) for count, rib in zip(starts.tolist(), self.ribs))
+        roots = np.tile(stations.node[stations.pieces], (sides, 1))
+        return RibWork(roots, sides * float(cut_length), sides * pieces, sides * len(ends))
+
     def root_lengths(self, nodes: Array) -> Array:
         """Of each rib."""
         first, second = nodes[self.stations.node[self.stations.pieces.T]]
@@ -75,7 +97,7 @@ class RibMesh:
         # The closing station of a ring is no end.
         ends = ends[(stations.behind[ends] == ends) | (stations.ahead[ends] == ends)]
         sides = strips.cross_lines[:, ends].reshape(-1, 2)
-        return sides[sides[:, 0] >= 0]
+        return sides[sides.min(axis=1) >= 0]
 
 
 def _distinct(ribs: Layout, imprint: Imprint) -> tuple[Layout, list[Indices]]:

@@ -23,6 +23,8 @@ _SAME_LEVEL = 1.15  # the ratio of two heights below which they become one
 _LEVEL_CLEARANCE = 1.03
 _RUNOUT_HEIGHT = 0.25  # of the greatest height: the most that a rib keeps where it ends within the skin
 _RUNOUT_LENGTH = 2.0  # in heights
+_SNIPE_LENGTH = (1 - _RUNOUT_HEIGHT) / np.tan(np.radians(30))  # in heights
+_WHOLE_FLANGE = 0.85  # of a bar's height
 _KNOT_SPACING = 2.5  # in heights, at least
 _MOST_KNOTS_ACROSS = 10  # the skin
 
@@ -55,7 +57,7 @@ class RibSizes:
         self.heights = self._interpolation(count + 3 * len(ribs))
 
         values, lower, upper = self._entries()
-        links = [*self._family_links(freedom), *self._image_links(freedom.isometries, lower < upper)]
+        links = [*self._family_links(freedom, lower < upper), *self._image_links(freedom.isometries, lower < upper)]
         self._group, self._values, self._lower, self._upper = self._levelled(links, values, lower, upper)
         self._free = np.flatnonzero(self._upper > self._lower * (1 + 1e-9))
         self.start, self.lower, self.upper = (np.log(v[self._free]) for v in (self._values, self._lower, self._upper))
@@ -66,8 +68,12 @@ class RibSizes:
         own = stations.of_rib[index]
         arcs = np.unique(stations.arc[np.r_[own[0], own[stations.sharing[own] > 1], own[-1]]])
         ends = own[[0, -1]]
-        loose = (stations.sharing[ends] == 1) & ~anchors[stations.node[ends]] & (not rib.drawn)
-        if freedom.by_family:
+        snipes = self._profile.process.snipes
+        loose = (stations.sharing[ends] == 1) & ~anchors[stations.node[ends]] & (snipes or not rib.drawn)
+        if rib.bar or (snipes and rib.fixed_height):
+            snipe = np.minimum(_SNIPE_LENGTH * rib.heights.max(), 0.4 * np.diff(arcs)[[0, -1]])
+            arcs = np.union1d(arcs, (arcs[[0, -1]] + [1, -1] * snipe)[loose])
+        elif freedom.by_family:
             runouts = np.minimum(_RUNOUT_LENGTH * height, 0.4 * np.diff(arcs)[[0, -1]])
             arcs = np.union1d(arcs, (arcs[[0, -1]] + [1, -1] * runouts)[loose])
         else:
@@ -105,17 +111,23 @@ class RibSizes:
         lower = np.minimum(lower, upper)
 
         fixed = np.zeros(len(values), dtype=bool)
-        fixed[: len(heights)] = np.array([rib.fixed_height for rib in ribs])[self._knot_rib]
+        fixed[: len(heights)] = np.array([bool(rib.bar) or rib.fixed_height for rib in ribs])[self._knot_rib]
         fixed[self.thickness] = [rib.fixed_thickness for rib in ribs]
+        fixed[self.gauges[[bool(rib.bar) for rib in ribs]]] = True
+        even = np.flatnonzero(fixed[: len(heights)])
+        full = np.array([rib.bar.height if rib.bar else rib.heights.max() for rib in ribs])[self._knot_rib[even]]
+        values[even] = np.where(self._runout[even], _RUNOUT_HEIGHT * full, full)
         lower[fixed] = upper[fixed] = values[fixed]
         return np.clip(values, lower, upper), lower, upper
 
-    def _family_links(self, freedom: Freedom) -> list[tuple[int, int]]:
+    def _family_links(self, freedom: Freedom, variable: Mask) -> list[tuple[int, int]]:
         if not freedom.by_family:
             return []
         keys = np.array([rib.family if rib.family >= 0 else -1 - index for index, rib in enumerate(self._ribs)])
         kinds = np.r_[self._runout.astype(int), np.repeat([2, 3, 4], len(keys))]
-        labels = np.c_[np.r_[keys[self._knot_rib], np.tile(keys, 3)], kinds]
+        labels = np.c_[
+            np.r_[keys[self._knot_rib], np.tile(keys, 3)], kinds, np.where(variable, -1, np.arange(len(kinds)))
+        ]
         _, first, label = np.unique(labels, axis=0, return_index=True, return_inverse=True)
         return list(enumerate(first[label.ravel()].tolist()))
 
@@ -161,7 +173,8 @@ class RibSizes:
             level = [
                 (short, tall)
                 for short, tall in steps
-                if value[group[tall]] < _SAME_LEVEL * value[group[short]] and low[group[tall]] <= high[group[short]]
+                if value[group[tall]] < _SAME_LEVEL * value[group[short]]
+                and low[group[tall]] <= high[group[short]] * (1 + 1e-9)
             ]
             if not level:
                 break
@@ -172,6 +185,12 @@ class RibSizes:
             high[short] = min(high[short], max(middle / _LEVEL_CLEARANCE, value[short]))
             low[tall] = max(low[tall], min(middle * _LEVEL_CLEARANCE, value[tall]))
         return group, value, low, high
+
+    @cached_property
+    def is_sniped(self) -> Mask:
+        """Marks the stations on the slope at a stock bar's end, where its flange is cut away."""
+        full = np.array([rib.bar.height if rib.bar else 0.0 for rib in self._ribs])[self._stations.rib]
+        return self.heights @ self.entries(self.start) < _WHOLE_FLANGE * full
 
     def levels(self, column: Indices) -> list[Indices]:
         """The stations of a column, in groups of the same height, the lowest first."""

@@ -1,7 +1,7 @@
 """The stations of the ribs, one at each node along each root, and the way that a rib stands at each.
 
-A rib stands along the skin's normal. Where it crosses a crease it stands in the mitre plane, and leans back to the
-normal over a stretch about as long as it is high, so that no element of its web folds over.
+A rib stands along the skin's normal, or as near to that as its plane allows. Where it crosses a crease it stands
+in the mitre plane, and leans back over a stretch about as long as it is high, so that its web does not fold.
 """
 
 from collections import defaultdict
@@ -15,6 +15,7 @@ from ribvault.cad.geometry.vectors import unit_vectors
 from ribvault.stiffeners.ribs.layout.skin import Skin
 
 _LONGEST_MITRE = 2.2  # in heights; ribs that meet across a sharper fold are joined at their roots only
+_DISTINCT_PLANES = 0.01  # one less the cosine between two planes, below which they count as one
 _LEAN = 0.1  # the least that counts as one, in heights
 _LEAN_STRETCH = 2.5  # times the distance by which the tip leans
 _LEAST_TIP_LENGTH = 0.15  # of the root's, in an element on a concave side
@@ -26,8 +27,11 @@ class Stations:
     A closed rib has a station at each of its two ends, in the same column.
     """
 
-    def __init__(self, skin: Skin, chains: list[Indices], height: float, joined: bool) -> None:
-        """`height` is the greatest. Unless `joined`, two ribs that meet share only their root's node."""
+    def __init__(self, skin: Skin, chains: list[Indices], height: float, joined: bool, planes: Array) -> None:
+        """`height` is the greatest. Unless `joined`, two ribs that meet share only their root's node.
+
+        `planes` has the unit normal of each rib's plane, or zeros for a web that follows the skin's normal.
+        """
         self.skin, self.node = skin, np.concatenate(chains)
         self.rib = np.repeat(np.arange(len(chains)), [len(chain) for chain in chains])
         self.of_rib = np.split(np.arange(len(self.node)), np.flatnonzero(np.diff(self.rib)) + 1)
@@ -45,6 +49,9 @@ class Stations:
             closed = self.node[first] == self.node[last]
             self.behind[first], self.ahead[last] = (last - 1, first + 1) if closed else (first, last)
         self.beside, self._end_normals = self._elements_beside()
+        self._planes = planes[self.rib]
+        across = self._planes[self.pieces]
+        self._end_normals = unit_vectors(self._end_normals - np.sum(self._end_normals * across, -1)[..., None] * across)
         self.column = self._columns(joined)
         self.directors = self._directors(height)
 
@@ -92,6 +99,19 @@ class Stations:
                 owner[stations] = -1
         return np.unique(np.c_[self.node, owner], axis=0, return_inverse=True)[1].ravel()
 
+    @property
+    def has_planes(self) -> bool:
+        return bool(self._planes.any())
+
+    @cached_property
+    def projectors(self) -> Array:
+        """Returns, for each column, the projector (3, 3) onto the directions that lie in all its webs' planes."""
+        spreads = np.zeros((len(self.in_column), 3, 3))
+        np.add.at(spreads, self.column, self._planes[:, :, None] * self._planes[:, None])
+        strengths, axes = np.linalg.eigh(spreads)
+        barred = axes * ((strengths > _DISTINCT_PLANES) & [False, True, True])[:, None]
+        return np.eye(3) - barred @ barred.swapaxes(1, 2)
+
     def _directors(self, height: float) -> Array:
         """(columns, 3): from the root to the point that lies a unit above the skin."""
         columns = self.column[self.pieces]
@@ -103,6 +123,9 @@ class Stations:
             mitre = _mitre(self._normals_at(self.in_column[column]))
             directors[column] = directors[column] if mitre is None else mitre
 
+        for column in np.flatnonzero(np.trace(self.projectors, axis1=1, axis2=2) < 2):
+            line = unit_vectors(self.projectors[column] @ directors[column])
+            directors[column] = line / np.mean(self._normals_at(self.in_column[column]) @ line)
         leans = directors[columns] - self._end_normals
         creases = np.argwhere(np.linalg.norm(leans, axis=-1) > _LEAN)
         anchored = (self.sharing > 1) | np.isin(self.column, columns[tuple(creases.T)])

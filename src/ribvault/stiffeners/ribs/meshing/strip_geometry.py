@@ -109,11 +109,19 @@ class StripGeometry:
         laterals = flange_directions(stations, self._profile, self._strips.sections)[station]
         frames = self._frames(skin_nodes)
         start_frames = _evaluate(casadi.Function("frames", [skin_nodes], frames), stations.skin.mesh.nodes)
-        nodes = _rows(skin_nodes, stations.node[station])
-        for axis, start_axis in zip(frames, start_frames):
-            upward, sideways = (np.sum(start_axis[column] * vectors, axis=1) for vectors in (directors, laterals))
-            nodes += _scaled(_rows(axis, column), elevation * upward + width * (offset * sideways))
-        return nodes
+
+        def turned(vectors: Array) -> MX:
+            parts = (_scaled(_rows(axis, column), np.sum(start[column] * vectors, axis=1)) for axis, start in axes)
+            return sum(parts, MX.zeros(len(column), 3))
+
+        axes = list(zip(frames, start_frames))
+        upward = turned(directors)
+        if stations.has_planes:  # a change of shape turns the skin, and leaves a web in its plane
+            projectors = stations.projectors[column]
+            in_plane = casadi.horzcat(*(casadi.sum2(upward * projectors[:, row]) for row in range(3)))
+            upward = _scaled(_unit(in_plane), np.linalg.norm(directors, axis=1))
+        roots = _rows(skin_nodes, stations.node[station])
+        return roots + _scaled(upward, elevation) + _scaled(turned(laterals), width * offset)
 
     def _linear(self, entries: MX, forms: Array, places: Indices) -> MX:
         """Evaluates linear forms (n, 4) in a section's sizes, each at the mean height of some stations (n, k)."""
@@ -157,11 +165,8 @@ class StripGeometry:
 
     @cached_property
     def _butting_ends(self) -> list[tuple[int, int]]:
-        """The station and the way of each end of a piece that butts against something. A ring has each only once."""
-        last = {int(own[-1]) for own in self._stations.of_rib}
-        first = {int(own[0]) for own in self._stations.of_rib}
-        ends = [(k, way) for k, way in self._strips.obstacles if k not in (last if way > 0 else first)]
-        return ends or [(0, 0)]
+        """CasADi needs at least one, so a layout without any gets one that meets nothing."""
+        return self._strips.butting_ends or [(0, 0)]
 
     def _cutbacks(self, entries: MX, ends: Indices, plates: Indices) -> MX:
         """Returns the mean of the distances by which a plate's two edges stop short of the junction, at each end."""
@@ -237,7 +242,7 @@ def _rows(values: MX, rows: Indices) -> MX:
     return values[rows.tolist(), :]
 
 
-def _scaled(vectors: MX, factors: MX) -> MX:
+def _scaled(vectors: MX, factors: MX | Array) -> MX:
     return vectors * casadi.repmat(factors, 1, 3)
 
 

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ribvault.arrays import Indices
+from ribvault.arrays import Indices, Mask
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.meshing.junctions import obstacles
 from ribvault.stiffeners.ribs.meshing.sizes import RibSizes
@@ -50,9 +50,15 @@ class Strips:
         self.flanges = np.full((*self.webs.shape[:2], max(len(section.strips) for section in sections)), _NO_NODE)
         for index, side in enumerate(sides):
             self._add_webs(self.webs[index], side, sizes, sizes.heights @ entries)
-            self._add_flanges(self.flanges[index], side)
+            self._add_flanges(self.flanges[index], side, sizes.is_sniped)
         self._add_elements()
         self.obstacles = obstacles(stations, sizes.junction_heights(entries), sizes.ribs(sizes.start), profile.process)
+
+    @property
+    def butting_ends(self) -> list[tuple[int, int]]:
+        """Returns the station and the way of each end of a piece that meets another rib. A ring has each only once."""
+        first, last = ({int(own[end]) for own in self._stations.of_rib} for end in (0, -1))
+        return [(k, way) for k, way in self.obstacles if k not in (last if way > 0 else first)]
 
     def _add(self, node: StripNode) -> int:
         self.nodes.append(node)
@@ -74,12 +80,12 @@ class Strips:
                     node = StripNode(leader, side, rise, 0.0, lower[0], min(row / shared, 1 - rise))
                     webs[level, row] = webs[lower[0], -1] if row == shared else self._add(node)
 
-    def _add_flanges(self, flanges: Indices, side: int) -> None:
+    def _add_flanges(self, flanges: Indices, side: int, is_sniped: Mask) -> None:
         roots = self._stations.node
         for own, section in zip(self._stations.of_rib, self.sections):
             is_closed = roots[own[0]] == roots[own[-1]]
             for station in own[:-1] if is_closed else own:
-                for number, strip in enumerate(section.strips):
+                for number, strip in enumerate(() if is_sniped[station] else section.strips):
                     node = StripNode(station, side, strip.rise, strip.offset)
                     flanges[station, number] = roots[station] if strip.closes else self._add(node)
             if is_closed:
@@ -108,6 +114,6 @@ class Strips:
         elements = np.stack(
             [lines[:, :, start, 0], lines[:, :, end, 0], lines[:, :, end, 1], lines[:, :, start, 1]], -1
         )
-        exists = elements[..., 0] != _NO_NODE
+        exists = np.all(elements != _NO_NODE, axis=-1)
         line, self.side, self.piece = np.nonzero(exists)
         self.elements, self.strip = elements[exists], np.maximum(line - (self.webs.shape[2] - 1), WEB)

@@ -16,8 +16,11 @@ from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.layout.rib import Rib
 from ribvault.stiffeners.ribs.layout.skin import Skin
-from ribvault.stiffeners.ribs.model.drawn import drawn_ribs, profile_of, too_high
+from ribvault.stiffeners.ribs.model.drawn import drawn_ribs, too_high
 from ribvault.stiffeners.ribs.model.meshes import SkinMeshes
+from ribvault.stiffeners.ribs.model.profiles import profile_of
+from ribvault.stiffeners.ribs.model.skin_mesh import SkinMesh
+from ribvault.stiffeners.ribs.processes.process import Footing
 from ribvault.stiffeners.ribs.seeds.charts import Chart, charts_of
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
@@ -34,10 +37,10 @@ class RibContext:
         """`source` is the geometry file, and `whole` reads all its faces. `token` tells contexts apart in a worker."""
         assert skin.study.ribs
         self.skin, self.study, self.table, self.settings = skin, skin.study, skin.study.ribs, settings.DEFAULTS
-        self.layout, self.profile = self.table.layout or "free", profile_of(self.table)
+        self.layout, self.profile = self.table.layout or "free", profile_of(self.study)
         self._source, self._token = source, token or uuid.uuid4().hex
         self.meshes = SkinMeshes(skin.fe_model, whole, self.profile, self.settings)
-        self.drawn = drawn_ribs(self.table, self.profile, skin.fe_model.geometry, self.meshes.own.skin)
+        self.drawn = drawn_ribs(self.study, self.profile, skin.fe_model.geometry, self.meshes.own.skin)
         self._check()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -70,6 +73,8 @@ class RibContext:
 
     def _least_area(self, rib: Rib) -> float:
         profile = self.profile
+        if profile.stock:
+            return len(profile.sides) * (rib.bar if rib.bar and rib.fixed_thickness else profile.stock[0]).area
         height = rib.mean_height if rib.fixed_height else profile.height[0]
         thickness = rib.thickness if rib.fixed_thickness else profile.thickness[0]
         return profile.area([height, thickness, profile.flange_width[0], profile.flange_thickness[0]])
@@ -78,11 +83,17 @@ class RibContext:
     def volume(self) -> float | None:
         """Returns about what the ribs may have, if the study limits that."""
         volumes = [self.table.volume] if self.table.volume else []
-        if (mass := self.study.limits.mass) and self.study.optimize.objective != "mass":
+        density = float(self.skin.fe_model.wall.mass_density.mean())
+        if (mass := self.study.limits.mass) and not self.study.saves_material:
             spare = mass - self.skin.fe_model.start_structure.total_mass
             # A skin that is sized can give some of its mass to the ribs.
             spare = max(spare, mass / (4 if self.study.sizing else 100))
-            volumes.append(spare / float(self.skin.fe_model.wall.mass_density.mean()))
+            volumes.append(spare / density)
+        if (cost := self.study.limits.cost) and self.study.cost and not self.study.saves_material:
+            spare = cost / self.study.cost.per_mass - self.skin.fe_model.start_structure.total_mass
+            volumes.append(
+                max(spare / 2, cost / self.study.cost.per_mass / (8 if self.study.sizing else 100)) / density
+            )
         return min(volumes, default=None)
 
     @property
@@ -152,6 +163,15 @@ class RibContext:
             count = along if before is None or before.counts[0] != along else across
             return pattern.with_counts(count, count)
         return pattern
+
+    def shaped_nodes(self, skin_mesh: SkinMesh, design: Array) -> Array:
+        """Returns a mesh's nodes in the shape of the skin's `design`."""
+        shape, x, mesh = self.skin.variables.shape, design[self.skin.variables.of_shape], skin_mesh.skin.mesh
+        return shape.on(mesh, x).nodes(x) if shape and x.any() else mesh.nodes
+
+    def footing(self, design: Array) -> Footing:
+        """Returns the mesh on which the search draws its layouts."""
+        return self.meshes.first.footing(self.shaped_nodes(self.meshes.first, design))
 
     def start_design(self) -> Array:
         return self.skin.variables.start(STAGES[LAST_STAGE], self.study.optimize.start)

@@ -1,4 +1,4 @@
-"""What the stiffeners' table says of the ribs: their profile, and those that the user draws."""
+"""The ribs that the user draws, and the checks on them."""
 
 from dataclasses import replace
 
@@ -7,19 +7,20 @@ import numpy as np
 from ribvault.cad.messages import place_of
 from ribvault.stiffeners.ribs.layout.crossings import meetings
 from ribvault.stiffeners.ribs.layout.layout import Layout
+from ribvault.stiffeners.ribs.layout.planes import ShapedSkin
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.layout.rib import Rib
 from ribvault.stiffeners.ribs.layout.skin import Skin
 from ribvault.stiffeners.ribs.layout.spacing import Samples
+from ribvault.stiffeners.ribs.processes.welded import STEEPEST_LEAN, Welded
 from ribvault.stiffeners.ribs.profile import Profile
-from ribvault.stiffeners.ribs.sections import SECTIONS
-from ribvault.study.config.stiffener_tables import RibLine, Stiffeners, range_of
+from ribvault.stiffeners.ribs.stock.store import known_bar
+from ribvault.study.config.schema import Study
+from ribvault.study.config.stiffener_tables import RibLine
 from ribvault.study.errors import SettingError
 from ribvault.study.model.geometry import Geometry
 
-_SIDES = {"top": (1,), "bottom": (-1,), "both": (1, -1)}
-_LEAST_HEIGHT = 0.1  # of the greatest, unless the study gives one
-_LEAST_WEB = 1.5  # the least height, in flange thicknesses
+_OFF_PLANE = 1e-3  # of a welded rib's length; a path that is nearer is put in its plane
 _OFF_SKIN = 0.05  # of the model's size: a path's point that lies further from the skin is taken for a mistake
 _JUMP = 3.0  # elements: a projection that leaps so far has changed to another part of the skin
 _HAIR = 0.02  # elements
@@ -27,36 +28,64 @@ _CORNER = np.radians(10)  # of a drawn polygon
 HIGHEST_IN_RADII = 0.85  # on a concave side
 
 
-def profile_of(table: Stiffeners) -> Profile:
-    assert table.height and table.profile and table.profile != "pad"
-    none = 0.0, 0.0
-    width, flange = (range_of(table.flange.width), range_of(table.flange.thickness)) if table.flange else (none, none)
-    least, most = table.height if isinstance(table.height, tuple) else (_LEAST_HEIGHT * table.height, table.height)
-    thickness = (min(table.choices), max(table.choices)) if table.choices else range_of(table.thickness)
-    height = max(least, _LEAST_WEB * flange[1]), most
-    return Profile(SECTIONS[table.profile], _SIDES[table.side], height, thickness, width, flange, table.min_gap or 0.0)
-
-
 def concave_radii(skin: Skin, profile: Profile) -> np.ndarray:
     """For each element, the least radius of the skin towards a side that has ribs."""
     return 1 / np.maximum(np.max([skin.concave_curvature(side) for side in profile.sides], axis=0), 1e-300)
 
 
-def drawn_ribs(table: Stiffeners, profile: Profile, geometry: Geometry, skin: Skin) -> Layout:
+def drawn_ribs(study: Study, profile: Profile, geometry: Geometry, skin: Skin) -> Layout:
     """Returns the user's ribs, at the middle of any ranges. A line that branches or turns a corner is several ribs."""
-    assert table.height
-    flange = float(np.mean(profile.flange_width)), float(np.mean(profile.flange_thickness))
-    usual_height, ribs = float(np.mean(range_of(table.height))), []
-    for index, line in enumerate(table.lines or ()):
+    assert study.ribs
+    ribs = []
+    for index, line in enumerate(study.ribs.lines or ()):
         key = f"stiffeners.lines.{index}"
-        height, thickness = line.height or usual_height, line.thickness or float(np.mean(profile.thickness))
         for path in _paths(line, key, geometry, skin):
-            _check_radius(path, height, skin, profile, f"{key}.height" if line.height else "stiffeners.height")
-            rib = replace(Rib.even(path, profile.section, [height, thickness, *flange]), line=index)
-            ribs.append(replace(rib, fixed_height=bool(line.height), fixed_thickness=bool(line.thickness)))
+            rib = replace(_sized(path, line, key, study, profile), line=index)
+            _check_radius(path, rib.mean_height, skin, profile, f"{key}.height" if line.height else "stiffeners.height")
+            ribs.append(rib)
+    if isinstance(profile.process, Welded):
+        ribs = [_in_one_plane(rib, skin, geometry.unit) for rib in ribs]
+        _check_angles(ribs, profile.process, skin)
     _check_apart(ribs, profile, skin)
     _check_flanges_apart(ribs, profile, skin)
     return Layout(ribs)
+
+
+def _sized(path: Polyline, line: RibLine, key: str, study: Study, profile: Profile) -> Rib:
+    assert study.ribs
+    if profile.stock:
+        usual = profile.stock[len(profile.stock) // 2]
+        bar = known_bar(line.section, f"{key}.section", study) if line.section else usual
+        return replace(Rib.even(path, bar.section, bar.sizes), bar=bar, fixed_thickness=bool(line.section))
+    _, web, width, flange = profile.ranges.mean(axis=0)
+    height = line.height or float(np.mean(study.ribs.height or 0.0))
+    rib = Rib.even(path, profile.section, [height, line.thickness or web, width, flange])
+    return replace(rib, fixed_height=bool(line.height), fixed_thickness=bool(line.thickness))
+
+
+def _in_one_plane(rib: Rib, skin: Skin, unit: str) -> Rib:
+    shaped = ShapedSkin(skin, skin.mesh.nodes)
+    plane, key = shaped.best_plane(rib.path), f"stiffeners.lines.{rib.line}"
+    if (deviation := shaped.deviation(rib.path, plane)) > max(_OFF_PLANE * rib.path.length, rib.thickness / 4):
+        fault = f"it leaves the nearest by {deviation:.3g} {unit}"
+    elif (lean := shaped.lean(rib.path, plane)) > STEEPEST_LEAN:
+        fault = f"the only one leans by {np.degrees(lean):.0f} degrees from the skin's normal"
+    else:
+        return replace(rib, path=shaped.cut(rib.path, plane), plane=plane)
+    raise SettingError(
+        key,
+        f"a welded rib must lie in one plane that stands off the skin, but {fault}. Draw it as a plane's cut, such as "
+        'at = { x = 500 }, or as several straight lines, or use process = "milled".',
+    )
+
+
+def _check_angles(ribs: list[Rib], process: Welded, skin: Skin) -> None:
+    for first, second, angle, place in process.sharp_junctions(ribs, skin.element_size / 4):
+        raise SettingError(
+            f"stiffeners.lines.{ribs[second].line}",
+            f"this meets line {ribs[first].line} at {np.degrees(angle):.3g} degrees near {place_of(place, 4)}, "
+            f"and stiffeners.min_angle is {np.degrees(process.least_angle):g}. Turn one of them, or lower that.",
+        )
 
 
 def _paths(line: RibLine, key: str, geometry: Geometry, skin: Skin) -> list[Polyline]:
@@ -130,19 +159,20 @@ def too_high(key: str, height: float, radius: float, place: np.ndarray) -> Setti
 
 def _check_flanges_apart(ribs: list[Rib], profile: Profile, skin: Skin) -> None:
     """Flanges may only touch where their ribs meet, since only there are they cut to fit."""
-    if len(ribs) < 2 or not profile.section.has_flange:
+    widest = [rib.sizes if rib.bar else profile.ranges[1] for rib in ribs]
+    if len(ribs) < 2 or not any(rib.section.has_flange for rib in ribs):
         return
-    paths, width, web = [rib.path for rib in ribs], profile.flange_width[1], profile.thickness[1]
+    paths, (_, web, width, flange) = [rib.path for rib in ribs], np.max(widest, axis=0)
     samples = Samples(paths, min(width, skin.element_size) / 2)
     pairs = samples.abreast(2 * width + profile.min_gap)
     owners, offsets = samples.owner[pairs], np.diff(samples.points[pairs], axis=1)[:, 0]
     lefts = np.cross(skin.locator.locate(samples.points).of(skin.normals), samples.tangents)
     distances = np.einsum("pex,px->pe", lefts[pairs], offsets) * [1, -1]  # to the left of each, to the other
-    right, left = profile.section.reach(profile.ranges[1])
+    right, left = np.transpose([rib.section.reach(sizes) for rib, sizes in zip(ribs, widest)])[:, owners]
     reaches = np.where(distances > 0, left, right)
     # A flange passes under a higher one, but not through its web.
-    heights = np.array([rib.heights[0] if rib.fixed_height else np.nan for rib in ribs])[owners]
-    is_above = heights - heights[:, ::-1] > profile.flange_thickness[1]
+    heights = np.array([rib.heights[0] if rib.fixed_height or rib.bar else np.nan for rib in ribs])[owners]
+    is_above = heights - heights[:, ::-1] > flange
     needed = np.where(is_above, web / 2, reaches).sum(axis=1) + profile.min_gap
     too_close = np.abs(distances).mean(axis=1) < needed * (1 - 1e-3)
     meeting = {tuple(pair) for pair in meetings(paths, skin.element_size / 4)[0].tolist()}

@@ -79,7 +79,7 @@ class RibbedGeometry(_RibbedSurface):
         mesh = replace(skin, nodes=nodes, elements=elements, face=skin.face[ribs.carriers], uv=uv)
         super().__init__(skin_mesh.geometry, mesh, len(ribs.strips.elements), ribs.roots)
         self.rib_depth = float(np.linalg.norm(nodes - nodes[ribs.roots], axis=1).max())
-        self.rib_joints, self.skin = ribs.joints, skin_mesh.geometry
+        self.rib_joints, self.rib_work, self.skin = ribs.joints, ribs.work, skin_mesh.geometry
         if self.skin.given:
             uncut, own = (axes(each.grid, each.grid.gather(each.mesh.nodes)) for each in (self.skin, self))
             turns = np.arctan2(*(np.sum(uncut[parents, axis] * own[:, 0], axis=1) for axis in (1, 0)))

@@ -170,4 +170,7 @@ class RibbedProblem:
             "volume": float((structure.volume * structure.areas)[self.ribs.of_strips].sum()),
             "height": [float(heights.min()), float(heights.max())],
             "thickness": [min(thicknesses), max(thicknesses)],
+            "pieces": self.ribs.work.pieces,
+            "joints": self.ribs.work.joints,
+            "sections": len({rib.bar or rib.thickness for rib in ribs}),
         }

@@ -9,6 +9,7 @@ from ribvault.arrays import Array, Indices, Mask
 from ribvault.cad.messages import place_of
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.layout.orientation import reversed_elements, turned_over
+from ribvault.stiffeners.ribs.layout.planes import ShapedSkin
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.layout.skin import Skin
 from ribvault.stiffeners.ribs.meshing.imprint import imprint
@@ -83,14 +84,15 @@ class SkinMesh:
         sides = np.sort(skin.sides[skin.is_free & np.repeat(skin.allowed, 4)], axis=1)
         return skin.lines_of(sides[~np.isin(sides @ [count, 1], np.sort(self._held_sides, axis=1) @ [count, 1])])
 
-    @cached_property
-    def footing(self) -> Footing:
-        return Footing(self.skin, self.borders, self.skin.mesh.nodes[self._kept_points], self.profile.gap)
+    def footing(self, nodes: Array) -> Footing:
+        """`nodes` are this mesh's, in the design's shape."""
+        fixed_points = self.skin.mesh.nodes[self._kept_points]
+        return Footing(self.skin, self.borders, fixed_points, self.profile.gap, ShapedSkin(self.skin, nodes))
 
-    def rib_mesh(self, layout: Layout, freedom: Freedom, least_rows: int, slack: float) -> RibMesh:
+    def rib_mesh(self, layout: Layout, nodes: Array, freedom: Freedom, least_rows: int, slack: float) -> RibMesh:
         """`slack` is how far the paths may be off this mesh, as they come from another."""
         skin, profile = self.skin, self.profile
-        ribs = profile.process.fitted(layout, self.footing, slack)
+        ribs = profile.process.fitted(layout, self.footing(nodes), slack)
         pinned = np.union1d(self.geometry.fixed_nodes, self._kept_points)
         cut = imprint(skin, ribs, self._kept_lines, pinned, self.geometry.project)
         anchors = np.zeros(len(cut.skin.mesh.nodes), dtype=bool)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ribvault.arrays import Array
 from ribvault.stiffeners.ribs.layout.layout import Layout
+from ribvault.stiffeners.ribs.layout.planes import ShapedSkin
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.layout.rib import Rib
 from ribvault.stiffeners.ribs.layout.skin import Skin
@@ -19,10 +20,12 @@ class Footing:
     borders: Sequence[Polyline]  # the free edges, the creases and the joints
     fixed_points: Array  # (points, 3) of supports, loads and probes
     gap: float  # the least distance between the roots of ribs that do not meet
+    shaped: ShapedSkin
 
 
 class Process(ABC):
     name: str
+    snipes = False  # every end within the skin is cut on a slope, also a drawn rib's
 
     @abstractmethod
     def buildable(self, ribs: Sequence[Rib], footing: Footing, spacing: float, shortest: float) -> Layout:

@@ -22,6 +22,7 @@ from ribvault.stiffeners.ribs.seeds.drawing import drawn_from
 from ribvault.stiffeners.ribs.seeds.ground_structure import GroundStructure, member_sizes
 from ribvault.stiffeners.ribs.seeds.net import lay_net
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern, pattern_paths
+from ribvault.study.config.goal_tables import OUTLAYS
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
 from ribvault.study.formulation.constraints import case_weights
 from ribvault.study.model.fe_model import FEModel
@@ -33,7 +34,7 @@ _MODE_POWER = 8  # of the p-norm over the modes
 _STATICS_BESIDE_MODES = 0.25  # the weight of the strain energy in a study that limits only modes
 
 
-def pattern_layout(context: RibContext, pattern: Pattern, like: Layout) -> Layout:
+def pattern_layout(context: RibContext, pattern: Pattern, design: Array, like: Layout) -> Layout:
     """Returns no ribs if the pattern lacks an imposed symmetry. Sizes follow the volume, or `like`."""
     skin, profile, spacing = context.first_skin, context.profile, pattern.spacing(context.chart)
     paths = pattern_paths(pattern, skin, context.charts, context.free_edges)
@@ -43,9 +44,7 @@ def pattern_layout(context: RibContext, pattern: Pattern, like: Layout) -> Layou
         return Layout()
     ribs = [replace(Rib.even(path, profile.section, np.zeros(4)), family=family) for family, path in paths]
     crowded, shortest = max(profile.gap, context.settings.crowded * spacing), context.settings.shortest * spacing
-    layout = profile.process.buildable(
-        [*_drawn_like(context, like), *ribs], context.meshes.first.footing, crowded, shortest
-    )
+    layout = profile.process.buildable([*_drawn_like(context, like), *ribs], context.footing(design), crowded, shortest)
     drawn, own = layout.drawn, layout[len(context.drawn) :]
     if not own:
         return Layout()
@@ -60,7 +59,7 @@ def pattern_layout(context: RibContext, pattern: Pattern, like: Layout) -> Layou
     def sized(rib: Rib) -> Rib:
         model = earlier.get(rib.family, next(iter(earlier.values()), usual))
         even = Rib.even(rib.path, model.section, [model.heights.max(), *model.sizes[1:]])
-        return replace(even, family=rib.family)
+        return replace(even, family=rib.family, plane=rib.plane)
 
     return Layout([*drawn, *map(sized, own)])
 
@@ -98,9 +97,7 @@ def ground_structure_layout(context: RibContext, cells: int, design: Array, like
         context.isometries,
     )
 
-    volume = (
-        context.table.volume if context.study.optimize.objective != "mass" and not context.study.limits.mass else None
-    )
+    volume = context.table.volume if not context.study.counts_material else None
     volume = (
         volume
         or like.volume(len(profile.sides))
@@ -112,7 +109,9 @@ def ground_structure_layout(context: RibContext, cells: int, design: Array, like
         return Layout()
     areas = GroundStructure(skin_mesh.skin, net, drawn, _bare_skin(context, skin_mesh, design), profile, spare).areas()
     ribs = drawn_from(net, member_sizes(areas, profile, penalty=1.0), areas > 0, profile.section) if areas.any() else []
-    layout = profile.process.buildable([*drawn, *ribs], first.footing, profile.gap, context.settings.shortest * cell)
+    layout = profile.process.buildable(
+        [*drawn, *ribs], context.footing(design), profile.gap, context.settings.shortest * cell
+    )
     return layout if len(layout) > len(drawn) else Layout()
 
 
@@ -125,7 +124,11 @@ def _bare_skin(context: RibContext, skin_mesh: SkinMesh, design: Array) -> BareS
     structure, cases = fe_model.structure(wall, nodes), list(fe_model.conditions.cases.values())
     bare, dofs = fe_model.solve(structure).solved, 6 * len(nodes)
     has_modes = study.is_about("frequency"), study.is_about("buckling") or study.is_about("collapse")
-    only_modes = study.optimize.objective != "strain_energy" and study.limits.kinds <= {"frequency", "buckling", "mass"}
+    only_modes = study.optimize.objective != "strain_energy" and study.limits.kinds <= {
+        "frequency",
+        "buckling",
+        *OUTLAYS,
+    }
     modes: Memory = {}
 
     def responder(node_pairs: Indices) -> Respond:

@@ -51,7 +51,7 @@ def run_trial(context: RibContext, trial: Trial) -> Candidate:
     design, like = (trial.like.design, trial.like.layout) if trial.like else (context.start_design(), Layout())
     try:
         if isinstance(trial.start, Pattern):
-            layout = pattern_layout(context, trial.start, like)
+            layout = pattern_layout(context, trial.start, design, like)
         elif isinstance(trial.start, GroundNet):
             layout = ground_structure_layout(context, trial.start.cells, design, like)
         else:
@@ -77,7 +77,11 @@ def _posed(context: RibContext, trial: Trial, layout: Layout, design: Array) -> 
     skin_mesh = context.meshes.for_trial(bay / settings.elements_across_bay)
     freedom = Freedom(by_family, joined=not by_family, isometries=context.isometries)
     mesh = skin_mesh.rib_mesh(
-        layout, freedom, context.elements_across_bay - 1, settings.slack * first.skin.element_size
+        layout,
+        context.shaped_nodes(skin_mesh, design),
+        freedom,
+        context.elements_across_bay - 1,
+        settings.slack * first.skin.element_size,
     )
     reach = 0.0
     if trial.scope == Scope.PATHS:
@@ -153,4 +157,6 @@ def _tidied(context: RibContext, ribbed: RibbedProblem, x: Array) -> Layout:
     low = min(context.settings.negligible_height * profile.height[0], profile.height[1] / 4)
     needless = np.array([rib.heights.max() < low and not (rib.drawn or context.study.has_peaks) for rib in ribs])
     touching = min(profile.gap, first.skin.element_size) / 4
-    return profile.process.buildable(without_needless(ribs, needless, first.borders, touching), first.footing, 0.0, 0.0)
+    return profile.process.buildable(
+        without_needless(ribs, needless, first.borders, touching), context.footing(ribbed.skin_design(x)), 0.0, 0.0
+    )

@@ -29,12 +29,12 @@ def carried_layout(earlier: Candidate, earlier_bounds: Array, context: RibContex
         beside = np.linalg.norm(np.cross(located.of(skin.corners) - moved.at(arcs), located.of(skin.normals)), axis=1)
         on_skin = (beside < skin.element_size / 2) & skin.allowed[located.elements]
         parts = [] if rib.drawn else moved.parts_where(arcs, on_skin)
-        moved_rib = replace(rib, path=moved, fixed_thickness=False)
+        moved_rib = replace(rib, path=moved, fixed_thickness=False, plane=None)
         ribs += [
             replace(moved_rib if part is moved else moved_rib.on(part), path=skin.locator.drape(part)) for part in parts
         ]
     profile = context.profile
-    layout = profile.process.buildable(ribs, context.meshes.first.footing, profile.gap, skin.element_size)
+    layout = profile.process.buildable(ribs, context.footing(context.start_design()), profile.gap, skin.element_size)
     return (
         replace(earlier, layout=layout, merit=np.inf, scope=Scope.PATHS) if len(layout) > len(context.drawn) else None
     )

@@ -41,7 +41,7 @@ class SplitGeometry(Geometry):
         self.mesh = splitting.mesh_from(coarse.mesh, _fine_nodes(coarse, splitting, model, coarse.mesh.nodes))
         self._is_skin = coarse.is_skin[splitting.parents]
         self.rib_elements = int(np.count_nonzero(~self._is_skin))
-        self.rib_depth, self.rib_joints = coarse.rib_depth, coarse.rib_joints
+        self.rib_depth, self.rib_joints, self.rib_work = coarse.rib_depth, coarse.rib_joints, coarse.rib_work
         if coarse.given:
             self.given = given_after(splitting, coarse.given, coarse.mesh.nodes, self.mesh.nodes)
 
