@@ -1,4 +1,4 @@
-"""How a long analysis, far below the job that asked for it, tells of its progress and learns that it should stop."""
+"""Lets a long analysis report its progress to the job that asked for it, and be stopped by that job."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

@@ -22,7 +22,7 @@ _ADDED_PER_MARK = 3
 
 @dataclass(eq=False)
 class Adaptation:
-    """A design on its latest mesh, and the tracks of its figures and limits by their keys."""
+    """Holds a design on its latest mesh, and the tracks of its figures and limits by their keys."""
 
     design: LocalDesign
     state: AnalysedDesign

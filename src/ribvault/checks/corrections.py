@@ -1,4 +1,4 @@
-"""Checks of the delivered design by dearer analyses, and the corrections that make the optimiser see what they find.
+"""Checks the delivered design by costlier analyses, and corrects the optimiser's responses by what they find.
 
 A check tells how much of a limit is truly used. If the limit is broken, its response is multiplied by
 
@@ -36,7 +36,7 @@ _SPOT_RINGS = 2  # of elements around a hot spot, within which it may move as th
 
 @dataclass(frozen=True, eq=False)
 class Finding:
-    """How much of one limit a design truly uses."""
+    """Records how much of one limit a design truly uses."""
 
     limit: str  # the constraint's name
     usage: float
@@ -78,7 +78,7 @@ CHECKS: tuple[Check, ...] = (on_finer_mesh, to_collapse)
 
 
 def first_corrections(fe_model: FEModel, solution: Solution) -> dict[str, Array]:
-    """From the start design. Its knock-down factor is a far better guess for the optimum's than 1 is."""
+    """Takes the corrections from the start design, whose knock-down factor is a far better guess than 1."""
     if not fe_model.study.limits.collapse:
         return {}
     knockdown = follow_paths(fe_model, solution, tell).knockdown
@@ -88,7 +88,7 @@ def first_corrections(fe_model: FEModel, solution: Solution) -> dict[str, Array]
 def revised_corrections(
     delivery: Delivery, corrections: Corrections, locally: bool, relaxing: float
 ) -> dict[str, Array] | None:
-    """All the corrections after the checks; None if those have found nothing to change.
+    """Returns all the corrections after the checks; None if those have found nothing to change.
 
     Unless `locally`, a stress is corrected everywhere alike, which costs mass but leaves its hot spot nowhere to go.
     A limit with room to spare is relaxed by the share `relaxing` of that.
@@ -110,7 +110,7 @@ def revised_corrections(
 
 
 def _correction(delivery: Delivery, limit: Constraint, finding: Finding, earlier: Array, locally: bool) -> Array | None:
-    """None if the optimiser's model does not see the response at all."""
+    """Returns None if the optimiser's model does not see the response at all."""
     if not (seen := limit.usage(delivery.state.solution)):
         return None
     if finding.by_element is None:
@@ -139,7 +139,7 @@ def _stress_correction(delivery: Delivery, limit: Constraint, found: Array, earl
 
 
 def _largest_nearby(grid: Connectivity, values: Array, rings: int) -> Array:
-    """For each element, the largest value within so many rings of elements around it."""
+    """Returns, for each element, the largest value within so many rings of elements around it."""
     for _ in range(rings):
         at_nodes = np.zeros(grid.node_count)
         np.maximum.at(at_nodes, grid.elements, values[:, None])

@@ -1,4 +1,4 @@
-"""The design that the user gets for the optimiser's variables."""
+"""Derives the design that the user gets from the optimiser's variables."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,7 +15,7 @@ from ribvault.study.formulation.refinement import FinerDesign
 
 @dataclass(frozen=True, eq=False)
 class Delivery:
-    """A crisp design, analysed on the run's mesh. Its dearer analyses are made when first asked for."""
+    """Holds a thresholded design, analysed on the run's mesh. Costlier analyses are made when first asked for."""
 
     state: AnalysedDesign
     cad: Model  # in the design's shape

@@ -1,4 +1,4 @@
-"""Reasons to doubt a result, as warnings for the summary."""
+"""Finds reasons to doubt a result, as warnings for the summary."""
 
 from collections.abc import Iterator
 
@@ -117,7 +117,7 @@ def _large_deflection(state: AnalysedDesign) -> str | None:
 
 
 def _depth(state: AnalysedDesign) -> float:
-    """Of the wall with its pads. A ribbed wall bends as one that is far thicker than its skin."""
+    """Returns the depth of the wall with its pads. A ribbed wall bends as one far thicker than its skin."""
     geometry = state.fe_model.geometry
     return float(max(state.thickness[geometry.is_skin].max(), _RIBBED_WALL * geometry.rib_depth))
 
@@ -150,7 +150,7 @@ def singular_stress(state: AnalysedDesign) -> str | None:
 
 
 def _inelastic_buckling(state: AnalysedDesign) -> str | None:
-    """Shell and solid models part widely at such a factor, too. With a limit, it is the limit that is relied on."""
+    """Warns of buckling beyond the elastic range. If the study's limit is lower, the strain at that factor counts."""
     study, modes = state.fe_model.study, state.buckling_modes()
     # The stresses of constant loads do not scale with the factor.
     if not modes or any(load.constant for load in state.fe_model.conditions.loads):

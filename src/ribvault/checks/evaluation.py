@@ -1,4 +1,4 @@
-"""A design, analysed for people to read: its fields and its figures."""
+"""Analyses a design for people to read: its fields and its figures."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -35,7 +35,7 @@ _KINDS_OF_FIGURES = {
 
 
 class AnalysedDesign:
-    """One design, solved for every load case. Its modes are found at once, while the solver holds its factorisation."""
+    """Solves one design for every load case, and finds its modes at once, while the factorisation is at hand."""
 
     def __init__(
         self,
@@ -67,14 +67,14 @@ class AnalysedDesign:
         self._part_displacements = self._solve_parts()
 
     def _solve_parts(self) -> dict[str, Array]:
-        """The displacements under the load cases that the combinations are made of, which only probes report."""
+        """Solves the load cases that the combinations are made of. Only probes report them."""
         fe_model, displacements = self.fe_model, {}
         for case, loads in fe_model.conditions.parts.items() if fe_model.conditions.probes else ():
             displacements[case] = solve_statics(self.structure, fe_model.solver_of(case), [loads]).displacements[0]
         return displacements
 
     def lowest_buckling(self) -> tuple[float, str] | None:
-        """The factor and its case; estimated by a further analysis if the study does not ask for buckling."""
+        """Returns the factor and its case, from a further analysis if the study does not ask for buckling."""
         modes = self.buckling or replace(self.fe_model.solve(self.structure, None, LOOSE), buckling_count=1).buckling
         cases = zip(modes, self.displacements)
         return min(((float(own.factors[0]), case) for own, case in cases if len(own.factors)), default=None)
@@ -85,39 +85,39 @@ class AnalysedDesign:
 
     @property
     def offsets(self) -> Array:
-        """Of the nodes from the wall's middle, in thicknesses."""
+        """Returns the nodes' offsets from the wall's middle, in thicknesses."""
         return 0.0 - self.wall.centre / np.maximum(self.thickness, 1e-300)
 
     @cached_property
     def deflection(self) -> Array:
-        """(cases, elements): at the corner that moves most."""
+        """Returns the deflection of the corner that moves most, as (cases, elements)."""
         return Displacement().values(self.solution).max(axis=-1)
 
     @cached_property
     def stress(self) -> Array:
-        """(cases, elements): von Mises at the worst face."""
+        """Returns the von Mises stress at the worst face, as (cases, elements)."""
         return Stress().values(self.solution).max(axis=-1)
 
     @property
     def peak_stress(self) -> Array:
-        """(elements,): in the worst case."""
+        """Returns each element's stress in its worst case."""
         return self.stress.max(axis=0, initial=0.0)
 
     @property
     def governing_case(self) -> str:
-        """The load case that deflects most."""
+        """Returns the load case that deflects most."""
         return list(self.displacements)[np.argmax(self.deflection.max(axis=1))]
 
     @cached_property
     def nonlinear(self) -> NonlinearResult | None:
-        """The paths to collapse, if the study asks for them. They cost tens of linear analyses each."""
+        """Returns the paths to collapse, if the study asks for them. They cost tens of linear analyses each."""
         return follow_paths(self.fe_model, self.solution, tell) if is_nonlinear(self.fe_model.study) else None
 
     def section_results(self, case: str) -> SectionResults:
         return section_results(self.solution, self.wall, list(self.displacements).index(case))
 
     def buckling_modes(self) -> list[tuple[float, str, Array]]:
-        """The factor, load case and shape of the lowest modes of all cases together."""
+        """Returns the factor, load case and shape of the lowest modes of all cases together."""
         modes = [
             (factor, case, shape)
             for case, own in zip(self.displacements, self.buckling)
@@ -128,7 +128,7 @@ class AnalysedDesign:
 
     @cached_property
     def details(self) -> Indices:
-        """The nodes of the structural details, around which the structural stress counts."""
+        """Returns the nodes of the structural details, around which the structural stress counts."""
         return structural_details(self.fe_model)
 
     @cached_property
@@ -141,7 +141,7 @@ class AnalysedDesign:
 
     @cached_property
     def tracked(self) -> dict[str, Constraint]:
-        """What a check on finer meshes follows, by key: the limits, and the main figures with a limit of 1 each."""
+        """Returns what a check on finer meshes follows, by key: the limits, and the main figures with a limit of 1."""
         responses = responses_by_kind(self.fe_model)
         responses["strain_energy"] = StrainEnergy(np.ones((1, len(self.displacements))))
         has = {"failure_index": self.structure.ply_heights.size, "frequency": self.vibration, "buckling": self.buckling}
@@ -162,11 +162,11 @@ class AnalysedDesign:
         return limit.weighted(averaging_factors(self._averaging, self._peaks(limit.kind)))
 
     def _peaks(self, kind: str) -> Array:
-        """(cases, elements)"""
+        """Returns the peaks as (cases, elements)."""
         return structural(responses_by_kind(self.fe_model)[kind], self._patch_means).values(self.solution).max(axis=2)
 
     def reported_stress(self, kind: str) -> Array:
-        """(elements,): a kind of stress in the worst case, as the limits take it."""
+        """Returns one kind of stress in each element's worst case, as the limits take it."""
         peaks = self._peaks(kind).T
         return (peaks if self._averaging is None else self._averaging @ peaks).max(axis=1)
 
@@ -180,7 +180,7 @@ class AnalysedDesign:
         return figures
 
     def figures(self) -> dict[str, Any]:
-        """The state as the summary gives it."""
+        """Returns the state as the summary gives it."""
         structure, study, is_skin = self.structure, self.fe_model.study, self.fe_model.geometry.is_skin
         forces, moments = self.solved.reactions[..., :3], self.solved.reactions[..., 3:]
         reactions = np.hstack([forces.sum(axis=1), (moments + np.cross(structure.nodes, forces)).sum(axis=1)])
@@ -231,7 +231,7 @@ class AnalysedDesign:
 
 
 def with_nonlinear(figures: dict[str, Any], state: AnalysedDesign) -> dict[str, Any]:
-    """A state's figures, with those of its paths to collapse."""
+    """Returns a state's figures, with those of its paths to collapse."""
     if not (result := state.nonlinear):
         return figures
     figures = figures | {"nonlinear": result.figures()}

@@ -1,4 +1,4 @@
-"""Richardson's extrapolation of a figure, from meshes whose elements halve in size."""
+"""Extrapolates a figure by Richardson's method, from meshes whose elements halve in size."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,7 @@ LEAST_COVERAGE = 0.25
 
 @dataclass(frozen=True)
 class MeshSequence:
-    """A positive figure on successive meshes. Its logarithm is extrapolated, so a reciprocal gives the same answer."""
+    """Holds a positive figure on successive meshes. Its logarithm is extrapolated, so a reciprocal agrees."""
 
     values: tuple[float, ...]
     coverage: float = 1.0  # the share of the error that lay in the elements which the last step has halved
@@ -24,7 +24,7 @@ class MeshSequence:
 
     @property
     def converged(self) -> float:
-        """The estimate for elements of no size. They converge with the second order, unless three meshes show less."""
+        """Estimates the figure for elements of no size. The order is taken as two, unless three meshes show less."""
         recent = np.array(self.values[-3:])
         if len(recent) < 2 or not recent[-2:].all():
             return self.finest
@@ -37,12 +37,12 @@ class MeshSequence:
 
     @property
     def error(self) -> float:
-        """The estimated error of the finest mesh, as a share; infinite while there is only one mesh."""
+        """Returns the estimated error of the finest mesh, as a share; infinite while there is only one mesh."""
         if len(self.values) < 2:
             return np.inf
         return abs(self.converged / self.finest - 1) if self.finest else 0.0
 
     @property
     def safe(self) -> float:
-        """For a figure that must stay low: an extrapolation is not trusted to lower it."""
+        """Returns a safe estimate of a figure that must stay low: an extrapolation is not trusted to lower it."""
         return max(self.finest, self.converged)

@@ -1,4 +1,4 @@
-"""The check of a design on finer meshes, from which its limited figures are extrapolated.
+"""Checks a design on finer meshes, and extrapolates its limited figures from them.
 
 The first is twice as fine everywhere, with the pads' smooth outlines that are exported. A design that is too large for
 that is refined only where its errors lie. Further meshes follow where a figure has not converged.
@@ -54,7 +54,7 @@ class FineCheck:
 
     @property
     def exported(self) -> AnalysedDesign | None:
-        """The mesh for pictures and solver decks. A deck that came in is written back on its own mesh."""
+        """Returns the mesh for pictures and solver decks. A deck that came in is written back on its own mesh."""
         return self.state if self.is_complete and self.state.fe_model.geometry.can_refine else None
 
     def stress_usages(self) -> dict[str, Array]:
@@ -95,7 +95,7 @@ class FineCheck:
 
     @property
     def collapse(self) -> MeshSequence | None:
-        """The usage of a limit on collapse. Its paths are dear, so only the first two meshes have them."""
+        """Returns the usage of a limit on collapse. Its paths are costly, so only the first two meshes have them."""
         if not (self.is_complete and self.state.fe_model.study.limits.collapse):
             return None
         coarse, fine = self.coarse.nonlinear, self.state.nonlinear
@@ -191,7 +191,7 @@ def _halved(state: AnalysedDesign, design: LocalDesign, analyse: Analyser) -> tu
 
 
 def _split_first(state: AnalysedDesign, design: LocalDesign, everywhere: bool) -> tuple[Adaptation, list[Singularity]]:
-    """The same for a deck, and for a large design, which spends half of its elements where its errors lie."""
+    """Refines a deck, or a large design, which spends half of its elements where its errors lie."""
     count, left_out = len(design.roots), singularities(state)
     tracks = {
         key: _stress_track(limit, state, left_out, None) if limit.is_on_stress else Track.start(limit, state)

@@ -1,4 +1,4 @@
-"""An estimate of the discretisation error from one solution.
+"""Estimates the discretisation error from one solution.
 
 Zienkiewicz and Zhu, "A simple error estimator and adaptive procedure for practical engineering analysis": the section
 forces jump from element to element, and the true ones do not. So the energy of their difference from a smoothed field
@@ -21,7 +21,7 @@ _FOLD = 50  # degrees between two elements, beyond which their forces truly diff
 
 
 class ErrorIndicator:
-    """For the static fields and the modes of one design."""
+    """Estimates the errors in one design's static fields and modes."""
 
     def __init__(self, state: AnalysedDesign) -> None:
         structure = state.structure
@@ -51,7 +51,7 @@ def energy_error(state: AnalysedDesign) -> float:
 
 
 def has_short_buckles(state: AnalysedDesign, elements: int = 10) -> bool:
-    """Whether a half wave of the lowest buckling mode spans fewer elements. The static fields do not show that."""
+    """Tells whether a half wave of the lowest buckling mode spans too few elements, which statics do not show."""
     modes = state.buckling_modes()
     if not modes:
         return False
@@ -62,14 +62,14 @@ def has_short_buckles(state: AnalysedDesign, elements: int = 10) -> bool:
 
 
 def depends_on_narrow_strips(state: AnalysedDesign) -> bool:
-    """Whether a mode or the peak stress may lie in a strip one element wide, across which no jump can show."""
+    """Tells whether a mode or the peak stress may lie in a strip one element wide, where no jump can show."""
     is_narrow = _in_narrow_strips(state)
     has_modes = bool(state.vibration or state.buckling_modes())
     return bool(is_narrow.any() if has_modes else is_narrow[np.argmax(state.peak_stress)])
 
 
 def peaks_at_unresolved_detail(state: AnalysedDesign) -> bool:
-    """Whether the peak stress lies at a structural detail, in an element too large to give the structural stress."""
+    """Tells whether the peak stress lies at a detail, in an element too large to give the structural stress."""
     peak = np.argmax(state.reported_stress("stress"))
     is_near = near_details(state.details, state.structure, state.thickness)[peak]
     return bool(is_near and longest_sides(state.structure.corners)[peak] > 2 * state.thickness[peak])
@@ -93,7 +93,7 @@ def _patches(state: AnalysedDesign) -> np.ndarray:
 
 
 def _averaging(state: AnalysedDesign) -> sparse.csr_array:
-    """(4 elements, elements): gives each corner the mean of the elements around its node, on its own plate."""
+    """Returns the matrix that gives each corner the mean of the elements around its node, on its own plate."""
     areas, patch = state.structure.areas, _patches(state).ravel()
     element = np.repeat(np.arange(len(areas)), 4)
     sums = sparse.csr_array((areas[element], (patch, element)))

@@ -1,4 +1,4 @@
-"""What the finer meshes say about a design's figures, in words."""
+"""Puts into words what the finer meshes show about a design's figures."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Section forces and principal stresses at the elements' centres, in axes that do not depend on the mesh."""
+"""Gives section forces and principal stresses at the elements' centres, in axes that do not depend on the mesh."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ _NEAR_NORMAL = np.cos(np.radians(20))  # global x is too near a normal to give a
 
 @dataclass(frozen=True, eq=False)
 class SectionResults:
-    """Of one load case. Axis 1 is global x projected on the element, or global y where x is nearly normal to it.
+    """Holds one load case. Axis 1 is global x projected on the element, or y where x is nearly normal to it.
 
     Axis 3 is the normal. A force is positive in tension, and a moment when it stretches the top face.
     """
@@ -44,7 +44,7 @@ def section_results(solution: Solution, wall: Wall, case: int) -> SectionResults
 
 
 def as_matrices(components: Array) -> Array:
-    """(..., 2, 2) from xx, yy and xy."""
+    """Turns xx, yy and xy into matrices (..., 2, 2)."""
     return components[..., [[0, 2], [2, 1]]]
 
 
@@ -56,7 +56,7 @@ def _result_axes(normals: Array) -> Array:
 
 
 def _outer_levels(wall: Wall) -> np.ndarray:
-    """(elements, 2): which of the wall's levels are its bottom and its top face."""
+    """Returns which of the wall's levels are its bottom and its top face, as (elements, 2)."""
     levels = np.tile([0, 1], (len(wall.core), 1))
     for index, side in enumerate(wall.sides):
         levels[wall.density > 0.5, int(side > 0)] = 2 + index
@@ -64,7 +64,7 @@ def _outer_levels(wall: Wall) -> np.ndarray:
 
 
 def _shear_forces(solution: Solution, case: int, result_axes: Array) -> Array:
-    """The means, by virtual work: a deflection w = x without rotation is a unit shear strain and nothing else."""
+    """Returns the mean shear forces by virtual work: w = x without rotation is a pure unit shear strain."""
     structure = solution.solved.structure
     nodal = blocks_of(structure)[0].elastic_forces(structure, solution.solved.deformations[case].of(0))
     across = np.einsum("ecx,ex->ec", nodal[..., :3], result_axes[:, 2])

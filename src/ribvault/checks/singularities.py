@@ -1,4 +1,4 @@
-"""The points at which the stress of a shell model has no bound, so that it grows as the mesh is refined.
+"""Finds the points at which the stress of a shell model has no bound, so that it grows as the mesh is refined.
 
 They come from how a load or a support is idealised. The part's own details have a structural stress instead.
 """
@@ -25,7 +25,7 @@ _SPREAD = "Spread the load or support over its real area to get the true peak."
 
 @dataclass(frozen=True, eq=False)
 class Singularity:
-    """All the singular points of one kind."""
+    """Holds all the singular points of one kind."""
 
     where: str
     remedy: str
@@ -89,12 +89,12 @@ class SingularPeak:
 
 
 def largest_regular(found: list[Singularity], stress: Array) -> float:
-    """Of the elements' stresses, away from the singularities."""
+    """Returns the largest of the elements' stresses away from the singularities."""
     return float(stress[~near_any(found, len(stress))].max())
 
 
 def singular_peak(found: list[Singularity], stress: Array) -> SingularPeak | None:
-    """The largest of the elements' stresses, if it lies at a singularity and stands out."""
+    """Returns the largest of the elements' stresses, if it lies at a singularity and stands out."""
     peak, elsewhere = int(np.argmax(stress)), largest_regular(found, stress)
     cause = next((each for each in found if each.near[peak]), None)
     return SingularPeak(cause, peak, elsewhere) if cause and stress[peak] >= _NOTABLE * elsewhere else None

@@ -1,4 +1,4 @@
-"""The stress along the edge of a pad, whose outline is smooth but which the mesh follows in steps.
+"""Smooths the stress along the edge of a pad, whose outline is smooth but which the mesh follows in steps.
 
 Each step's corner is a singularity that the exported design does not have. At a round pad in bending it raises the
 peak by 13 to 21%, and at a round hole by 30 to 45%, on any mesh. The mean along the edge comes within 11% of the
@@ -13,7 +13,7 @@ from ribvault.cad.mesh.data import Mesh
 
 
 def averaging_along_edges(mesh: Mesh, density: Array) -> sparse.csr_array:
-    """(elements, elements). An element at a pad's edge gets the mean of its neighbours on its own side of that edge.
+    """Returns the matrix that gives an element at a pad's edge the mean of its neighbours on the same side.
 
     Each counts by how many of its corners are on the edge. All other elements keep their values.
     """
@@ -33,5 +33,5 @@ def averaging_along_edges(mesh: Mesh, density: Array) -> sparse.csr_array:
 
 
 def averaging_factors(averaging: sparse.csr_array, peaks: Array) -> Array:
-    """The factors that turn the elements' peak stresses, (cases, elements), into those means."""
+    """Returns the factors that turn the elements' peak stresses, (cases, elements), into those means."""
     return np.divide((averaging @ peaks.T).T, peaks, out=np.ones(peaks.shape), where=peaks > 0)

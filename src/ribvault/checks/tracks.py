@@ -25,7 +25,7 @@ _SMALLEST_ELEMENT = 1.5  # thicknesses; a shell model says nothing of stress on 
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """Where a figure needs smaller elements."""
+    """Says where a figure needs smaller elements."""
 
     urgency: Array  # (elements,) 0 where it needs none
     errors: list[Array] = field(default_factory=list)  # of each field that matters: its share in each element
@@ -36,7 +36,7 @@ class Request:
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """A figure of the whole structure, such as a deflection or a buckling factor. It is held as a limit's usage."""
+    """Follows a figure of the whole structure, such as a deflection or a buckling factor, as a limit's usage."""
 
     limit: Constraint
     sequence: MeshSequence
@@ -62,12 +62,12 @@ class Track:
 
     @property
     def usage(self) -> float:
-        """What the limit is judged by."""
+        """Returns the usage by which the limit is judged."""
         return max(self.finest, self.converged)
 
     @property
     def error(self) -> float | None:
-        """The estimated error of the finest mesh, as a share; None if the meshes have not shown it."""
+        """Returns the estimated error of the finest mesh, as a share; None if the meshes have not shown it."""
         is_known = len(self.sequence.values) > 1 and self.sequence.coverage >= LEAST_COVERAGE
         return self.sequence.error if is_known else None
 
@@ -156,7 +156,7 @@ class StressTrack(Track):
 
     @property
     def by_element(self) -> Array:
-        """The usage of each element, with the estimated error of the peak added."""
+        """Returns the usage of each element, with the estimated error of the peak added."""
         growth = self.sequence.safe / self.sequence.finest if self.sequence.finest else 1.0
         return self.usages.max(axis=0) * np.where(self.frozen, 1.0, growth)
 

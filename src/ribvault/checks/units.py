@@ -1,4 +1,4 @@
-"""The units of a study's figures, and values that do not suit its units.
+"""Gives the units of a study's figures, and finds values that do not suit its units.
 
 A study's units are consistent: its unit of length, its unit of force and the second give all the others.
 """
@@ -54,7 +54,7 @@ _GRAVITY = 9.81  # m/s²
 
 
 def unit_of(figure: str, length: str, force: str | None) -> str:
-    """The unit of a state's figure or a limit, by its key. Empty for a ratio, or if it needs a unit that is unknown."""
+    """Returns a figure's or a limit's unit by its key. It is empty for a ratio, or if a base unit is unknown."""
     parts = figure.split(".")
     kind = "probes" if "probes" in parts else parts[-1]
     dimension = next((dimension for dimension, kinds in _DIMENSIONS.items() if kind in kinds), "")
@@ -65,7 +65,7 @@ def unit_of(figure: str, length: str, force: str | None) -> str:
 
 
 def implausible_values(study: Study) -> Iterator[str]:
-    """Warnings on values that were most likely given in other units."""
+    """Returns warnings on values that were most likely given in other units."""
     if not study.units.show:
         return
     length_unit = study.geometry.unit
@@ -94,7 +94,7 @@ def implausible_values(study: Study) -> Iterator[str]:
 
 
 def _materials(study: Study) -> Iterator[tuple[str, float, str, float | None]]:
-    """The key and value of each modulus, and of its density."""
+    """Lists the key and value of each modulus, and of its density."""
     for index, laminate in enumerate(study.laminates):
         yield f"laminates.{index}.E1", laminate.E1, f"laminates.{index}.density", laminate.density
     materials = {f"regions.{index}.material": region.material for index, region in enumerate(study.regions)}

@@ -1,4 +1,4 @@
-"""What a design's figures say about its limits, in words."""
+"""Puts into words how a design stands to its limits."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ def figure_name(key: str) -> str:
 
 
 def limit_key(limit: str) -> str:
-    """In the study file. A member has its limit in its own table."""
+    """Returns the limit's key in the study file. A member has its limit in its own table."""
     return limit if limit.startswith(("beams.", "rods.")) else f"limits.{limit}"
 
 
@@ -55,7 +55,7 @@ def broken_shape_limits(state: AnalysedDesign) -> list[str]:
 
 
 def losses(objective: str, final: dict[str, Any], crisp: dict[str, Any]) -> list[str]:
-    """A warning if the design that is exported is much worse, or much heavier, than the one that was optimised."""
+    """Warns if the design that is exported is much worse, or much heavier, than the one that was optimised."""
     key = {"frequency": "frequencies", "buckling": "buckling_factors"}.get(objective, objective)
     changes = []
     for figure, allowed in ({key: _LARGE_LOSS} | {"mass": _MUCH_MORE_MASS}).items():

@@ -1,10 +1,10 @@
-"""Figures as people are shown them."""
+"""Formats figures for people to read."""
 
 from typing import Any
 
 
 def headline(figures: dict[str, Any], key: str) -> float | None:
-    """A state's figure; of a list of modes, the first."""
+    """Returns a state's figure, or the first of a list of modes."""
     value = figures.get(key)
     if isinstance(value, dict):  # the cost, with its parts
         return float(value["total"])

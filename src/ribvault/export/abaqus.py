@@ -1,4 +1,4 @@
-"""The text of model_abaqus.inp: the analysed mesh as Abaqus's own shells.
+"""Writes model_abaqus.inp, which has the analysed mesh as Abaqus's own shells.
 
 Every linear step is a perturbation of the unloaded structure, so that none inherits the loads of another.
 """
@@ -30,7 +30,7 @@ class AbaqusDeck:
         self._twin = np.arange(len(model.nodes))
         self._twin[own_axes] = self._node_count + np.arange(len(own_axes))
         self._node_count += len(own_axes)
-        self._gauge_supports: list[str] = []
+        self._dummy_supports: list[str] = []
 
     def lines(self) -> Iterator[str]:
         model = self.model
@@ -127,7 +127,7 @@ class AbaqusDeck:
                 )
 
     def _equations(self) -> Iterator[str]:
-        """Abaqus lets no equation use a DOF that an earlier one has eliminated. So the gauges come first."""
+        """Abaqus lets no equation use a DOF that an earlier one has eliminated. So the dummy nodes come first."""
 
         def tied(node: int, way: int, form: Form, nodes: Indices) -> str:
             return equation([(node, way, -1.0), *zip(nodes[form[0] // 6] + 1, form[0] % 6 + 1, form[1])])
@@ -136,18 +136,18 @@ class AbaqusDeck:
         kinds = ("SPRING1", "*SPRING", "1", "1."), ("MASS", "*MASS", "1.")
         for (kind, keyword, *data), forms in zip(kinds, spring_and_mass_forms(self.model)):
             if count := len(forms):
-                gauges, numbers = (first + 1 + np.arange(count) for first in (self._node_count, self._element_count))
+                dummies, numbers = (first + 1 + np.arange(count) for first in (self._node_count, self._element_count))
                 self._node_count += count
                 self._element_count += count
-                yield from (f"*NODE, NSET=UNIT{kind}", *table(gauges, np.zeros((count, 3))))
-                yield from (f"*ELEMENT, TYPE={kind}, ELSET=UNIT{kind}", *table(numbers, gauges))
+                yield from (f"*NODE, NSET=UNIT{kind}", *table(dummies, np.zeros((count, 3))))
+                yield from (f"*ELEMENT, TYPE={kind}, ELSET=UNIT{kind}", *table(numbers, dummies))
                 yield from (f"{keyword}, ELSET=UNIT{kind}", *data)
-                self._gauge_supports.append(f"UNIT{kind}, 2, 3")
-                equations += [tied(gauge, 1, form, same) for gauge, form in zip(gauges.tolist(), forms)]
+                self._dummy_supports.append(f"UNIT{kind}, 2, 3")
+                equations += [tied(dummy, 1, form, same) for dummy, form in zip(dummies.tolist(), forms)]
         for dof, form in dependent_dofs(self.model.structure.transformation):
             if self.model.used[dof // 6] and len(form[0]):
                 equations.append(tied(dof // 6 + 1, dof % 6 + 1, form, self._twin))
-        yield from (*block("*EQUATION", equations), *block("*BOUNDARY", self._gauge_supports))
+        yield from (*block("*EQUATION", equations), *block("*BOUNDARY", self._dummy_supports))
 
     def _supports(self, held: Mask, enforced: Array | None = None) -> Iterator[str]:
         nodes, ways = np.nonzero(held & self.model.used[:, None])
@@ -159,7 +159,7 @@ class AbaqusDeck:
         model, operation = self.model, ", OP=NEW" if afresh else ""
         enforced = without_noise(model.structure.dofs.axes.to_local(loading.enforced) * case.held)
         if afresh:
-            yield from ("*BOUNDARY, OP=NEW", *list(self._supports(case.held, enforced))[1:], *self._gauge_supports)
+            yield from ("*BOUNDARY, OP=NEW", *list(self._supports(case.held, enforced))[1:], *self._dummy_supports)
         else:
             yield from self._supports(case.held & (~self.always_held | (enforced != 0)), enforced)
         forces = loading.without("facets").nodal_forces() * model.used[:, None]

@@ -1,4 +1,4 @@
-"""What a solver should find whose buckling analysis goes by the stresses in its elements alone."""
+"""Predicts what a solver should find whose buckling analysis goes by the stresses in its elements alone."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""The wall as other solvers take it: layers of plain materials, each between two heights."""
+"""Gives the wall as other solvers take it: layers of plain materials, each between two heights."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -18,7 +18,7 @@ _STIFFEST_SHEAR = 3.0  # a solid with more would lock, and shear deformation is 
 
 @dataclass(frozen=True)
 class DeckMaterial:
-    """An orthotropic material in plane stress, with its transverse shear moduli."""
+    """Describes an orthotropic material in plane stress, with its transverse shear moduli."""
 
     E1: float
     E2: float
@@ -38,7 +38,7 @@ class DeckMaterial:
 
 
 class Plate(NamedTuple):
-    """How a wall of one material differs from a solid one. It is given to other solvers as a layer of another depth."""
+    """Describes how a wall of one material differs from a solid one. Other solvers get a layer of another depth."""
 
     bending: float = 1.0  # factors on its stiffness
     shear: float = 1.0
@@ -47,7 +47,7 @@ class Plate(NamedTuple):
 
     @property
     def depth(self) -> float:
-        """Of that layer, over the true thickness."""
+        """Returns the equivalent layer's depth over the true thickness."""
         return self.bending**0.5
 
     def true_material(self, of_layer: DeckMaterial) -> DeckMaterial:
@@ -64,7 +64,7 @@ _SOLID = Plate()
 
 @dataclass(frozen=True, eq=False)
 class Layers:
-    """A row for each layer, sorted by element and then from the bottom up. A hole has no layer."""
+    """There is a row for each layer, sorted by element and then from the bottom up. A hole has no layer."""
 
     element: Indices
     bottom: Array  # above the nodes, along the element's normal
@@ -83,16 +83,16 @@ class Layers:
 
     @property
     def first(self) -> Indices:
-        """The row of each element's lowest layer."""
+        """Returns the row of each element's lowest layer."""
         return np.flatnonzero(np.diff(self.element, prepend=-1))
 
     @property
     def last(self) -> Indices:
-        """The row of each element's highest layer."""
+        """Returns the row of each element's highest layer."""
         return np.flatnonzero(np.diff(self.element, append=-1))
 
     def sections(self) -> tuple[list["Section"], Indices]:
-        """The distinct walls, and the index among them of each element that has layers."""
+        """Returns the distinct walls, and the index among them of each element that has layers."""
         degrees = np.degrees(self.angle).round(6) + 0.0
         plies = list(zip(map(_rounded, self.thickness.tolist()), self.material.tolist(), degrees.tolist()))
         heights = self.top[self.last] - self.bottom[self.first]
@@ -173,7 +173,7 @@ def _material(constants: list[float]) -> DeckMaterial:
 
 
 class _Rows(NamedTuple):
-    """Some layers, with heights from the middle of the core."""
+    """Holds some layers, with heights from the middle of the core."""
 
     element: Indices
     bottom: Array
@@ -200,7 +200,7 @@ def _with_factors(core: _Rows, bending: Array, shear: Array) -> _Rows:
 
 
 def _densities(mass: Array, element: Indices, thickness: Array, densities: Array) -> Array:
-    """Scaled to each element's mass, which is less where ribs overlap, and more with a non-structural mass."""
+    """Scales densities to each element's mass, which overlapping ribs lower and a non-structural mass raises."""
     weighs = np.bincount(element, thickness * densities, len(mass)) > 0
     densities = np.where(weighs[element], densities, 1.0)
     shares = mass[element] / np.bincount(element, thickness * densities, len(mass))[element]

@@ -1,4 +1,4 @@
-"""Load cases as plain arrays."""
+"""Gives load cases as plain arrays."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -24,7 +24,7 @@ def _no_indices() -> Indices:
 
 @dataclass(frozen=True, eq=False)
 class NodalForces:
-    """Forces on nodes, with the line or region that they stand for, if there is one."""
+    """Holds forces on nodes, with the line or region that they stand for, if there is one."""
 
     values: Array  # (nodes, 6)
     sides: Indices = field(default_factory=_no_indices)  # (sides, 2)
@@ -36,7 +36,7 @@ class NodalForces:
 
 @dataclass(frozen=True, eq=False)
 class Loading:
-    """Loads that act together. Vectors are in global axes."""
+    """Holds loads that act together. Vectors are in global axes."""
 
     forces: list[NodalForces]
     pressure: Array  # (elements,) against the normals
@@ -53,7 +53,7 @@ class Loading:
         return bool(self.nodal_forces().any() or self.pressure.any() or self.temperature.any() or self.enforced.any())
 
     def nodal_forces(self) -> Array:
-        """(nodes, 6), without the pressure."""
+        """Returns the forces (nodes, 6), without the pressure."""
         return without_noise(sum((part.values for part in self.forces), np.zeros(self.enforced.shape)))
 
     def without(self, kind: str) -> "Loading":
@@ -70,7 +70,7 @@ class Loading:
 
 @dataclass(frozen=True, eq=False)
 class PlainBuckling:
-    """The lowest mode by the elements' stresses alone: no pressure or arm turns."""
+    """Holds the lowest mode by the elements' stresses alone: no pressure or arm turns."""
 
     factor: float
     # For a mode that is antisymmetric about a plane of symmetry: its supports, and the loads that give the symmetric
@@ -121,7 +121,7 @@ def _uneven_part(excess: Array, largest: float, structure: Structure) -> Iterato
 
 
 def expansion_of(loads: Sequence[Load], structure: Structure) -> Array:
-    """Per degree, of each element that some load heats."""
+    """Returns the thermal strain per degree of each element that some load heats."""
     expansion = Loading.nothing(structure).temperature
     for load, _ in _plain(loads):
         if isinstance(load, Temperature):

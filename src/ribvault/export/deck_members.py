@@ -1,4 +1,4 @@
-"""Beams and rods, one at a time."""
+"""Lists beams and rods one element at a time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -40,7 +40,7 @@ def members_of(model: DeckModel) -> list[Member]:
 
 
 def corner_temperatures(model: DeckModel, members: list[Member], of_elements: Array) -> Array:
-    """(nodes,) for solvers whose shells and members share their nodes."""
+    """Returns a temperature for each node, for solvers whose shells and members share their nodes."""
     temperatures = model.nodal_temperatures(of_elements, model.grid.elements[model.present], len(model.nodes))
     for member in members:
         temperatures[member.nodes[~model.on_shell[member.nodes]]] = of_elements[member.index]
@@ -48,7 +48,7 @@ def corner_temperatures(model: DeckModel, members: list[Member], of_elements: Ar
 
 
 def _outermost(points: Array) -> Array:
-    """Four of a section's stress points."""
+    """Picks the four outermost of a section's stress points."""
     return points if len(points) == 4 else points[np.argmax(points @ [(1, 1, -1, -1), (1, -1, -1, 1)], axis=0)]
 
 

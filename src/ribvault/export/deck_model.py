@@ -1,4 +1,4 @@
-"""An analysed design as plain data, which every solver's deck is written from."""
+"""Holds an analysed design as plain data, which every solver's deck is written from."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -70,17 +70,17 @@ class DeckModel:
 
     @cached_property
     def present(self) -> Indices:
-        """The elements that are not holes."""
+        """Returns the elements that are not holes."""
         return np.unique(self.layers.element)
 
     @cached_property
     def on_shell(self) -> Mask:
-        """The nodes of those elements."""
+        """Marks the nodes of the elements that are not holes."""
         return np.bincount(self.grid.elements[self.present].ravel(), minlength=len(self.nodes)) > 0
 
     @cached_property
     def used(self) -> Mask:
-        """The nodes that some element or coupling uses."""
+        """Marks the nodes that some element or coupling uses."""
         used = self.on_shell.copy()
         for nodes in (self.structure.transformation.linked_pairs, *(part.elements for part in self.structure.parts)):
             used[nodes] = True
@@ -93,7 +93,7 @@ class DeckModel:
 
     @property
     def supports(self) -> list[Mask]:
-        """What each step holds."""
+        """Returns what each step holds."""
         held = [case.held for case in self.cases]
         held += [mode.held for case in self.cases if (mode := case.plain_buckling) and mode.held is not None]
         if self.vibration:
@@ -102,22 +102,22 @@ class DeckModel:
 
     @cached_property
     def frames(self) -> Array:
-        """(elements, 3, 3): each element's x, y and normal directions, as rows."""
+        """Returns each element's x, y and normal directions as rows, (elements, 3, 3)."""
         return axes(self.grid, self.structure.corners)
 
     def turned_axes(self, elements: Indices, angles: Array | float = 0.0) -> Array:
-        """(elements, 6): a direction at an angle to each element's reference direction, and the one square to it."""
+        """Returns (elements, 6): a direction at an angle to each element's reference, and the one square to it."""
         x, y, angles = self.frames[elements, 0], self.frames[elements, 1], self.layers.reference[elements] + angles
         cos, sin = np.cos(angles)[:, None], np.sin(angles)[:, None]
         return np.hstack([cos * x + sin * y, cos * y - sin * x]).round(9) + 0.0
 
     def imperfect(self, moves: Array) -> "DeckModel":
-        """With the nodes moved by (nodes, 3)."""
+        """Returns the model with its nodes moved by (nodes, 3)."""
         middles = self.middles + moves[self.grid.sides[0]].mean(axis=1)
         return replace(self, structure=replace(self.structure, nodes=self.nodes + moves), middles=middles)
 
     def parts(self, kind: type[Kind]) -> Iterator[tuple[Kind, Indices]]:
-        """The parts of one kind, each with its elements' places in arrays such as `expansion`."""
+        """Lists the parts of one kind, each with its elements' places in arrays such as `expansion`."""
         first = len(self.grid.elements)
         for part in self.structure.parts:
             if isinstance(part, kind):
@@ -125,7 +125,7 @@ class DeckModel:
             first += len(part.elements)
 
     def nodal_temperatures(self, of_elements: Array, elements: Indices, node_count: int) -> Array:
-        """The mean over the shell elements at each node that can expand. `elements` has those that are present."""
+        """Averages at each node over the shell elements that can expand. `elements` has those that are present."""
         counts = np.repeat(self.expansion[self.present] != 0, elements.shape[1])
         values = np.repeat(of_elements[self.present], elements.shape[1])
         sums, totals = (np.bincount(elements.ravel(), weights, node_count) for weights in (values * counts, counts))

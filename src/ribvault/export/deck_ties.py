@@ -1,7 +1,7 @@
-"""Couplings, skew supports, springs and masses as linear equations, which CalculiX and Abaqus take alike.
+"""Writes couplings, skew supports, springs and masses as linear equations, which CalculiX and Abaqus take alike.
 
-A spring or a mass matrix is a sum of squares of linear forms in its nodes' DOFs. Each form is given to a *gauge*: a
-node whose x is that form, and which carries a unit spring or a unit mass.
+A spring or a mass matrix is a sum of squares of linear forms in its nodes' DOFs. Each form is given to a dummy node,
+whose x is that form, and which carries a unit spring or a unit mass.
 """
 
 from collections.abc import Iterator
@@ -22,14 +22,14 @@ _NEGLIGIBLE = 1e-12
 
 
 def equation(terms: list[Term]) -> str:
-    """Terms that sum to zero. The first is the dependent one."""
+    """Writes terms that sum to zero. The first is the dependent one."""
     terms = [term for term in terms if term[2]]
     lines = (", ".join(row(*term) for term in terms[first : first + 3]) for first in range(0, len(terms), 3))
     return "\n".join([str(len(terms)), *lines])
 
 
 def dependent_dofs(transformation: Transformation) -> Iterator[tuple[int, Form]]:
-    """The rows of u = T q that are more than u = q: each DOF in global axes, and its form in the independent ones."""
+    """Lists the rows of u = T q that are more than u = q: each global DOF, and its form in the independent ones."""
     if transformation.dofs.is_identity:
         return
     follows, matrix = transformation.dependent.copy(), transformation.matrix
@@ -53,7 +53,7 @@ def _squares(elements: Indices, matrices: Array) -> Iterator[Form]:
 
 
 def spring_and_mass_forms(model: DeckModel) -> tuple[list[Form], list[Form]]:
-    """Of every part but the beams and rods, which are elements in their own right."""
+    """Returns the forms of every part but the beams and rods, which are elements in their own right."""
     springs: list[Form] = []
     masses: list[Form] = []
     for part in model.structure.parts:

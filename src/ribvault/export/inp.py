@@ -39,7 +39,7 @@ def write_deck(path: Path, outcome: Outcome, name: str) -> None:
 
 
 def _write_collapse(path: Path, model: DeckModel, result: NonlinearResult) -> None:
-    """The case that collapses first, with its worst imperfection. If none does, there is no such deck.
+    """Writes the case that collapses first, with its worst imperfection. If none does, there is no such deck.
 
     Nor is there one if the collapse is not symmetric about the planes that cut the model out of the structure.
     """

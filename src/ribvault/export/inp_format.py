@@ -1,4 +1,4 @@
-"""Lines of a keyword deck, as CalculiX and Abaqus read them."""
+"""Formats lines of a keyword deck, as CalculiX and Abaqus read them."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -18,7 +18,7 @@ def row(*values: float) -> str:
 
 
 def table(*columns: ArrayLike, pattern: str | None = None) -> Iterator[str]:
-    """One record for each row of the columns, all in one string. With no rows, nothing."""
+    """Formats a record for each row of the columns, all in one string. With no rows it gives nothing."""
     values = np.column_stack([np.asarray(column) for column in columns])
     if len(values):
         if pattern is None:
@@ -28,24 +28,24 @@ def table(*columns: ArrayLike, pattern: str | None = None) -> Iterator[str]:
 
 
 def block(keyword: str, lines: Iterable[str]) -> Iterator[str]:
-    """A keyword with its data lines, or nothing if there are none."""
+    """Returns a keyword with its data lines, or nothing if there are none."""
     if data := list(lines):
         yield from (keyword, *data)
 
 
 def comment(label: str, text: str) -> str:
-    """Users' text on one line of ASCII, so that it cannot become a keyword."""
+    """Puts users' text on one line of ASCII, so that it cannot become a keyword."""
     return f"** {label} {json.dumps(text)[:100]}"
 
 
 def number_list(indices: Indices) -> Iterator[str]:
-    """The numbers, which count from 1, of nodes or elements."""
+    """Formats the numbers, which count from 1, of nodes or elements."""
     members = (indices + 1).tolist()
     return (row(*members[first : first + 10]) for first in range(0, len(members), 10))
 
 
 def groups(labels: Indices) -> list[Indices]:
-    """The positions that have each label, from 0 up."""
+    """Returns the positions that have each label, from 0 up."""
     return np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
 
 

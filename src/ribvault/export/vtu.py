@@ -1,4 +1,4 @@
-"""result.vtu"""
+"""Writes result.vtu."""
 
 import re
 from pathlib import Path
@@ -56,7 +56,7 @@ def _padded(values: np.ndarray, count: int) -> np.ndarray:
 
 
 def _stresses(state: AnalysedDesign, case: int) -> np.ndarray:
-    """Von Mises, in the shell's elements and then in the members'."""
+    """Returns the von Mises stress in the shell's elements, and then in the members'."""
     of_members = [
         block.stresses(state.structure, deformation).max(axis=1)
         for block, deformation in state.solved.deformations[case]

@@ -1,4 +1,4 @@
-"""What differs between a study and the one that a checkpoint belongs to."""
+"""Finds what differs between a study and the one that a checkpoint belongs to."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -1,4 +1,4 @@
-"""A run's times: how long it and each iteration take, and when its live report is due."""
+"""Times a run and its iterations, and tells when its live report is due."""
 
 import time
 from collections.abc import Iterator
@@ -18,7 +18,7 @@ class Clock:
         self.started -= seconds
 
     def lap(self) -> float:
-        """Seconds since the last call."""
+        """Returns the seconds since the last call."""
         previous, self._lap_start = self._lap_start, time.perf_counter()
         return self._lap_start - previous
 

@@ -1,4 +1,4 @@
-"""What follows once the optimiser has settled: the run ends only if the delivered design keeps its limits.
+"""Decides what follows once the optimiser has settled. A run ends only if its delivered design keeps the limits.
 
 The optimiser works on a cheap model: grey pads, on the run's mesh, analysed linearly. Two things bring that in line
 with the design that is delivered.
@@ -122,7 +122,7 @@ def conclude_gauges(problem: Problem, progress: Progress, deliver: Deliver) -> P
 
 
 def is_adjusting(progress: Progress) -> bool:
-    """Whether the optimiser had settled before, and now follows new margins or corrections."""
+    """Tells whether the optimiser had settled before, and now follows new margins or corrections."""
     return bool(_count(progress, "tightenings") or _count(progress, "times_corrected"))
 
 
@@ -152,7 +152,7 @@ def _checked(progress: Progress, delivery: Delivery) -> tuple[Progress, bool]:
 
 
 def _has_relaxed(problem: Problem, before: Progress, after: Progress) -> bool:
-    """Whether a limit that the optimiser only estimates has been found too strict."""
+    """Tells whether a limit that the optimiser only estimates has been found too strict."""
     names = [limit.name for limit in problem.limits if limit.is_estimate]
     return any(np.any(after.corrections.get(name, 1.0) < before.corrections.get(name, 1.0)) for name in names)
 

@@ -1,4 +1,4 @@
-"""One study on its way to one result folder."""
+"""A job runs one study into one result folder."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -90,7 +90,7 @@ class Job:
     def for_analysis(
         cls, study: Path, out: Path | None, settings: Mapping[str, Any] | None, listener: Listener
     ) -> Self:
-        """A job that leaves an optimisation's results in the folder alone."""
+        """Returns a job that leaves an optimisation's results in the folder alone."""
         files = StudyFiles.open(study, settings)
         folder = ResultFolder(out or files.default_folder)
         if folder.has_checkpoint():
@@ -127,18 +127,18 @@ class Job:
         return stored
 
     def finished_summary(self) -> dict[str, Any] | None:
-        """The summary, if an earlier run has left nothing to do."""
+        """Returns the summary, if an earlier run has left nothing to do."""
         return self.stored.finished_summary() if self.stored else None
 
     @cached_property
     def _whole(self) -> Model:
-        """Every face of the file."""
+        """Returns every face of the file."""
         self.listener.activity("Importing the CAD")
         return whole_model(self.source, str(self.cad_path), self.study.geometry)
 
     @cached_property
     def model(self) -> Model:
-        """It has no faces for a study on a deck."""
+        """Returns the CAD model, which has no faces for a study on a deck."""
         if self.stored:
             return self.stored.inputs.model
         if self.study.is_on_deck:
@@ -191,7 +191,7 @@ class Job:
         return self.folder.coarser.path if self.study.mesh.levels > 1 and not self.study.ribs else None
 
     def coarser(self) -> "Job | None":
-        """The run on a mesh half as fine that this one is to start from, if it has not started yet."""
+        """Returns the run on a mesh half as fine that this one is to start from, if it has not started yet."""
         if not self._coarser_folder or self.stored:
             return None
         self.folder.claim()
@@ -208,7 +208,7 @@ class Job:
 
     @cached_property
     def start(self) -> Progress:
-        """The point to go on from: the checkpoint's, or another run's design, or the study's own start."""
+        """Returns the point to go on from: the checkpoint's, or another run's design, or the study's own start."""
         if self.stored:
             return self.stored.progress
         stiffening = self.optimisation.stiffening
@@ -234,7 +234,7 @@ class Job:
 
     @property
     def progress(self) -> Progress:
-        """As far as it is stored."""
+        """Returns the progress as far as it is stored."""
         return self.writer.saved
 
     def take_up(self) -> None:

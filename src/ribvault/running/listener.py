@@ -1,10 +1,10 @@
-"""How a job tells of its progress."""
+"""Defines how a job reports its progress."""
 
 from ribvault.study.stepping.progress import Progress
 
 
 class Listener:
-    """This one keeps quiet."""
+    """The base class ignores every report."""
 
     def activity(self, text: str) -> None: ...
 

@@ -1,4 +1,4 @@
-"""The one driver of a run: it takes iterations on whatever problem the study's stiffeners pose."""
+"""Drives a run: it takes iterations on whatever problem the study's stiffeners pose."""
 
 from dataclasses import replace
 
@@ -48,7 +48,7 @@ class Optimisation:
     def outcome(
         self, progress: Progress, earlier: tuple[int, Array] | None = None, threshold: float | None = None
     ) -> Outcome:
-        """Returns that of the last design, or of an `earlier` iteration's. Pads may be cut at a given density."""
+        """Returns the outcome of the last design, or of an `earlier` one. Pads may be cut at a given density."""
         snapshots, (problem, progress) = self.stiffening.snapshots(progress), self._posed(progress)
         iteration, x = earlier or (progress.iteration, progress.analysed)
         if iteration == progress.iteration:

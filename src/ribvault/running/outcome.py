@@ -1,4 +1,4 @@
-"""What a study comes to: the start, the optimiser's design, and the thresholded design that the user gets."""
+"""Gathers a study's results: the start, the optimiser's design, and the thresholded design that the user gets."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -203,7 +203,7 @@ def _add_unasked_buckling(delivery: Delivery, states: dict[str, dict[str, Any]])
 
 
 def _failures(delivery: Delivery, states: dict[str, dict[str, Any]], converged: bool) -> list[str]:
-    """The warnings that make a design infeasible."""
+    """Returns the warnings that make a design infeasible."""
     failures = broken_limits(states["crisp"])
     if "fine" in states:
         failures += broken_on_finer_mesh(states["crisp"], states["fine"])
@@ -215,7 +215,7 @@ def _failures(delivery: Delivery, states: dict[str, dict[str, Any]], converged: 
 
 
 def _doubts(state: AnalysedDesign, fine: FineCheck, before: dict[str, Any], after: dict[str, Any]) -> list[str]:
-    """Warnings on what the finer mesh changes. `before` and `after` are the figures on the two meshes."""
+    """Warns of what the finer mesh changes. `before` and `after` are the figures on the two meshes."""
     # Smaller elements would only raise a singular peak.
     peak = fine.singular_peak
     doubts = disagreements(before, after, stress_settles=peak is None) + unsettled_limits(after)

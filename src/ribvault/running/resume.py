@@ -1,4 +1,4 @@
-"""What an earlier run of the same study has left in its folder."""
+"""Reads what an earlier run of the same study has left in its folder."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -34,7 +34,7 @@ class StoredRun:
         return cls(folder, replace(inputs, name=files.name, study=study), progress, torn)
 
     def finished_summary(self) -> dict[str, Any] | None:
-        """The summary, if the run is over and its exported results are whole and up to date."""
+        """Returns the summary, if the run is over and its exported results are whole and up to date."""
         study, summary = self.inputs.study, self.folder.summary()
         if not self.progress.is_over(study.optimize.max_iterations):
             return None

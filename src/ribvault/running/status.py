@@ -1,4 +1,4 @@
-"""How far the study in a result folder has come."""
+"""Tells how far the study in a result folder has come."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Stopping a run between two iterations, when its checkpoint is up to date."""
+"""Stops a run between two iterations, when its checkpoint is up to date."""
 
 import signal
 import threading

@@ -1,4 +1,4 @@
-"""A study as the user's files give it: its tables, its geometry file and its data files."""
+"""Reads a study as the user's files give it: its tables, its geometry file and its data files."""
 
 import json
 from collections.abc import Mapping
@@ -79,14 +79,14 @@ class StudyFiles:
         return paths
 
     def start_checkpoint(self) -> Path | None:
-        """The one that `optimize.start_from` names."""
+        """Returns the checkpoint that `optimize.start_from` names."""
         if not (written := self.study.optimize.start_from):
             return None
         path = find_file(self.path.parent, written, "optimize.start_from")
         return path if path.suffix == ".h5" else ResultFolder(path).checkpoint
 
     def portable(self, study_name: str) -> dict[str, bytes]:
-        """The files of a copy that stands alone in any folder, by their names."""
+        """Returns the files of a copy that stands alone in any folder, by their names."""
         tables = self.study.model_dump(by_alias=True, exclude_unset=True, exclude_none=True)
         tables["geometry"]["file"] = self.cad_path.name
         files = {self.cad_path.name: self.source}
@@ -116,7 +116,7 @@ def _tables_of(path: Path, settings: Mapping[str, Any] | None) -> dict:
 
 
 def _deck_path(tables: dict, study_file: Path) -> Path | None:
-    """Of the geometry file, if that is a deck. The tables are not yet checked."""
+    """Returns the geometry file's path, if that is a deck. The tables are not yet checked."""
     geometry = tables.get("geometry")
     written = geometry.get("file") if isinstance(geometry, dict) else None
     if not (isinstance(written, str) and is_deck(Path(written))):
@@ -142,7 +142,7 @@ def _read_cad(path: Path) -> bytes:
 
 
 def watched_paths(study_file: Path, settings: Mapping[str, Any] | None) -> list[Path]:
-    """Every file on which the results depend, whether or not it is there."""
+    """Returns every file on which the results depend, whether or not it is there."""
     tables = _tables_of(study_file, settings)
     if not (deck := _deck_path(tables, study_file)):
         return input_paths(validated(tables, study_file), study_file)
@@ -155,12 +155,12 @@ def watched_paths(study_file: Path, settings: Mapping[str, Any] | None) -> list[
 
 
 def data_paths(study: Study, study_file: Path) -> dict[str, Path]:
-    """Where the study's data files are, by their keys."""
+    """Returns the paths of the study's data files, by their keys."""
     return {key: find_file(study_file.parent, written, key) for key, written in study.named_files().items()}
 
 
 def input_paths(study: Study, study_file: Path) -> list[Path]:
-    """The study file, its geometry file and its data files."""
+    """Returns the study file, its geometry file and its data files."""
     return [study_file, find_file(study_file.parent, study.geometry.file), *data_paths(study, study_file).values()]
 
 

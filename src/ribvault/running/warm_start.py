@@ -25,7 +25,7 @@ from ribvault.study.stepping.safeguards import shortened_to_keep_quality
 
 
 def _in_box(points: Array, problem: Problem) -> Array:
-    """From the middle of the model, in its size, so that a revision may have moved or grown."""
+    """Measures points from the model's middle and in its size, so that a revision may have moved or grown."""
     return (points - problem.fe_model.geometry.bounds.mean(axis=0)) / problem.fe_model.geometry.size
 
 

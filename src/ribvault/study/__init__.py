@@ -1,1 +1,1 @@
-"""The study file, the problem that it defines, and the checkpoint."""
+"""These modules read a study file, and define its model and its optimisation problem."""

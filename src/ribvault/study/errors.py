@@ -1,4 +1,4 @@
-"""The errors that a user can mend."""
+"""Defines the errors that a user can mend."""
 
 import errno
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from pathlib import Path
 
 
 class StudyError(ValueError):
-    """Bad input. The message names the file and the key, the cause and the remedy."""
+    """Reports bad input. The message names the file and the key, the cause and the remedy."""
 
 
 class StorageError(OSError):
@@ -15,7 +15,7 @@ class StorageError(OSError):
 
 
 class SettingError(ValueError):
-    """A fault in one setting, found where the study's file name is not known."""
+    """Reports a fault in one setting, where the study's file name is not known."""
 
     def __init__(self, key: str, message: str) -> None:
         super().__init__(f"{key}: {message}")
@@ -35,7 +35,7 @@ def blaming(path: Path) -> Iterator[None]:
 
 @contextmanager
 def storing(path: Path, kept: str = "") -> Iterator[None]:
-    """For a fault of the disk once a folder is ours. `kept` is a sentence on what is safe."""
+    """Turns a disk fault in our own folder into a StorageError. `kept` is a sentence on what is safe."""
     try:
         yield
     except StorageError:
@@ -47,7 +47,7 @@ def storing(path: Path, kept: str = "") -> Iterator[None]:
 
 @contextmanager
 def writing(path: Path, what: str = "here") -> Iterator[None]:
-    """For the first write to a place that the user chose. A fault is then the choice's, unless the disk is full."""
+    """Guards the first write to a place that the user chose. A fault there is bad input, unless the disk is full."""
     with storing(path):
         try:
             yield

@@ -1,1 +1,1 @@
-"""The stages of a study, each of which runs as one Prefect task."""
+"""Each stage of a study runs as one Prefect task."""

@@ -1,4 +1,4 @@
-"""The Prefect task that takes in what a worker sends back."""
+"""This Prefect task takes in what a worker sends back."""
 
 from distributed import Future, KilledWorker
 from prefect import task

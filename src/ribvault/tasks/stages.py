@@ -1,4 +1,4 @@
-"""One thin task per stage."""
+"""Defines one thin task for each stage."""
 
 from contextlib import AbstractContextManager, suppress
 from typing import Any

@@ -1,1 +1,1 @@
-"""model.bdf: the deck for Nastran."""
+"""These modules write model.bdf, the deck for Nastran."""

@@ -1,4 +1,4 @@
-"""A whole deck for Nastran, for a model that did not come from one."""
+"""Writes a whole deck for Nastran, for a model that did not come from one."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -150,7 +150,7 @@ class NastranDeck:
             yield walls.property_card(number, section, first_material=1)
 
     def _by_grid(self, marked: Mask) -> tuple[Indices, Indices, Indices]:
-        """The grid point's number, the node and the component of each marked DOF."""
+        """Lists the grid point's number, the node and the component of each marked DOF."""
         nodes, components = np.nonzero(marked)
         return np.where(components < 3, self.grids[nodes], self.rotation_grids[nodes]), nodes, components
 

@@ -1,4 +1,4 @@
-"""Beams, rods, springs, masses and couplings as cards."""
+"""Writes beams, rods, springs, masses and couplings as cards."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -30,14 +30,14 @@ class PartCards:
         self.shared_cards: list[str] = []
 
     def shared(self, name: str, *values: Value) -> int:
-        """The number of a card that several others may refer to. It is written once."""
+        """Returns the number of a card that several others may refer to. It is written once."""
         if (key := (name, *values)) not in self._shared:
             self._shared[key] = next(self._numbers)
             self.shared_cards.append(card_text(name, self._shared[key], *values))
         return self._shared[key]
 
     def system(self, axes: Array) -> int:
-        """Of a rectangular system with these axes, as rows."""
+        """Returns the number of a rectangular coordinate system with these axes, as rows."""
         if np.allclose(axes, np.eye(3), rtol=0, atol=1e-12):
             return 0
         return self.shared("CORD2R", 0, 0.0, 0.0, 0.0, *(axes[[2, 0]].ravel().round(12) + 0.0).tolist())
@@ -114,7 +114,7 @@ class PartCards:
             yield self.element("CBUSH", definition, *grids, None, None, None, self.system(axes), None, 0, *arm.tolist())
 
     def _springs(self, part: Springs) -> Iterator[str]:
-        """Between the DOFs of the nodes' own axes where that is enough, and otherwise as a CBUSH on the ground."""
+        """Writes springs between the DOFs of the nodes' own axes if that is enough, and otherwise grounded CBUSHes."""
         for nodes, matrix in zip(part.elements, part.matrices):
             turn = sparse.block_diag([self._axes[node] for node in nodes for _ in range(2)]).toarray()
             local, grids = turn @ matrix @ turn.T, np.repeat(self._grids[nodes], 6).tolist()
@@ -131,7 +131,7 @@ class PartCards:
                 yield from self._grounded(grids[0], matrix)
 
     def _grounded(self, grid: int, matrix: Array) -> Iterator[str]:
-        """One CBUSH for the translations and one for the rotations, each in its principal axes."""
+        """Writes one CBUSH for the translations and one for the rotations, each in its principal axes."""
         arm_product = np.linalg.pinv(matrix[:3, :3], hermitian=True) @ matrix[:3, 3:]  # nothing, unless it is offset
         if np.abs(arm_product).max() > 1e-9 * np.ptp(self.model.nodes):
             raise NotImplementedError("model.bdf has no card for a spring to the ground that is off its node")

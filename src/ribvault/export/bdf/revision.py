@@ -1,4 +1,4 @@
-"""A deck that came in, with only the design's changes: grid points that moved, walls that differ, and ribs."""
+"""Writes a deck back with only the design's changes: grid points that moved, walls that differ, and ribs."""
 
 from itertools import count
 
@@ -39,7 +39,7 @@ class DeckRevision:
 
     @property
     def is_possible(self) -> bool:
-        """Not if the study adds supports, loads or parts, nor if new grid points would need temperatures or moves."""
+        """It is not if the study adds supports, loads or parts, or new grid points need temperatures or moves."""
         study = self.state.fe_model.study
         at_grids = self.deck.loads_by_grid_points
         has_new_links = len(self.model.structure.dofs.links) > len(self.origin.given.dofs.links)
@@ -186,7 +186,7 @@ class DeckRevision:
 
 
 def _rounded(values: Array) -> Array:
-    """To the digits that a small field always holds."""
+    """Rounds to the digits that a small field always holds."""
     return np.array([float(f"{value:.6g}") for value in values.tolist()])
 
 

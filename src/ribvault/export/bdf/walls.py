@@ -1,4 +1,4 @@
-"""Materials and shell properties as cards."""
+"""Writes materials and shell properties as cards."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -16,7 +16,7 @@ _SHEAR_RATIO = 5 / 6  # the TS/T of a solid wall
 
 
 class Walls:
-    """A model's distinct walls. `index` has that of each element that is present, and other arrays one entry a wall."""
+    """Holds the distinct walls. `index` has that of each element that is present, and other arrays one per wall."""
 
     def __init__(self, model: DeckModel) -> None:
         self._mass_unit, self.materials = model.mass_unit, list(model.layers.materials)
@@ -77,7 +77,7 @@ def _pshell(number: int, material: int, thickness: float, plate: Plate) -> str:
 
 
 def material_angles(model: DeckModel) -> Array:
-    """(elements,) in degrees, from each element's first side to its reference direction."""
+    """Returns the angle in degrees from each element's first side to its reference direction."""
     corners = model.structure.corners
     x, y, _ = np.einsum("eij,ej->ie", model.frames, corners[:, 1] - corners[:, 0])
     return (np.degrees(model.layers.reference - np.arctan2(y, x)).round(6) + 180) % 360 - 180

@@ -1,4 +1,4 @@
-"""stiffeners.csv: a row for each rib on each side of the skin, in the study's unit."""
+"""Writes stiffeners.csv, with a row for each rib on each side of the skin, in the study's unit."""
 
 import csv
 from dataclasses import astuple, fields

@@ -1,4 +1,4 @@
-"""What the CAD files need of an outcome. It is plain data, which can be sent to the CAD kernel's process."""
+"""Holds what the CAD files need of an outcome, as plain data that can be sent to the CAD kernel's process."""
 
 from __future__ import annotations
 

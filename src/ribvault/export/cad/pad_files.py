@@ -82,7 +82,7 @@ def _write_perforated(folder: Path, shell: Padded, area: float, exact: bool, mat
 
 
 def _layers_by_face(shell: Padded, design: CadDesign) -> Layers:
-    """The offsets that most of each face's pads have; none for a face without pads."""
+    """Returns the offsets that most of each face's pads have; none for a face without pads."""
     stiffened = covered_areas(shell.mesh, shell.level)
     layers = []
     for index in range(len(shell.model.faces) or shell.mesh.face.max() + 1):

@@ -26,7 +26,7 @@ _SEWING = 1e-4  # of a bar's thickness; its faces agree to round-off
 
 @dataclass(frozen=True)
 class RibExport:
-    """What the file holds when it is read again, in the model's unit."""
+    """Describes what the file holds when it is read again, in the model's unit."""
 
     solids: int
     volume: float
@@ -34,7 +34,7 @@ class RibExport:
 
 
 def bar_solid(bar: Bar, unit: str) -> TopoDS_Solid:
-    """In millimetres, as all the kernel's shapes are."""
+    """Returns the solid in millimetres, as all the kernel's shapes are."""
     bar = replace(bar, edges=bar.edges * MILLIMETRES[unit])
     tolerance = _SEWING * float(np.linalg.norm(bar.edges - np.roll(bar.edges, 1, axis=0), axis=-1).min())
     sewing = BRepBuilderAPI_Sewing(tolerance)

@@ -1,1 +1,1 @@
-"""model.inp: the deck for CalculiX, and its answers."""
+"""These modules write model.inp, the deck for CalculiX, and read its answers."""

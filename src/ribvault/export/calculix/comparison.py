@@ -1,4 +1,4 @@
-"""Our figures beside those that CalculiX gets from a result folder's deck."""
+"""Compares our figures with those that CalculiX gets from a result folder's deck."""
 
 import re
 from collections.abc import Iterator
@@ -88,7 +88,7 @@ def side_by_side(figures: dict[str, Any], answers: Answers) -> Iterator[Figure]:
 
 
 def verify_folder(folder: ResultFolder, program: str = "ccx") -> tuple[str, list[Figure], list[str]]:
-    """The name of the summary's state that the deck stands for, the figures of both solvers, and notes."""
+    """Returns the name of the summary's state that the deck stands for, the figures of both solvers, and notes."""
     deck, summary = folder.path / "model.inp", folder.summary()
     if not (summary and deck.is_file()):
         raise StudyError(

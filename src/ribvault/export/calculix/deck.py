@@ -1,4 +1,4 @@
-"""The text of model.inp. Each step states all its own supports and loads, so that it can be run alone."""
+"""Writes model.inp. Each step states all its own supports and loads, so that it can be run alone."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -64,7 +64,7 @@ class CalculixDeck:
             yield from step
 
     def collapse_lines(self, case_name: str, up_to: float) -> Iterator[str]:
-        """A deck that raises one case's load until CalculiX finds no equilibrium. That is at the first limit point."""
+        """Yields a deck that raises one case's load until CalculiX finds no equilibrium, at the first limit point."""
         case = next(case for case in self.model.cases if case.name == case_name)
         yield from self._model("collapse")
         if case.constant.acts:
@@ -83,7 +83,7 @@ class CalculixDeck:
             yield from ("*INITIAL CONDITIONS, TYPE=TEMPERATURE", "EVERY, 0")
 
     def _notes(self) -> Iterator[str]:
-        """For `verify`, and for whoever reads the results."""
+        """Yields comments for `verify`, and for whoever reads the results."""
         model = self.model
         preloads = [model.vibration.preload] if model.vibration and model.vibration.preload else []
         if any(case.loading.pressure.any() for case in preloads):

@@ -1,4 +1,4 @@
-"""The model part of the deck: its nodes, elements, materials and equations."""
+"""Writes the model part of the deck: its nodes, elements, materials and equations."""
 
 from collections.abc import Iterator
 
@@ -14,7 +14,7 @@ from ribvault.export.deck_ties import Form, dependent_dofs, spring_and_mass_form
 from ribvault.export.inp_format import block, groups, number_list, row, table
 
 _SHEAR_CORRECTION = 5 / 6
-_SOLID_GAUGE = 0.01  # the most that the gauge of a solid spring moves, as a share of the structure's own motion
+_DUMMY_MOTION = 0.01  # the most that the dummy node of a solid spring moves, as a share of the structure's own motion
 _DRILL_STIFFNESS = 0.1  # times the wall's shear stiffness; about what our own element has at a node
 
 
@@ -48,28 +48,30 @@ class Elements:
             self.bricks += member_bricks(member, nodes, model.nodes[member.nodes], is_strut)
         # In *BUCKLE, CalculiX counts a spring element twice. So there the model's springs are solids.
         as_solids = any(case.plain_buckling for case in model.cases)
-        self._springs = [] if as_solids else [nodes.gauge(nodes.terms(form)) for form in springs]
+        self._springs = [] if as_solids else [nodes.dummy_node(nodes.terms(form)) for form in springs]
         self._solid_springs = self._tetrahedra(springs) if as_solids and springs else None
-        self._masses = [nodes.gauge(nodes.terms(form)) for form in masses]
-        still = np.count_nonzero(~held, axis=1) == 0
-        self._drill_springs = self._drill(np.flatnonzero(nodes.knots & mesh.on_shell & ~solids.splayed & ~still))
+        self._masses = [nodes.dummy_node(nodes.terms(form)) for form in masses]
+        rotations_fixed = np.count_nonzero(~held, axis=1) == 0
+        self._drill_springs = self._drill(
+            np.flatnonzero(nodes.is_rigid & mesh.on_shell & ~solids.normals_differ & ~rotations_fixed)
+        )
         self._count = 0
 
     def _tetrahedra(self, springs: list[Form]) -> tuple[Indices, float]:
-        """Returns the nodes (springs, 4) and the modulus of solids that each have a gauge as apex, and a held base.
+        """Returns the nodes (springs, 4) and the modulus of solids with a dummy node as apex, and a fixed base.
 
-        The gauges move so little that the solids' own geometric stiffness does not count.
+        The dummy nodes move so little that the solids' own geometric stiffness does not count.
         """
         size = float(np.ptp(self.model.nodes, axis=0).max())
-        scale = _SOLID_GAUGE / max(np.abs(values / np.where(dofs % 6 < 3, 1, size)).max() for dofs, values in springs)
+        scale = _DUMMY_MOTION / max(np.abs(values / np.where(dofs % 6 < 3, 1, size)).max() for dofs, values in springs)
         base = self.nodes.add(size * np.array([(-1.0, 0, 0), (-1, 1, 0), (-1, 0, 1)])) + 1
         self.nodes.idle += [(node, way) for node in base.tolist() for way in (1, 2, 3)]
-        gauges = [self.nodes.gauge(self.nodes.terms((dofs, scale * values))) for dofs, values in springs]
-        return np.column_stack([np.tile(base, (len(gauges), 1)), gauges]), 6 / (size * scale**2)
+        dummies = [self.nodes.dummy_node(self.nodes.terms((dofs, scale * values))) for dofs, values in springs]
+        return np.column_stack([np.tile(base, (len(dummies), 1)), dummies]), 6 / (size * scale**2)
 
-    def _drill(self, knots: Indices) -> dict[float, Indices]:
-        """Springs that turn with the wall, by stiffness. With small rotations they are gauges, like the others."""
-        layers, (ends, directions, beside) = self.model.layers, self.nodes.drill_arms(knots)
+    def _drill(self, bodies: Indices) -> dict[float, Indices]:
+        """Returns the drilling springs by stiffness. With small rotations they act on dummy nodes, like the others."""
+        layers, (ends, directions, beside) = self.model.layers, self.nodes.drill_arms(bodies)
         shear = np.array([material.G12 for material in layers.materials])[layers.material] * layers.thickness
         stiffness = _DRILL_STIFFNESS * np.bincount(self.solids.element, shear)[beside]
         if self.nodes.large_rotations:
@@ -77,7 +79,7 @@ class Elements:
             return {level: ends[levels == level] for level in np.unique(levels).tolist()}
         for pair, direction in zip(ends, np.sqrt(stiffness)[:, None] * directions):
             form = (6 * pair[:, None] + np.arange(3)).ravel(), np.r_[-direction, direction]
-            self._springs.append(self.nodes.gauge(self.nodes.terms(form)))
+            self._springs.append(self.nodes.dummy_node(self.nodes.terms(form)))
         return {}
 
     def _numbers(self, count: int) -> Indices:
@@ -87,14 +89,14 @@ class Elements:
     def lines(self) -> Iterator[str]:
         self._count = 0
         yield from self._solids()
-        for name, kind, keyword, data, gauges in (
+        for name, kind, keyword, data, dummies in (
             ("SPRINGS", "SPRING1", "*SPRING", ("1", "1."), self._springs),
             ("MASSES", "MASS", "*MASS", ("1.",), self._masses),
             # CalculiX makes room in its matrices for a spring's equations, but not for a mass's.
             ("ROOM", "SPRING1", "*SPRING", ("1", "0."), self._masses),
         ):
-            if gauges:
-                yield from (f"*ELEMENT, TYPE={kind}, ELSET={name}", *table(self._numbers(len(gauges)), gauges))
+            if dummies:
+                yield from (f"*ELEMENT, TYPE={kind}, ELSET={name}", *table(self._numbers(len(dummies)), dummies))
                 yield from (f"{keyword}, ELSET={name}", *data)
         if self._solid_springs:
             corners, modulus = self._solid_springs
@@ -136,7 +138,7 @@ class Elements:
             yield f"*SOLID SECTION, ELSET={name}, MATERIAL={name}, ORIENTATION=AXES"
 
     def _wall_materials(self) -> Array:
-        """(layers, 12): nine engineering constants, the density, and the expansion along and across.
+        """Returns (layers, 12): nine engineering constants, the density, and the expansion along and across.
 
         With no Poisson effect through the thickness, a solid layer is in plane stress. It must expand through the
         thickness too, or heat would change a curved wall's angle.

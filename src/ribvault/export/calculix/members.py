@@ -1,4 +1,4 @@
-"""Beams and rods as quadratic bricks between three rigid cross-sections, which makes them Timoshenko beams.
+"""Models beams and rods as quadratic bricks between three rigid cross-sections, which gives Timoshenko beams.
 
 CalculiX's own beams take only rectangles, circles, pipes and boxes. Here a rectangular *body* has the section's
 stiffness in tension, bending and torsion. Its shear modulus is spent on torsion, so a slim *core* carries the shear.
@@ -54,11 +54,11 @@ def member_bricks(member: Member, nodes: Nodes, ends: Array, is_strut: bool) -> 
     first_centre, last_centre = ends + member.offsets
     centres = np.linspace(first_centre, last_centre, 2 * (_STRUT_PIECES if is_strut else 1) + 1)
     start, end = _end(member, 0, nodes, centres[0]), _end(member, 1, nodes, centres[-1])
-    knots = [start, *(nodes.add_knot(centre) for centre in centres[1:-1]), end]
+    bodies = [start, *(nodes.add_rigid_body(centre) for centre in centres[1:-1]), end]
 
     def bricks(sizes: Array, stiffness: float, in_shear: Array, mass: float) -> Iterator[Brick]:
         arms, area, axes = (_RING * sizes) @ across, float(sizes.prod()), np.array([member.axes[0], y])
-        rings = [nodes.attach(knot, centres[k], arms[:4] if k % 2 else arms) for k, knot in enumerate(knots)]
+        rings = [nodes.attach(body, centres[k], arms[:4] if k % 2 else arms) for k, body in enumerate(bodies)]
         for first, middle, second in zip(rings[::2], rings[1::2], rings[2::2]):
             numbers = np.r_[first[:4], second[:4], first[4:], second[4:], middle]
             yield Brick(numbers, axes, stiffness / area, in_shear / area, mass / area, member)
@@ -79,23 +79,23 @@ def end_masses(member: Member) -> list[Form]:
 
 
 def _end(member: Member, end: int, nodes: Nodes, centre: Array) -> int:
-    """A knot at the end's centroid. It follows the node, but for what is released."""
+    """Adds a rigid body at the end's centroid. It follows the node, except in the released DOFs."""
     node, released = int(member.nodes[end]), member.releases[end].copy()
     if not released.any():
-        knot = nodes.add_knot(centre)
+        body = nodes.add_rigid_body(centre)
         (follower,) = nodes.attach(node, centre - member.offsets[end], member.offsets[end][None])
         for k in range(6):
-            nodes.tie(nodes.dof(knot, k), [(*(nodes.dof(follower, k) if k < 3 else nodes.dof(node, k)), 1.0)])
-        return knot
+            nodes.tie(nodes.dof(body, k), [(*(nodes.dof(follower, k) if k < 3 else nodes.dof(node, k)), 1.0)])
+        return body
 
     follows = ~released
     if member.releases[:, 3].any() or not member.torsion_constant:  # it carries no torque, and must not spin freely
         follows[3] = released[3] = False
-    knot, directions = nodes.add_knot(centre), np.kron(np.eye(2), member.axes)
+    body, directions = nodes.add_rigid_body(centre), np.kron(np.eye(2), member.axes)
     matrix = directions[follows].T @ directions[follows] @ rigid_transfer(member.offsets[end])
     slips = [(nodes.free_dof(), direction) for direction in directions[released]]
     for k in range(6):
         taken = np.flatnonzero(np.abs(matrix[k]) > 1e-14)
         terms = nodes.terms((6 * node + taken, matrix[k, taken]))
-        nodes.tie(nodes.dof(knot, k), terms + [(*slip, direction[k]) for slip, direction in slips])
-    return knot
+        nodes.tie(nodes.dof(body, k), terms + [(*slip, direction[k]) for slip, direction in slips])
+    return body

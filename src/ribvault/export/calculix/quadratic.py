@@ -1,4 +1,4 @@
-"""The reference surface as eight-node and six-node elements, and the loads' shares of their nodes.
+"""Meshes the reference surface with eight-node and six-node elements, and shares the loads among their nodes.
 
 An element has eight places: four corners, then the middles of the sides that start at them. A triangle leaves
 the fourth corner and the fourth side unused.
@@ -26,7 +26,7 @@ _LEAST_JACOBIAN = 0.3  # at any node, as a share of what it is with straight sid
 
 @dataclass(frozen=True, eq=False)
 class _Reference:
-    """Shape functions on the reference square or triangle, with a Gauss rule."""
+    """Holds shape functions on the reference square or triangle, with a Gauss rule."""
 
     slopes_at_nodes: Array  # (8, 2, 8)
     slopes: Array  # (points, 2, 8)
@@ -36,7 +36,7 @@ class _Reference:
 
 
 def _shapes(nodes: Array, used: Mask, powers: Indices, points: Array) -> tuple[Array, Array]:
-    """The polynomials of these powers that are 1 at one used node each: values (points, 8), slopes (points, 2, 8)."""
+    """Returns the values (points, 8) and slopes (points, 2, 8) of the shape functions with these powers."""
 
     def monomials(at: Array, exponents: Indices) -> Array:
         return np.prod(at[:, None] ** np.maximum(exponents, 0), axis=-1)
@@ -95,14 +95,14 @@ class QuadraticMesh:
 
     @staticmethod
     def shrunk(normals: Array, before: Array, share: float) -> Mask:
-        """The elements with a node whose normal, as long as the Jacobian, has fallen below a share of what it was."""
+        """Marks the elements in which the Jacobian at a node has fallen below a share of what it was."""
         return np.any(np.sum(normals * before, axis=-1) < share * np.sum(before**2, axis=-1), axis=1)
 
     def _by_kind(self) -> list[tuple[Mask, _Reference]]:
         return list(zip((self.square, ~self.square), _REFERENCES))
 
     def normals(self, points: Array) -> Array:
-        """At each place of the surface through `points` (elements, 8, 3). Their length is the Jacobian."""
+        """Returns the normals of the surface through `points` (elements, 8, 3). Their length is the Jacobian."""
         normals = np.empty(points.shape)
         for rows, reference in self._by_kind():
             tangents = reference.slopes_at_nodes @ points[rows, None]
@@ -122,11 +122,11 @@ class QuadraticMesh:
 
     @cached_property
     def used(self) -> Mask:
-        """With the nodes of parts and couplings."""
+        """Marks the nodes in use, including those of parts and couplings."""
         return self.on_shell | np.pad(self.model.used, (0, len(self.sides)))
 
     def forces(self, part: NodalForces) -> Array:
-        """(nodes, 6). A spread load on the corners alone would dimple each element, so the middles get their due.
+        """Returns (nodes, 6). A spread load on the corners alone would dimple each element, so the middles share it.
 
         The traction t that is linear between corners and has the given forces f solves M t = f, with M the integrals of
         products of the linear shape functions. The consistent forces are the integrals of t with the quadratic ones.

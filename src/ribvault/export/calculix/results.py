@@ -49,7 +49,7 @@ class Answers:
 
 
 def _tables(heading: str, printed: str) -> list[Array]:
-    """The rows of numbers that first follow each occurrence of a heading."""
+    """Returns the rows of numbers that first follow each occurrence of a heading."""
     found = re.findall(heading + r"[^\n]*\n(?:[^\n]*\n)*?" + _ROWS, printed)
     # Fortran drops the E of an exponent with three digits.
     return [np.loadtxt(re.sub(r"(?<=\d)(?=[-+]\d{3})", "E", rows).splitlines(), ndmin=2) for rows in found]
@@ -87,7 +87,7 @@ def read_answers(deck: str, printed: str) -> Answers:
 
 
 def _run(deck: Path, program: str) -> tuple[str, str | None]:
-    """What CalculiX printed, and why it stopped early. Its files go to a temporary folder, away from the results."""
+    """Returns what CalculiX printed, and why it stopped early. Its files go to a temporary folder."""
     if not (found := shutil.which(program)):
         raise StudyError(
             f"there is no program {program!r} on the path. Install CalculiX (on Debian and Ubuntu, the package "
@@ -112,7 +112,7 @@ def run_calculix(deck: Path, program: str = "ccx") -> Answers:
 
 
 def run_collapse(deck: Path, program: str = "ccx") -> tuple[Array, Array]:
-    """The load factor and the largest displacement at each increment that CalculiX could solve."""
+    """Returns the load factor and the largest displacement at each increment that CalculiX could solve."""
     (printed, fault), text = _run(deck, program), deck.read_text(errors="replace")
     times = np.array(re.findall(r"for set NALL and time\s+(\S+)", printed), dtype=float)
     if not len(times):

@@ -1,11 +1,11 @@
-"""The wall as quadratic solids, one for each layer, that follow the reference surface as a shell would.
+"""Models the wall as quadratic solids, one for each layer, that follow the reference surface as a shell would.
 
 CalculiX solves every shell as such solids. Left to do the expansion itself, it locks edges that hold a rotation,
 stiffens joints and steps in thickness, and moves loads and supports to the middle of an offset wall. So we do it.
 
 Through each node of the reference surface runs a fibre: a straight line with the solids' nodes on it. One of them is
 free, and equations keep the others on the line. Where walls meet at an angle, or where a rotation is needed for a
-support or a moment, the node is a knot: its fibres form a rigid body, whose rotation is the motion of a further node.
+support or a moment, its fibres form a *RIGID BODY. The node is its reference node, and a rotational node is added.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from ribvault.export.calculix.quadratic import QuadraticMesh
 
 _ONE_FIBRE = np.cos(np.radians(25))  # elements whose normals at a node are closer than this share a fibre
 _LEAST_JACOBIAN = 0.2  # on a face of the wall, as a share of that on the reference surface
-_SPLAYED = 0.02  # the least second eigenvalue of the sum of n n' at which a knot's fibres hold all its rotations
+_NORMALS_DIFFER = 0.02  # the least second eigenvalue of the sum of n n' at which fibres hold all rotations
 # The a of `shear_relief`. With these, a clamped plate of 8 x 8 and 500 thicknesses across is within 1% of theory.
 _RELIEF_OF_BRICKS, _RELIEF_OF_WEDGES = 0.01, 0.06
 _CURVED_RELIEF = 15  # the least share, per squared tilt of the nodes' normals: it costs the membrane a few per cent
@@ -36,7 +36,7 @@ class Fibres:
     sign: Array  # (elements, 8) -1 where the element's normal is against the fibre's direction
 
     def offsets(self, heights: Array) -> Array:
-        """(elements, 8, 3) from the reference surface to the surface at each element's height."""
+        """Returns the offsets (elements, 8, 3) from the reference surface to that at each element's height."""
         return (heights[:, None] * self.sign)[..., None] * self.direction[self.of_place]
 
 
@@ -77,7 +77,7 @@ def fibres_of(mesh: QuadraticMesh) -> Fibres:
 
 
 def shear_relief(mesh: QuadraticMesh) -> Array:
-    """(elements,): the share of its transverse stiffness that each element keeps, so that a thin one does not lock.
+    """Returns the share of its transverse stiffness that each element keeps, so that a thin one does not lock.
 
     The share is t^2 / (t^2 + a h^2), after Lyly, Stenberg and Vihinen, "A stable bilinear element for the
     Reissner-Mindlin plate model". It tends to 1 as the mesh is refined. A material has one set of axes in an element,
@@ -116,23 +116,23 @@ class Solids:
 
     @property
     def joints(self) -> Mask:
-        """The nodes of the reference surface that have more than one fibre."""
+        """Marks the nodes of the reference surface that have more than one fibre."""
         return np.bincount(self.fibres.node, minlength=len(self.mesh.nodes)) > 1
 
     @property
-    def splayed(self) -> Mask:
-        """The nodes whose fibres resist every rotation, since they are not parallel."""
+    def normals_differ(self) -> Mask:
+        """Marks the nodes whose fibres resist every rotation, since they are not parallel."""
         spread, directions = np.zeros((len(self.mesh.nodes), 3, 3)), self.fibres.direction
         np.add.at(spread, self.fibres.node, directions[:, :, None] * directions[:, None, :])
-        return np.linalg.eigvalsh(spread)[:, 1] > _SPLAYED
+        return np.linalg.eigvalsh(spread)[:, 1] > _NORMALS_DIFFER
 
     def leaders(self) -> Indices:
-        """For each fibre node, the one on its fibre that is farthest from the reference surface."""
+        """Returns, for each fibre node, the one on its fibre that is farthest from the reference surface."""
         order = np.lexsort([self.height, np.abs(self.height), self.fibre])
         return order[np.searchsorted(self.fibre, self.fibre, side="right") - 1]
 
     def top_area_ratios(self) -> Array:
-        """(elements,): the area on the reference surface over that on the wall's top face."""
+        """Returns each element's area on the reference surface over that on the wall's top face."""
         mesh, layers = self.mesh, self.mesh.model.layers
         points = mesh.nodes[mesh.elements]
         return mesh.areas(points) / mesh.areas(points + self.fibres.offsets(layers.top[layers.last]))

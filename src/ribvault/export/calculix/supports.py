@@ -1,4 +1,4 @@
-"""Supports and rigid couplings, carried over from the corners to the middles of the sides between them."""
+"""Carries supports and rigid couplings over from the corners to the middles of the sides between them."""
 
 from dataclasses import replace
 
@@ -34,12 +34,12 @@ class Supports:
         self.transformation = Transformation(DofMap(self.axes, links, equations), mesh.nodes)
 
     def _projectors(self, held: Mask) -> Array:
-        """(sides, 2 ends, 2, 3, 3): onto the directions that the ends of the skew sides hold."""
+        """Returns projectors (sides, 2 ends, 2, 3, 3) onto the directions that the ends of the skew sides hold."""
         masks = held[self._mesh.sides[self._skew]].reshape(-1, 2, 2, 3, 1)
         return self._end_axes.swapaxes(-1, -2) @ (masks * self._end_axes)
 
     def _middle_axes(self, held: Mask) -> Array:
-        """The mean of the ends' axes if those are alike. Otherwise axes along the directions that both ends hold."""
+        """Returns the mean of the ends' axes if those are alike, or else axes along the directions that both hold."""
         left, _, right = np.linalg.svd(self._end_axes.sum(axis=1))
         alike = np.einsum("saij,saij->sai", self._end_axes[:, 0], self._end_axes[:, 1]).min(axis=-1) > _ALIKE
         common = np.linalg.eigh(self._projectors(held).sum(axis=1))[1].swapaxes(-1, -2)
@@ -62,7 +62,7 @@ class Supports:
         )
 
     def held(self, at_corners: Mask) -> Mask:
-        """(nodes, 6) in the nodes' own axes. A middle holds what both its ends hold."""
+        """Returns the mask (nodes, 6) in the nodes' own axes. A middle holds what both its ends hold."""
         mesh = self._mesh
         held = np.vstack([at_corners, at_corners[mesh.sides].all(axis=1)])
         shares = np.einsum("saij,seajk,saik->seai", self._axes, self._projectors(at_corners), self._axes)
@@ -82,5 +82,5 @@ class Supports:
             column[middles[ears, (lengths * shared)[ears, :3].argmax(axis=1)]] = False
 
     def enforced(self, at_corners: Array) -> Array:
-        """(nodes, 6): from global axes at the corners to the nodes' own."""
+        """Turns the corners' enforced displacements from global axes into the nodes' own, as (nodes, 6)."""
         return self.axes.to_local(np.vstack([at_corners, at_corners[self._mesh.sides].mean(axis=1)]))

@@ -1,1 +1,1 @@
-"""The members of a sweep."""
+"""These modules define the members of a sweep."""

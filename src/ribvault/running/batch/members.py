@@ -1,4 +1,4 @@
-"""One study of a sweep, and what has come of it."""
+"""Describes one study of a sweep, and what has come of it."""
 
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field

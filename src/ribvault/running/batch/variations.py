@@ -43,7 +43,7 @@ def value_text(value: Any) -> str:
 
 
 def parse_variations(texts: Sequence[str], starts: int | None, fixed: Mapping[str, Any]) -> Variations:
-    """KEY=A,B,C lists. As with `--set`, whose values are `fixed`, a value is TOML, or else plain text."""
+    """Parses KEY=A,B,C lists. As with `--set`, whose values are `fixed`, a value is TOML, or else plain text."""
     lists: list[tuple[str, list[Any]]] = []
     for text in texts:
         key, _, listed = (part.strip() for part in text.partition("="))
@@ -66,7 +66,7 @@ def combinations(variations: Variations) -> list[dict[str, Any]]:
 
 
 def folder_name(values: Mapping[str, Any]) -> str:
-    """Safe on any file system. It follows from the values alone, so a wider sweep finds a narrower one's results."""
+    """Returns a portable name from the values alone, so that a wider sweep finds a narrower one's results."""
     exact = "+".join(f"{key}={value_text(values[key])}" for key in sorted(values)) or "study"
     safe = re.sub(r"[^a-z0-9_.=+-]+", "_", exact.lower())[:_MAX_NAME].strip("._=+-")
     if safe == exact and exact.count("=") == len(values):

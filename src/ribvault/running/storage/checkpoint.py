@@ -1,4 +1,4 @@
-"""The checkpoint: one HDF5 file that a kill at any moment cannot spoil.
+"""The checkpoint is one HDF5 file that a kill at any moment cannot spoil.
 
 HDF5 is not safe against a kill while it changes a file's structure. So the structure is laid out ahead, in a new file
 that is renamed into place, and an iteration only overwrites raw numbers: its row of the history, and the older of two
@@ -29,7 +29,7 @@ from ribvault.study.stepping.progress import Progress
 FORMAT_VERSION = 3
 
 _COUNTERS = ("iteration", "stage", "stage_start", "converged", "phase", "extra_analyses")
-_PAGE = 1 << 14  # bytes; the search's state is padded to whole pages, so that it seldom needs another layout
+_PAGE = 1 << 14  # bytes; the search's state is padded to whole pages, so that it seldom needs a larger slot
 
 
 def _slot_arrays(progress: Progress, search: Array | None = None) -> dict[str, Array]:
@@ -162,7 +162,7 @@ def _read_slot(file: h5py.File, slot: h5py.Group) -> Progress | None:
 
 
 def read_progress(file: h5py.File) -> tuple[Progress, bool]:
-    """The newest whole state, and whether the other one is torn."""
+    """Returns the newest whole state, and whether the other one is torn."""
     states = [_read_slot(file, slot) for slot in file["state"].values()]
     whole = [state for state in states if state]
     if not whole:

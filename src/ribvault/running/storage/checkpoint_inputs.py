@@ -1,4 +1,4 @@
-"""How a study's unchanging parts lie in a checkpoint: its settings, input files, faces, mesh and shape field."""
+"""Stores a study's unchanging parts in a checkpoint: its settings, input files, faces, mesh and shape field."""
 
 import json
 from dataclasses import asdict, fields

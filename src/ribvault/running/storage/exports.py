@@ -1,4 +1,4 @@
-"""The names of the result files, and which of them a study gets."""
+"""Names the result files, and tells which of them a study gets."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A study's result folder, and who may write to it."""
+"""Manages a study's result folder, and who may write to it."""
 
 import json
 import os
@@ -90,7 +90,7 @@ class ResultFolder:
 
     @property
     def coarser(self) -> "ResultFolder":
-        """The folder of the run on a mesh half as fine."""
+        """Returns the folder of the run on a mesh half as fine."""
         return ResultFolder(self.path / "coarse")
 
     def levels(self) -> list["ResultFolder"]:
@@ -98,7 +98,7 @@ class ResultFolder:
         return [self, *self.coarser.levels()] if self.coarser.path.is_dir() else [self]
 
     def summary(self) -> dict[str, Any]:
-        """Empty until results have been exported."""
+        """Returns the summary, which is empty until results have been exported."""
         try:
             found = json.loads((self.path / "summary.json").read_text(encoding="utf-8"))
         except (OSError, ValueError):

@@ -27,7 +27,7 @@ class ForeignFileError(StudyError):
 
 
 class OwnFiles:
-    """The files in one folder that ribvault may replace."""
+    """Tracks the files in one folder that ribvault may replace."""
 
     def __init__(
         self, folder: Path, kind: str = "results", recognises: Callable[[Path], bool] = lambda path: False

@@ -1,4 +1,4 @@
-"""The pads' variables: one per element, filtered along the surface and projected towards 0 or 1.
+"""Pads have one variable per element, filtered along the surface and projected towards 0 or 1.
 
     density = H(F x)
 
@@ -33,7 +33,7 @@ _TIE = 1e-6  # filtered values this close, such as mirror images, are thresholde
 
 
 def project(filtered: Array, heaviside_beta: float) -> tuple[Array, Array]:
-    """The Heaviside projection, 1/2 + tanh(beta (filtered - 1/2)) / (2 tanh(beta / 2)), and its slope."""
+    """Returns the Heaviside projection, 1/2 + tanh(beta (filtered - 1/2)) / (2 tanh(beta / 2)), and its slope."""
     step, height = np.tanh(heaviside_beta * (filtered - 0.5)), 2 * np.tanh(heaviside_beta / 2)
     return 0.5 + step / height, heaviside_beta * (1 - step**2) / height
 
@@ -71,7 +71,7 @@ class DensityVariables(FieldBlock, DistributedBlock):
         self._even_elements, self._even_nodes = symmetry.averaging(start.centres), symmetry.averaging(start.nodes)
 
     def start(self, stage: Stage) -> Array:
-        """Even, but for a trace of ripples. Around a tube or across a strip, an even layout is a saddle."""
+        """Starts even but for a trace of ripples, since around a tube or across a strip an even density is a saddle."""
         offsets = (self._centres - (self._centres.min(axis=0) + self._centres.max(axis=0)) / 2) / self.radius
         ripples = np.zeros(len(offsets))
         # Products of cosines, in every order of the axes, keep each symmetry that a box can have.
@@ -81,7 +81,7 @@ class DensityVariables(FieldBlock, DistributedBlock):
         return np.clip(unproject(self.first_share, stage.heaviside_beta) + _RIPPLE * ripples, 0, 1)
 
     def random_start(self, stage: Stage, random: np.random.Generator) -> Array:
-        """Smooth waves about the even start; the filter would wipe out noise."""
+        """Adds smooth waves to the even start, since the filter would wipe out noise."""
         waves = self._centres @ random.normal(0, 0.5 / self.radius, (3, 12)) + random.uniform(0, 2 * np.pi, 12)
         return np.clip(
             self.start(stage) + 0.1 * np.resize(self.variables_of(np.sin(waves).sum(axis=1)), self.count), 0, 1
@@ -103,17 +103,17 @@ class DensityVariables(FieldBlock, DistributedBlock):
         return Design(design.nodes, design.fields | self.fields(x, stage), self.erosion(stage))
 
     def erosion(self, stage: Stage) -> Array | float:
-        """The divisor of a density's odds that moves the projection's step up. What still carries load is no grey
-        hinge, and not much narrower than the filter."""
+        """Returns the divisor of a density's odds that moves the projection's step up. What still carries load is
+        no grey hinge, and not much narrower than the filter."""
         depth = _DEPTH_FOR_WIDTH if self.settings.min_width else _DEPTH_WITHOUT_CORE * (self._regions.thickness == 0)
         return np.exp(2 * stage.heaviside_beta * depth) if self.settings.model == "density" else 1.0
 
     def variables_of(self, values: Array) -> Array:
-        """The mean of the elements' values for each variable."""
+        """Returns the mean of the elements' values for each variable."""
         return np.bincount(self._variable, values[self._regions.free]) / np.bincount(self._variable)
 
     def to_threshold(self, x: Array, stage: Stage, nodes: Array) -> tuple["DensityVariables", Array]:
-        """Nearly the same layout, in which a threshold can give any area. On a plateau pads grow from the middle."""
+        """Returns nearly the same densities, which a threshold can cut to any area. Plateaus fill from the middle."""
         distances = np.linalg.norm(self._centres - self._centres.mean(axis=0), axis=1)
         return self, 0.99 * x + self.variables_of(0.008 * self.filtered(x) + 0.002 * (1 - distances / distances.max()))
 
@@ -123,7 +123,7 @@ class DensityVariables(FieldBlock, DistributedBlock):
         return values
 
     def filtered(self, x: Array) -> Array:
-        """Each response asks again for the same design."""
+        """The result is cached, since each response asks again for the same design."""
         if not np.array_equal(x, self._last[0]):
             self._last = x.copy(), self._filtered(x)
         return self._last[1]
@@ -139,13 +139,13 @@ class DensityVariables(FieldBlock, DistributedBlock):
         return np.bincount(self._variable, for_elements[free]).astype(float)
 
     def level(self, x: Array, cut: float) -> Array:
-        """A smooth field on the nodes that is positive within the pads."""
+        """Returns a smooth field on the nodes that is positive within the pads."""
         level = self._even_nodes @ self._filter.at_nodes(self._spread(x)) - cut
         return level_with_regions(level, self._grid, self._regions)
 
 
 def level_with_regions(level: Array, grid: Connectivity, regions: Regions) -> Array:
-    """A level set on the nodes, changed to be positive where pads always are and negative where they never are."""
+    """Returns the nodal level set, made positive where pads always are and negative where they never are."""
     always, never, free = (
         np.bincount(grid.elements[kind].ravel(), minlength=len(level)) > 0
         for kind in (regions.always, regions.never, regions.free)
@@ -177,7 +177,7 @@ def _check_sizes(settings: Stiffeners, nodes: Array) -> None:
 
 
 def level_for_area(filtered: Array, areas: Array, target: float) -> float:
-    """The level above which the elements' areas add up most nearly to the target."""
+    """Returns the level above which the elements' areas add up most nearly to the target."""
     order = np.argsort(-filtered, kind="stable")
     values = np.r_[filtered.max() + 1e-3, filtered[order], filtered.min() - 1e-3]
     totals = np.r_[0.0, np.cumsum(areas[order])]

@@ -1,4 +1,4 @@
-"""The pads' smooth outline, and how one is found that keeps a least width and gap as well as an area."""
+"""Finds the pads' smooth outline, which keeps a least width and gap as well as an area."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ _TRIALS = 9
 
 @dataclass(frozen=True, eq=False)
 class Outline:
-    """A smooth field, positive within the pads, on the nodes of the analysis mesh or of a subdivision of it."""
+    """Holds a smooth field, positive within the pads, on the nodes of the analysis mesh or of a subdivision of it."""
 
     mesh: Mesh
     level: Array
@@ -30,7 +30,7 @@ class Outline:
         return float(covered_areas(self.mesh, self.level).sum())
 
     def without(self, dropped: Mask, kept: Mask) -> "Outline":
-        """Without the pads on some elements of the analysis mesh. An exact outline loses only whole pads."""
+        """Removes the pads on some elements of the analysis mesh. An exact outline loses only whole pads."""
         nodes = self.mesh.elements.reshape(len(dropped), -1)
         gone = np.isin(np.arange(len(self.level)), nodes[dropped])
         if not self.exact:
@@ -41,7 +41,7 @@ class Outline:
 
 
 def outline_at_level(sizes: LeastSizes, level: Array) -> Outline:
-    """The outline that keeps the sizes, for a field on the analysis mesh."""
+    """Returns the outline that keeps the sizes, for a field on the analysis mesh."""
     return _finished(sizes, sizes.imposed(sizes.spread @ level))
 
 
@@ -75,7 +75,7 @@ def outline_of_area(sizes: LeastSizes, level_at: Callable[[float], Array], area:
 
 
 def _offsets(sizes: LeastSizes, base: Outline, area: float) -> list[Outline]:
-    """Outlines parallel to one, that close in on the area."""
+    """Returns parallel outlines that close in on the area."""
     distance, step = sizes.distance(base.level, np.sqrt(area)), 0.1 * sizes.reach
     length = (Outline(base.mesh, distance + step).area - base.area) / step
     if length <= 0:
@@ -88,7 +88,7 @@ def _offsets(sizes: LeastSizes, base: Outline, area: float) -> list[Outline]:
 
 
 def _close_in(outline_at: Callable[[float], Outline], area: float, value: float, slope: float) -> list[Outline]:
-    """Every outline that is tried in search of the area, which grows with the value at about this slope."""
+    """Returns every outline that is tried in search of the area, which grows with the value at about this slope."""
     tried: list[Outline] = []
     bracket: dict[bool, tuple[float, float]] = {}
     for attempt in range(_TRIALS):

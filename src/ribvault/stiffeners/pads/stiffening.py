@@ -1,4 +1,4 @@
-"""Pads in a run: what they add to the skin's problem, and how its grey design is delivered."""
+"""Adds pads to the skin's problem, and delivers its grey design as solid pads."""
 
 from dataclasses import replace
 from functools import partial

@@ -1,4 +1,4 @@
-"""From the optimiser's grey densities to pads that are there or not, and that still keep the limits."""
+"""Turns the optimiser's grey densities into pads that are there or not, and that still keep the limits."""
 
 from copy import copy
 from dataclasses import dataclass, replace
@@ -25,7 +25,7 @@ _REINFORCEMENT = 0.3  # of the variables, which the filter then spreads
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Crisp(Delivery):
-    """A design whose pads are each there or not."""
+    """Holds a design whose pads are each there or not."""
 
     outline: Outline
     averages_edges: bool = False  # see `AnalysedDesign`
@@ -37,7 +37,6 @@ class Crisp(Delivery):
         return AnalysedDesign(finer.fe_model, finer.nodes, fields, averages_edges=True)
 
     def overstressed(self) -> Mask:
-        """(elements,)"""
         found = np.zeros(len(self.state.density), dtype=bool)
         for limit in self.state.limits:
             if limit.is_on_stress:
@@ -46,7 +45,7 @@ class Crisp(Delivery):
 
 
 class Thresholds:
-    """The crisp designs of one grey design."""
+    """Makes the crisp designs of one grey design."""
 
     def __init__(self, request: Request) -> None:
         problem, x, stage, variables = request.problem, request.x, request.stage, request.problem.variables
@@ -82,7 +81,7 @@ class Thresholds:
         return replace(crisp, source=(self, area))
 
     def reinforced(self, places: Mask, area: float) -> tuple["Thresholds", float]:
-        """With more pad on and around these elements; and the area that a design of `area` grows to by that."""
+        """Adds pad on and around these elements. Also returns the area to which a design of `area` then grows."""
         grid, other = self._fe_model.grid, copy(self)
         around = np.isin(grid.elements, grid.elements[places]).any(axis=1)
         other._x = self._x + _REINFORCEMENT * (self._densities.variables_of(np.where(around, 1.0, 0.0)) > 0)
@@ -104,7 +103,7 @@ class Thresholds:
         return float(np.interp(area, totals, np.r_[1.0, self._filtered[order][:-1], 0.0]))
 
     def _within(self, outline: Outline) -> Crisp:
-        """The elements that lie deepest within an outline, and have its area."""
+        """Returns the elements that lie deepest within an outline, and have its area."""
         regions = self._fe_model.regions
         depth = outline.level[outline.mesh.elements].reshape(len(self._areas), -1).mean(axis=1)
         depth = np.where(regions.free, depth / np.abs(outline.level).max(), np.where(regions.always, 2.0, -2.0))
@@ -135,7 +134,7 @@ class Thresholds:
 
 
 def fixed_outline(state: AnalysedDesign) -> Outline | None:
-    """Of the pads that the study's regions fix, if there are any."""
+    """Returns the outline of the pads that the study's regions fix, if there are any."""
     fe_model = state.fe_model
     if not (fe_model.study.pads and fe_model.regions.always.any()):
         return None
@@ -144,13 +143,13 @@ def fixed_outline(state: AnalysedDesign) -> Outline | None:
 
 
 def _footings(fe_model: FEModel, stiffened: Mask) -> tuple[np.ndarray, Mask]:
-    """The corners of the stiffened elements that have no core, and which of them are supported."""
+    """Returns the corners of the stiffened elements that have no core, and which of them are supported."""
     corners = fe_model.grid.elements[stiffened & ~fe_model.wall.cored]
     return corners, fe_model.conditions.supported_nodes[corners]
 
 
 def _missed_supports(fe_model: FEModel, stiffened: Mask, outline: Outline) -> tuple[str, ...]:
-    """A warning if the analysed design stands on a stretch of support that its outline does not reach."""
+    """Warns if the analysed design stands on a stretch of support that its outline does not reach."""
     corners, held = _footings(fe_model, stiffened)
     if not held.any():
         return ()
@@ -162,7 +161,7 @@ def _missed_supports(fe_model: FEModel, stiffened: Mask, outline: Outline) -> tu
 
 
 def _loose(fe_model: FEModel, solid: Mask) -> Mask:
-    """The solid elements that no chain of others joins to a support."""
+    """Returns the solid elements that no chain of others joins to a support."""
     if solid.all():
         return ~solid
     bodies = Connectivity(fe_model.grid.elements[solid], fe_model.grid.node_count).bodies()
@@ -170,7 +169,7 @@ def _loose(fe_model: FEModel, solid: Mask) -> Mask:
 
 
 def _within(outline: Outline, finer: FinerDesign) -> Array:
-    """1 on the elements that lie deepest within the outline and have the pads' area together, and 0 on the others."""
+    """Returns 1 on the elements that lie deepest within the outline and have the pads' area, and 0 elsewhere."""
     fe_model, regions, level = finer.fe_model, finer.fe_model.regions, outline.level
     if len(level) < len(finer.nodes):
         assert finer.spread is not None

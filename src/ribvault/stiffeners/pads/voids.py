@@ -1,4 +1,4 @@
-"""Stiffener layers of micro-voids: each element has a lattice of rectangular holes, with two sides and an angle."""
+"""Models layers of micro-voids: each element has a lattice of rectangular holes, with two sides and an angle."""
 
 from dataclasses import replace
 
@@ -63,7 +63,7 @@ class Voids(DensityVariables):
         return np.concatenate([span * self._smooth.pullback(total) for span, total in zip(_SPAN, totals)])
 
     def to_threshold(self, x: Array, stage: Stage, nodes: Array) -> tuple[DensityVariables, Array]:
-        """Two families of solid strips along the cells' walls, each as wide as its wall."""
+        """Returns two families of solid strips along the cells' walls, each as wide as its wall."""
         a, b, angle, density = self.fields(x, stage).values()
         shaped, depths = replace(self._start, nodes=nodes), []
         for turn, wall in ((0.0, 1 - b), (np.pi / 2, 1 - a)):

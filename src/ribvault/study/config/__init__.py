@@ -1,1 +1,1 @@
-"""The study file: its tables, its reading and its checks."""
+"""These modules define, read and check the study file."""

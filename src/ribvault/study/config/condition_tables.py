@@ -1,4 +1,4 @@
-"""The tables of a study file that hold and load the structure."""
+"""Defines the tables of a study file that hold and load the structure."""
 
 import math
 from collections.abc import Iterator
@@ -85,7 +85,7 @@ class Support(Table):
 
     @property
     def held(self) -> tuple[str, ...]:
-        """The names of the DOFs that `fix` holds. Those of a symmetry plane depend on the plane."""
+        """Returns the names of the DOFs that `fix` holds. Those of a symmetry plane depend on the plane."""
         if isinstance(self.fix, list):
             return tuple(self.fix)
         return {"pinned": DOF_NAMES[:3], "clamped": DOF_NAMES}.get(self.fix or "", ())
@@ -165,13 +165,13 @@ class ConditionTables(Table):
 
     @property
     def members(self) -> dict[str, Rod]:
-        """The beams, then the rods, by their keys."""
+        """Returns the beams, then the rods, by their keys."""
         beams: dict[str, Rod] = {f"beams.{index}": beam for index, beam in enumerate(self.beams)}
         return beams | {f"rods.{index}": rod for index, rod in enumerate(self.rods)}
 
     @property
     def points_in_space(self) -> list[Vector]:
-        """The couplings' points and the members' ends that are nodes of their own."""
+        """Returns the couplings' points and the members' ends that are nodes of their own."""
         ends = [end for member in self.members.values() for end in (member.start, member.end)]
         return [point for point in [*(each.point for each in self.couplings), *ends] if isinstance(point, tuple)]
 
@@ -180,7 +180,7 @@ class ConditionTables(Table):
         return point is not None and any(same_point(point, other) for other in self.points_in_space)
 
     def condition_selectors(self) -> Iterator[tuple[str, Selector]]:
-        """Each selector on the shell, after its key. Those that name a point in space are left out."""
+        """Lists each selector on the shell, after its key. Those that name a point in space are left out."""
         keyed: dict[str, Selector] = {}
         keyed |= {f"supports.{index}.at": support.at for index, support in enumerate(self.supports)}
         keyed |= {f"loads.{index}.at": load.at for index, load in enumerate(self.loads)}
@@ -193,7 +193,7 @@ class ConditionTables(Table):
         yield from ((f"couplings.{index}.at", coupling.at) for index, coupling in enumerate(self.couplings))
 
     def condition_faults(self) -> Iterator[str]:
-        """Each as its key, cause and remedy."""
+        """Lists each fault as its key, cause and remedy."""
         of_supports = {f"supports.{index}": support.name for index, support in enumerate(self.supports)}
         for names in (of_supports, {key: member.name for key, member in self.members.items()}):
             taken: set[str] = set()

@@ -1,4 +1,4 @@
-"""The most entries that a study's lists may have. A longer one is refused before its entries are read."""
+"""Limits the length of a study's lists. A list that is too long is refused before its entries are read."""
 
 from typing import Any
 

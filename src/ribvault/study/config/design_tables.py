@@ -1,4 +1,4 @@
-"""The tables of a study file that describe the wall, and what a design may change."""
+"""Defines the tables of a study file that describe the wall, and what a design may change."""
 
 from typing import Annotated, Literal, Self
 
@@ -33,7 +33,7 @@ class Envelope(Table):
 
     @property
     def ranges(self) -> dict[int, tuple[float, float]]:
-        """By the number of the axis."""
+        """Returns the ranges by the number of their axis."""
         return {axis: limits for axis, limits in enumerate((self.x, self.y, self.z)) if limits}
 
 

@@ -29,7 +29,7 @@ def _keys_beside(root: type[BaseModel], path: tuple) -> dict[str, Any]:
 
 
 def _path(error: ErrorDetails, data: Any) -> tuple:
-    """The error's place in the file, without the names that pydantic gives to a union's branches."""
+    """Returns the error's place in the file, without the names that pydantic gives to a union's branches."""
     path = []
     for depth, part in enumerate(error["loc"], 1):
         if part in (data if isinstance(data, dict) else range(len(data)) if isinstance(data, list) else ()):
@@ -80,7 +80,7 @@ def _explain(errors: list[ErrorDetails], path: tuple, root: type[BaseModel]) -> 
 
 
 def complaints(failure: ValidationError, data: dict, root: type[BaseModel]) -> list[str]:
-    """One line for each faulty key, unknown keys first: they often explain a missing one."""
+    """Returns a line for each faulty key. Unknown keys come first, as they often explain a missing one."""
     by_path: dict[tuple, list[ErrorDetails]] = {}
     for error in sorted(failure.errors(), key=lambda error: error["type"] != "extra_forbidden"):
         by_path.setdefault(_path(error, data), []).append(error)

@@ -1,4 +1,4 @@
-"""The tables of a study file that name the CAD and set the mesh."""
+"""Defines the tables of a study file that name the CAD and set the mesh."""
 
 import math
 from typing import Annotated, Self
@@ -52,13 +52,13 @@ class Meshing(Table):
         return self
 
     def coarser(self, size: float) -> "Meshing":
-        """The level before this one. `size` is the present size, which may be the default."""
+        """Returns the next coarser level's settings. `size` is the present size, which may be the default."""
         if self.divisions:
             along_u, along_v = (math.ceil(count / 2) for count in self.divisions)
             return Meshing(divisions=(along_u, along_v), levels=self.levels - 1)
         return self.scaled(size, 2.0).model_copy(update={"levels": self.levels - 1})
 
     def scaled(self, size: float, factor: float) -> "Meshing":
-        """With the present `size` and every local size multiplied by a factor."""
+        """Returns the settings with the present `size` and every local size multiplied by a factor."""
         local = self.local and [LocalSize(at=entry.at, size=factor * entry.size) for entry in self.local]
         return Meshing(size=factor * size, local=local, levels=self.levels)

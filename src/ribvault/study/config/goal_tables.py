@@ -1,4 +1,4 @@
-"""The tables of a study file that say what is computed, what must hold, and what is optimised."""
+"""Defines the tables of a study file that say what is computed, what must hold, and what is optimised."""
 
 from collections.abc import Iterator
 from typing import Annotated, Literal, Self
@@ -85,7 +85,7 @@ class CaseLimits(Table):
 
     @property
     def kinds(self) -> set[str]:
-        """What is limited."""
+        """Returns the kinds of response that are limited."""
         return {key for key, value in self if value and key not in ("case", "at", "specific")}
 
 
@@ -116,7 +116,7 @@ class Limits(CaseLimits):
         return super().kinds.union(*(entry.kinds for entry in self.specific))
 
     def limited_probes(self) -> Iterator[tuple[str, str]]:
-        """The key of each limit on a probe, and the probe's name."""
+        """Returns the key of each limit on a probe, and the probe's name."""
         tables = {"limits": self, **{f"limits.specific.{n}": entry for n, entry in enumerate(self.specific)}}
         for key, table in tables.items():
             for name in table.probes:

@@ -31,7 +31,7 @@ _TYPING_SLIPS = (
 
 
 def parse_settings(assignments: Sequence[str]) -> dict[str, Any]:
-    """KEY=VALUE pairs. A value is TOML, or else plain text."""
+    """Parses KEY=VALUE pairs. A value is TOML, or else plain text."""
     settings = {}
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
@@ -78,7 +78,7 @@ def _parsed(path: Path, text: str) -> dict:
 
 
 def _refuse_deep_nesting(data: dict, path: Path) -> None:
-    """Level by level, since it is recursion that deep nesting would break."""
+    """Walks the tables level by level, since deep nesting would break a recursion."""
     level: list[Any] = [data]
     for _ in range(_MAX_DEPTH):
         level = [entry for value in level for _, entry in _entries(value)]
@@ -87,7 +87,7 @@ def _refuse_deep_nesting(data: dict, path: Path) -> None:
 
 
 def _entries(value: Any) -> Iterable[tuple[Any, Any]]:
-    """What a table or a list holds, after its keys or numbers."""
+    """Lists the entries of a table or a list, each after its key or number."""
     if isinstance(value, dict):
         return value.items()
     return enumerate(value) if isinstance(value, list) else ()
@@ -115,7 +115,7 @@ def load_study(path: Path, settings: Mapping[str, Any] | None = None) -> Study:
 
 
 def read_tables(path: Path, settings: Mapping[str, Any] | None = None) -> dict:
-    """A study file's tables with the settings applied, in the schema's spelling but not yet checked."""
+    """Returns a study file's tables with the settings applied, in the schema's spelling but not yet checked."""
     text, code_page_guessed = decode(path)
     data = _parsed(path, text)
     _refuse_deep_nesting(data, path)

@@ -1,4 +1,4 @@
-"""The study file's tables for materials."""
+"""Defines the study file's tables for materials."""
 
 from typing import Literal, Self
 
@@ -63,7 +63,7 @@ class Laminate(Table):
         return len(self.plies) * self.ply_thickness
 
     def quasi_isotropic(self) -> dict[str, float | None]:
-        """The material that these plies make when they lie evenly in all directions."""
+        """Returns the material that these plies make when they lie evenly in all directions."""
         slack = 1 - self.nu12**2 * self.E2 / self.E1
         direct, mutual = (self.E1 + self.E2) / slack, self.nu12 * self.E2 / slack
         normal, cross = (3 * direct + 2 * mutual + 4 * self.G12) / 8, (direct + 6 * mutual - 4 * self.G12) / 8

@@ -1,4 +1,4 @@
-"""The [nonlinear] table: large deflection, imperfections and collapse."""
+"""Defines the [nonlinear] table: large deflection, imperfections and collapse."""
 
 from typing import Literal
 

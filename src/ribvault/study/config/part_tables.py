@@ -1,4 +1,4 @@
-"""The tables of a study file for what is joined to the shell: masses, couplings, beams and rods."""
+"""Defines the tables of a study file for what is joined to the shell: masses, couplings, beams and rods."""
 
 from typing import Literal, Self
 

@@ -1,4 +1,4 @@
-"""A whole study: its tables, checked against each other, and the contents of the data files that it names."""
+"""Defines a whole study: its tables, checked against each other, and the data files that it names."""
 
 from collections.abc import Mapping
 from typing import Any, Self
@@ -38,7 +38,7 @@ class Study(StudyTables):
 
     @property
     def attachments(self) -> Mapping[str, bytes]:
-        """The content of each of `named_files`, by its key. It travels with the study, to checkpoints and workers."""
+        """Returns the content of each of `named_files`, by its key. It travels to checkpoints and workers."""
         return self._attachments
 
     def with_attachments(self, contents: Mapping[str, bytes]) -> Self:

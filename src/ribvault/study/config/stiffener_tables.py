@@ -1,4 +1,4 @@
-"""The stiffeners' table of a study file: pads of extra thickness, or ribs that stand off the skin."""
+"""Defines the stiffeners' table of a study file: pads of extra thickness, or ribs that stand off the skin."""
 
 from typing import Annotated, Any, Literal, Self
 

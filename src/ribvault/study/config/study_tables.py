@@ -1,4 +1,4 @@
-"""The tables of a study together, and what follows from them."""
+"""Gathers the tables of a study, and derives what follows from them."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -48,7 +48,7 @@ class StudyTables(ConditionTables):
 
     @property
     def is_on_deck(self) -> bool:
-        """Whether the geometry file is a Nastran deck, which brings its own mesh, walls, supports and loads."""
+        """Tells whether the geometry file is a Nastran deck, which brings its own mesh, walls, supports and loads."""
         return is_deck(Path(self.geometry.file))
 
     @property
@@ -58,7 +58,7 @@ class StudyTables(ConditionTables):
 
     @property
     def case_spellings(self) -> dict[str, str]:
-        """The first spelling of each load case, by its folded name."""
+        """Returns the first spelling of each load case, by its folded name."""
         spellings: dict[str, str] = {}
         for load in self.loads:
             spellings.setdefault(folded(load.case), load.case)
@@ -70,17 +70,17 @@ class StudyTables(ConditionTables):
 
     @property
     def pads(self) -> Stiffeners | None:
-        """The stiffeners' table, if it describes layers of extra thickness."""
+        """Returns the stiffeners' table, if it describes layers of extra thickness."""
         return self.stiffeners if self.stiffeners and not self.stiffeners.are_ribs else None
 
     @property
     def ribs(self) -> Stiffeners | None:
-        """The same table, if it describes ribs that stand off the skin."""
+        """Returns the stiffeners' table, if it describes ribs."""
         return self.stiffeners if self.stiffeners and self.stiffeners.are_ribs else None
 
     @property
     def budget(self) -> float | None:
-        """The share of the area that pads may cover."""
+        """Returns the share of the area that pads may cover."""
         return self.pads.volume_fraction if self.pads else None
 
     @property
@@ -94,7 +94,7 @@ class StudyTables(ConditionTables):
         )
 
     def is_about(self, response: str) -> bool:
-        """Whether it is the objective or has a limit. Linear buckling stands in for collapse while optimising."""
+        """Tells whether a response is minimised or limited. Buckling stands in for collapse while optimising."""
         if response == "buckling" and (self.limits.collapse or self.buckling_limit):
             return True
         return self.optimize.objective == response or response in self.limits.kinds
@@ -119,17 +119,17 @@ class StudyTables(ConditionTables):
 
     @property
     def limits_stress(self) -> bool:
-        """Whether a stress in an isotropic wall is limited."""
+        """Tells whether a stress in an isotropic wall is limited."""
         return any(map(self.is_about, ("stress", "tension", "compression")))
 
     @property
     def has_peaks(self) -> bool:
-        """Whether the greatest of many values counts, which takes shorter steps."""
+        """Tells whether the peak of many values is minimised or limited, which needs shorter steps."""
         return any(map(self.is_about, (*STRESS_LIMITS, "frequency", "buckling")))
 
     @property
     def polishes(self) -> bool:
-        """Whether the run starts from a coarser mesh's optimum, which is nearly its own. A peak moves with the mesh."""
+        """Tells whether the run only refines a coarser mesh's optimum. It cannot if a peak counts, as peaks move."""
         return self.mesh.levels > 1 and not (self.has_peaks or self.ribs)
 
     @property
@@ -138,11 +138,11 @@ class StudyTables(ConditionTables):
 
     @property
     def cycle(self) -> int:
-        """The iterations that it takes to step every variable once."""
+        """Returns the iterations that it takes to step every variable once."""
         return 2 if self.alternates else 1
 
     def selectors(self) -> Iterator[tuple[str, Selector]]:
-        """Every selector, after its key."""
+        """Lists every selector, after its key."""
         for index, laminate in enumerate(self.laminates):
             yield f"laminates.{index}.at", laminate.at
         for index, region in enumerate(self.regions):
@@ -159,7 +159,7 @@ class StudyTables(ConditionTables):
             yield f"limits.specific.{index}.at", specific.at
 
     def named_files(self) -> dict[str, str]:
-        """The data files besides the geometry, as the study writes their paths, by their keys."""
+        """Returns the data files besides the geometry, as the study writes their paths, by their keys."""
         return {
             f"loads.{index}.pressure_field": path
             for index, load in enumerate(self.loads)

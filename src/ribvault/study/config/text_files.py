@@ -1,4 +1,4 @@
-"""Text files and paths as people save them, on any system."""
+"""Reads text files and paths as people save them, on any system."""
 
 import re
 from contextlib import suppress
@@ -18,7 +18,7 @@ _QUOTED_PATH = re.compile(
 
 
 def decode(path: Path) -> tuple[str, bool]:
-    """The text with plain line ends, and whether its code page is a guess: the file marks none and is not UTF-8."""
+    """Returns the text with plain line ends, and whether its code page had to be guessed."""
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
@@ -47,7 +47,7 @@ def with_plain_paths(toml: str) -> str:
 
 
 def find_file(folder: Path, written: str, key: str = "geometry.file") -> Path:
-    """The file, if it is there in any letter case; or else the path as it was written."""
+    """Returns the file, if it is there in any letter case; or else the path as it was written."""
     if re.search(r"[\x00-\x1f]", written):
         raise SettingError(key, f"{written!r} holds a control character. Write the path with / only.")
     with suppress(OSError):

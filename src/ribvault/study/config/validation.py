@@ -1,4 +1,4 @@
-"""Faults of a study that lie between its tables."""
+"""Finds contradictions between a study's tables."""
 
 from collections.abc import Iterator
 
@@ -10,7 +10,7 @@ NO_BUDGET = "missing. Give the stiffened share of the area, or limit or minimise
 
 
 def inconsistencies(study: StudyTables) -> Iterator[str]:
-    """Each as its key, cause and remedy."""
+    """Lists each contradiction as its key, cause and remedy."""
     yield from _of_conditions(study)
     if study.mesh.levels > 1 and study.optimize.method == "genetic":
         yield "mesh.levels: the genetic method cannot start from a coarser run. Search on one coarse mesh instead"
@@ -42,7 +42,7 @@ def _of_conditions(study: StudyTables) -> Iterator[str]:
 
 
 def _without_loads(study: StudyTables) -> Iterator[str]:
-    """Only frequencies and the mass have a meaning then."""
+    """Checks a study without loads, in which only frequencies and the mass have a meaning."""
     remedy = "Add a [[loads]] table, such as area_force = [0, 0, -1000]"
     if not (study.analysis.frequencies or study.is_about("frequency")):
         yield f"loads: there is no load. {remedy}, or ask for analysis.frequencies"

@@ -1,4 +1,4 @@
-"""The kinds of value that a study file holds."""
+"""Defines the kinds of value that a study file holds."""
 
 import unicodedata
 from typing import Annotated, Any, Literal, Self
@@ -53,7 +53,7 @@ class Place(Table):
 
     @property
     def intervals(self) -> dict[int, tuple[float, float]]:
-        """The lowest and highest value of each limited coordinate."""
+        """Returns the lowest and highest value of each limited coordinate."""
         limits = {axis: limit for axis, limit in enumerate((self.x, self.y, self.z)) if limit is not None}
         return {axis: limit if isinstance(limit, tuple) else (limit, limit) for axis, limit in limits.items()}
 
@@ -66,5 +66,5 @@ def listed(value: Any) -> list:
 
 
 def folded(name: str) -> str:
-    """The same for names that differ only in letter case, padding or the way that accents are stored."""
+    """Returns a key that ignores letter case, padding and the way that accents are stored."""
     return unicodedata.normalize("NFC", name).strip().casefold()

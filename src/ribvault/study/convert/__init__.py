@@ -1,1 +1,1 @@
-"""Other programs' input as study files."""
+"""These modules convert other programs' input to study files."""

@@ -56,7 +56,7 @@ def convert_shellopt(analysis_path: Path, surface_path: Path, out: Path, unit: s
 
 
 def _divisions(analysis: Analysis, segments: Divisions, files: str, warn: Warn) -> Divisions:
-    """The grid that the node numbers refer to."""
+    """Returns the grid that the node numbers refer to."""
     nodes, elements = (segments[0] + 1) * (segments[1] + 1), segments[0] * segments[1]
     if (nodes, elements) == (analysis.nodes, analysis.elements):
         return segments
@@ -75,7 +75,7 @@ def _divisions(analysis: Analysis, segments: Divisions, files: str, warn: Warn) 
 
 
 def _grids(nodes: int, elements: int) -> list[Divisions]:
-    """The a and b for which (a + 1)(b + 1) = nodes and a b = elements."""
+    """Finds the a and b for which (a + 1)(b + 1) = nodes and a b = elements."""
     total = nodes - elements - 1
     a = (total - math.isqrt(max(total**2 - 4 * elements, 0))) // 2
     return [(a, total - a), (total - a, a)] if a > 0 and a * (total - a) == elements else []

@@ -1,4 +1,4 @@
-"""The two input files of Shellopt: blocks of numbers, each under a line of free text."""
+"""Reads the two input files of Shellopt: blocks of numbers, each under a line of free text."""
 
 import re
 from collections.abc import Callable
@@ -29,7 +29,7 @@ class Row:
     words: list[str]
 
     def numbers(self, meaning: str) -> list[float]:
-        """One for each word of `meaning`. Text, such as the element's name or a remark, is passed over."""
+        """Reads a number for each word of `meaning`. Text, such as the element's name or a remark, is skipped."""
         words = [word for word in self.words if _STARTS_DATA.match(word)]
         if len(words) != len(meaning.split()) or not all(map(_NUMBER.fullmatch, words)):
             raise self.fault(f"found {' '.join(self.words)!r}. Write these numbers, with decimal points: {meaning}")
@@ -49,7 +49,7 @@ class Row:
 
 @dataclass(frozen=True)
 class Analysis:
-    """The content of input.txt."""
+    """Holds the content of input.txt."""
 
     nodes: int
     elements: int
@@ -95,7 +95,7 @@ def read_analysis(path: Path, warn: Warn) -> Analysis:
 
 
 def read_surface(path: Path, warn: Warn) -> tuple[Surface, tuple[int, int]]:
-    """The content of nurbsinput.txt: the surface, and the elements along each direction."""
+    """Reads nurbsinput.txt, and returns the surface and the count of elements along each direction."""
     first, second, points, *knot_blocks = _blocks(path, _SURFACE_BLOCKS, has_title=False)
     u, v = (_direction(_only(head), rows, warn) for head, rows in zip((first, second), knot_blocks))
     net = _net(path, points, u.size, v.size)
@@ -159,7 +159,7 @@ def _direction(head: Row, rows: list[Row], warn: Warn) -> _Direction:
 
 
 def _net(path: Path, rows: list[Row], along: int, across: int) -> Array:
-    """The control points and weights. Their numbers run along direction 1 first."""
+    """Reads the control points and weights. Their numbers run along direction 1 first."""
     points = sorted(row.numbers("number x y z weight") for row in rows)
     if len(points) != along * across or [point[0] for point in points] != list(range(1, len(points) + 1)):
         raise StudyError(

@@ -1,1 +1,1 @@
-"""Design variables."""
+"""These modules define the design variables."""

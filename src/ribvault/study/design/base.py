@@ -11,7 +11,7 @@ from ribvault.study.model.wall import Fields
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """What the variables decide. A response's derivatives for the same things have this form too."""
+    """Holds the nodes and fields that the variables decide. A response's derivatives have this form too."""
 
     nodes: Array  # (nodes, 3)
     fields: Fields = field(default_factory=dict)  # those of the wall that differ from the study's own
@@ -60,7 +60,7 @@ class VariableBlock:
 
 
 class FieldBlock(VariableBlock):
-    """A block that only sets fields of the wall."""
+    """This block only sets fields of the wall."""
 
     def fields(self, x: Array, stage: Stage) -> Fields:
         """Returns each field with a value for every element."""
@@ -79,7 +79,7 @@ class FieldBlock(VariableBlock):
 
 
 class DistributedBlock(VariableBlock):
-    """A block with a variable at every place of the shell, which the stages drive towards one of its bounds.
+    """This block has a variable at every place of the shell, which the stages drive towards one of its bounds.
 
     Its design must be made crisp before it is delivered, and some of its variables never come to rest.
     """

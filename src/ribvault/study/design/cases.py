@@ -1,4 +1,4 @@
-"""How much each load case counts."""
+"""Weights the load cases."""
 
 import numpy as np
 
@@ -7,6 +7,6 @@ from ribvault.study.model.fe_model import FEModel
 
 
 def case_weights(fe_model: FEModel) -> Array:
-    """In the strain energy: of each combination or, with none, of each load case."""
+    """Returns each combination's weight in the strain energy or, if there are none, each load case's."""
     given = [combination.weight for combination in fe_model.study.combinations]
     return np.array(given or [1.0] * len(fe_model.conditions.cases))

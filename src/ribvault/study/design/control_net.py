@@ -1,4 +1,4 @@
-"""The design net of one face: its control points, refined exactly, and tied so that it stays closed and smooth."""
+"""Builds one face's design net: its control points, refined exactly, and tied to stay closed and smooth."""
 
 import numpy as np
 from scipy import sparse
@@ -18,14 +18,14 @@ def transposed(surface: Surface) -> Surface:
 
 
 def arc_lengths(surface: Surface) -> tuple[Array, Array]:
-    """Values of u, and the mean length of the u lines up to each."""
+    """Returns values of u, and the mean length of the u lines up to each."""
     u = np.union1d(np.linspace(*surface.u.domain, 201), surface.u.breaks)
     points = surface.evaluate(np.stack(np.meshgrid(u, np.linspace(*surface.v.domain, 9), indexing="ij"), axis=-1))
     return u, np.r_[0.0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=-1).mean(axis=1))]
 
 
 def refined_space(surface: Surface, count: int) -> SplineSpace:
-    """A space along u that holds the surface's own, with at least `count` functions."""
+    """Returns a space along u that holds the surface's own, with at least `count` functions."""
     space = surface.u
     for degree in range(_DEGREE, space.degree, -1):
         if space.elevated(degree).count <= count:
@@ -48,7 +48,7 @@ def _coincide(first: Array, second: Array, surface: Surface) -> bool:
 
 
 def _coarse_field(surface: Surface, count: int, closed: bool) -> Array:
-    """A spline of `count` coefficients along u, sampled at each row of a finer net."""
+    """Returns a spline of `count` coefficients along u, sampled at each row of a finer net."""
     u, length = arc_lengths(surface)
     along = np.interp(surface.u.greville(), u, length / length[-1])
     if not closed:
@@ -59,7 +59,7 @@ def _coarse_field(surface: Surface, count: int, closed: bool) -> Array:
 
 
 def _ties_along_u(surface: Surface, count: int) -> Array:
-    """Each row of the net as a weighted mean of the independent rows."""
+    """Returns each row of the net as a weighted mean of the independent rows."""
     rows, space = surface.points, surface.u
     closed = _coincide(rows[0], rows[-1], surface)
     ties = np.eye(space.count) if space.count <= count else _coarse_field(surface, count, closed)
@@ -77,18 +77,18 @@ def _ties_along_u(surface: Surface, count: int) -> Array:
 
 
 def tied_rows(surface: Surface) -> int:
-    """How many rows along u must follow their neighbours."""
+    """Counts how many rows along u must follow their neighbours."""
     return surface.u.count - _ties_along_u(surface, surface.u.count).shape[1]
 
 
 def repeats(surface: Surface) -> Array:
-    """For each control point, how many stand in its place."""
+    """Counts, for each control point, how many coincide with it."""
     points = surface.points.reshape(-1, 3)
     return KDTree(points).query_ball_point(points, _SAME_POINT * np.ptp(points, axis=0).max(), return_length=True)
 
 
 def net_ties(surface: Surface, counts: tuple[int, int]) -> sparse.csr_array:
-    """Each control point's move as a weighted mean of the independent points' moves, whose bounds then hold for all."""
+    """Returns each control point's move as a weighted mean of the independent points', so their bounds hold for all."""
     along_u, along_v = _ties_along_u(surface, counts[0]), _ties_along_u(transposed(surface), counts[1])
     independent = np.arange(along_u.shape[1] * along_v.shape[1]).reshape(along_u.shape[1], -1)
     for rows, labels in ((surface.points, independent), (surface.points.swapaxes(0, 1), independent.T)):

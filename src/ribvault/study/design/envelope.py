@@ -1,4 +1,4 @@
-"""The box within which the shape must stay.
+"""Keeps the shape within a box.
 
 The nodes follow the shape's variables linearly, so the envelope is a linear inequality A x <= b for each node and each
 side of the box. That is too many for an optimiser. It sees them in groups of neighbouring nodes, and each of its steps
@@ -54,13 +54,13 @@ class EnvelopeConstraints:
         return len(self._groups)
 
     def groups(self, x: Array) -> list[tuple[Array, sparse.csr_array]]:
-        """For each group: values that are above 1 for the nodes outside, and their gradients."""
+        """Returns, for each group, values that are above 1 for the nodes outside, and their gradients."""
         values = np.exp((self._matrix @ x - self._room) / self._reach)
         gradients = sparse.csr_array(sparse.diags_array(values / self._reach) @ self._matrix)
         return [(values[rows], gradients[rows]) for rows in self._groups]
 
     def projected(self, x: Array) -> Array:
-        """The nearest variables that keep every node within the envelope, and themselves within their bounds."""
+        """Returns the nearest variables within their bounds that keep every node within the envelope."""
         same, (low, high) = sparse.eye_array(len(x), format="csr"), self._bounds
         matrix = sparse.csr_array(sparse.vstack([self._matrix, same, -same]))
         room = np.r_[self._room, np.full(len(x), high), np.full(len(x), -low)]
@@ -77,7 +77,7 @@ class EnvelopeConstraints:
 
 
 def _neighbourhoods(points: Array) -> Indices:
-    """A group for each point: that of the nearest of a few seeds, each of which is the farthest from those before."""
+    """Groups the points around a few seeds, each of which is the farthest from those before."""
     group, distances = np.zeros(len(points), dtype=int), np.full(len(points), np.inf)
     for number in range(min(_GROUPS_PER_SIDE, len(points))):
         to_seed = np.linalg.norm(points - points[np.argmax(distances)], axis=1)
@@ -87,7 +87,7 @@ def _neighbourhoods(points: Array) -> Indices:
 
 
 def _shortest_move(rows: Array, room: Array) -> Array:
-    """The shortest d with rows @ d <= room (Lawson and Hanson, "Solving least squares problems", algorithm LDP)."""
+    """Finds the shortest d with rows @ d <= room (Lawson and Hanson, "Solving least squares problems", LDP)."""
     system, target = -np.vstack([rows.T, room]), np.r_[np.zeros(rows.shape[1]), 1.0]
     weights, distance = nnls(system, target, maxiter=50 * len(rows))
     if distance < 1e-7:

@@ -1,4 +1,4 @@
-"""Free-form deformation (FFD), the shape field of several faces: one cubic spline over the box around them.
+"""Free-form deformation (FFD) shapes several faces by one cubic spline over the box around them.
 
 Being one smooth function of space, it keeps joined faces joined and smooth joints smooth, whatever their nets.
 """
@@ -61,7 +61,7 @@ class FFDField:
         return self._terms_at(mesh.nodes)
 
     def _prevailing_normals(self, start: Structure) -> Array:
-        """The direction that most of the surface near each control point faces, also where faces meet or oppose."""
+        """Returns the direction that most of the surface near each control point faces, also at joints."""
         vectors, areas = start.tributaries[..., 1:], np.maximum(start.tributaries[..., :1], 1e-300)
         spread = self.terms[0][0].T @ start.grid.scatter(vectors[..., None] * (vectors / areas)[:, :, None]).reshape(
             -1, 9
@@ -87,13 +87,13 @@ class FFDField:
 
 
 def _row_products(first: sparse.csr_array, second: sparse.csr_array) -> sparse.csr_array:
-    """The Kronecker product of each pair of rows."""
+    """Returns the Kronecker product of each pair of rows."""
     repeated = sparse.kron(first, np.ones((1, second.shape[1])), format="csr")
     return sparse.csr_array(repeated.multiply(sparse.kron(np.ones((1, first.shape[1])), second, format="csr")))
 
 
 def _counts(settings: Shape, start: Structure, extents: Array, fineness: float) -> np.ndarray:
-    """Control points along x, y and z."""
+    """Returns the number of control points along x, y and z."""
     if settings.control_points == "file":
         raise SettingError("shape.control_points", "several faces have no one net. Give counts along x, y and z.")
     flat = extents < 1e-6 * extents.max()

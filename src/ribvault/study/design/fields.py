@@ -1,4 +1,4 @@
-"""Smooth fields that move the mid-surface. Each is driven by the moves of a few control points."""
+"""Defines smooth fields that move the mid-surface. Each is driven by the moves of a few control points."""
 
 from dataclasses import replace
 from typing import Protocol, Self
@@ -23,14 +23,14 @@ class Field(Protocol):
     record: Memory  # what it takes to build the same field again
 
     def terms_on(self, mesh: Mesh) -> list[tuple[sparse.csr_array, Array]]:
-        """`terms` for another mesh of the same surface."""
+        """Returns `terms` for another mesh of the same surface."""
 
     def moved_model(self, moves: Array) -> Model:
-        """The CAD after these moves, of shape (control points, 3)."""
+        """Returns the CAD after these moves, of shape (control points, 3)."""
 
 
 class NetField:
-    """The control net of a single face, so that the nodes lie exactly on the surface that is exported."""
+    """Moves a single face's own control net, so that the nodes lie exactly on the surface that is exported."""
 
     def __init__(self, model: Model, mesh: Mesh, u: SplineSpace, v: SplineSpace, counts: tuple[int, int]) -> None:
         """`counts` are the rows of control points, which are fewer than the net's where it follows a coarse spline."""
@@ -85,7 +85,7 @@ class NetField:
 
 
 def _suitable_counts(model: Model, mesh: Mesh, fineness: float) -> tuple[int, int]:
-    """About 7 x 7 for a square, more along a long side, and never more than the mesh can see."""
+    """Returns about 7 x 7 for a square, more along a long side, and never more than the mesh can resolve."""
     (face,) = model.faces
     lengths = np.array([arc_lengths(view)[1][-1] for view in (face.surface, transposed(face.surface))])
     # Supports on a trim curve hold every control point near them, so a trimmed face needs more.

@@ -1,4 +1,4 @@
-"""The continuation schedule: stages that take a layout from grey to solid and void, and sharpen the aggregates."""
+"""Defines the stages of the continuation, which take densities from grey to 0 or 1 and sharpen the aggregates."""
 
 from dataclasses import dataclass
 

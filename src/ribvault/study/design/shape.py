@@ -1,4 +1,4 @@
-"""The shape variables: moves of a field's control points, less those that would move a supported point."""
+"""The shape variables move a field's control points, except in ways that would move a supported point."""
 
 from copy import copy
 from dataclasses import replace
@@ -52,7 +52,7 @@ class ShapeVariables(VariableBlock):
 
     @property
     def record(self) -> Memory:
-        """What a design's numbers mean. Another machine or release might choose otherwise, so a checkpoint has it."""
+        """Returns the variables' definition for the checkpoint, as another machine or release might choose others."""
         matrices = {"moves": self._to_moves, "followers": sparse.csr_array(self.dependent_points)}
         parts = ("data", "indices", "indptr", "shape")
         return self.field.record | {
@@ -94,7 +94,7 @@ class ShapeVariables(VariableBlock):
         return other
 
     def mobile_nodes(self) -> Mask:
-        """Those that some variables move by a fair share of their own move."""
+        """Returns the nodes that some variable moves by a fair share of its own move."""
         trials = np.random.default_rng(0).choice([-1.0, 1.0], (8, self.count))
         return np.max([np.abs(self.nodes(x) - self.start_nodes).max(axis=1) for x in trials], axis=0) > 0.1
 
@@ -108,19 +108,19 @@ class ShapeVariables(VariableBlock):
         return self._to_moves.T @ np.ravel(sum(basis.T @ for_nodes @ turn.T for basis, turn in self.field.terms))
 
     def effect_along(self, axis: int) -> sparse.csr_array:
-        """(nodes, variables): how far each variable moves each node along a global axis."""
+        """Returns how far each variable moves each node along a global axis, as (nodes, variables)."""
         effect = sum(sparse.kron(basis, turn.T[axis : axis + 1]) for basis, turn in self.field.terms)
         return sparse.csr_array(effect @ self._to_moves)
 
     def overshoots(self, x: Array) -> tuple[Array, Array]:
-        """For the control points that follow others: values that are above 1 past a bound, and their gradients."""
+        """Returns values that are above 1 where a dependent control point is past a bound, and their gradients."""
         low, high = self.settings.bounds
         rows = np.vstack([self.dependent_points, -self.dependent_points]) / (high - low)
         values = np.exp(rows @ x - np.repeat([high, -low], len(self.dependent_points)) / (high - low))
         return values, values[:, None] * rows
 
     def fitted(self, displacements: Array) -> Array:
-        """The variables, within their bounds, that move the nodes most nearly so."""
+        """Returns the variables, within their bounds, that come nearest to these moves of the nodes."""
         sample = slice(None, None, len(displacements) // 5000 + 1)
         effect = sum(sparse.kron(basis[sample], turn.T) for basis, turn in self.field.terms) @ self._to_moves
         normal = (effect.T @ effect).toarray()
@@ -169,7 +169,7 @@ def _field(settings: Shape, fe_model: FEModel, symmetry: Symmetry, fineness: flo
 
 
 def _variables(settings: Shape, field: Field, fe_model: FEModel, held: Mask, symmetry: Symmetry) -> ShapeVariables:
-    """The moves of the control points that keep held nodes in place, sliding ones in their planes, and the symmetry."""
+    """Returns the control points' moves that keep held nodes in place, sliding ones in their planes, and symmetry."""
     sliding = fe_model.conditions.sliding
     normals = _within_planes(symmetry.evened(field.places, field.normals), field, sliding)
     ways = _directions(settings.move, normals)
@@ -213,14 +213,14 @@ def shape_variables(settings: Shape, fe_model: FEModel, held: Mask, symmetry: Sy
 
 
 def _directions(move: str, normals: Array) -> sparse.csc_array:
-    """(3 control points, ways): each way that a control point may move."""
+    """Returns each way that a control point may move, as (3 x control points, ways)."""
     if move == "normal":
         return sparse.csc_array(sparse.block_diag(normals[:, :, None]))
     return sparse.csc_array(sparse.kron(sparse.eye_array(len(normals)), np.eye(3)[:, ["xyz".index(a) for a in move]]))
 
 
 def _null_space(constraints: sparse.sparray) -> sparse.csr_array:
-    """All x with `constraints @ x = 0`, as this matrix times some of x's own entries."""
+    """Returns a matrix that gives every x with `constraints @ x = 0` from some of x's own entries."""
     count = constraints.shape[1]
     if not constraints.count_nonzero():
         return sparse.eye_array(count, format="csr")
@@ -235,7 +235,7 @@ def _null_space(constraints: sparse.sparray) -> sparse.csr_array:
 
 
 def _unbounded_rows(matrix: sparse.csr_array, low: float, high: float) -> Array:
-    """The rows whose product with x may leave the bounds that x itself keeps."""
+    """Returns the rows whose product with x may leave the bounds that x itself keeps."""
     rising, falling = matrix.maximum(0).sum(axis=1), matrix.minimum(0).sum(axis=1)
     excess = np.maximum(rising * high + falling * low - high, low - rising * low - falling * high)
     return matrix[excess > 1e-3 * (high - low)].toarray()

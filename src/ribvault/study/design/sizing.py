@@ -1,4 +1,4 @@
-"""Variables of the core: its thickness, and its plies' angles."""
+"""Defines the sizing variables: the core's thickness, and its plies' angles."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ribvault.study.model.wall import Fields
 
 
 class Thicknesses(FieldBlock):
-    """As logarithms, since a thickness may change many times over."""
+    """The variables are logarithms, since a thickness may change many times over."""
 
     first_step = 0.5
 
@@ -29,7 +29,7 @@ class Thicknesses(FieldBlock):
 
     @property
     def variable_of_elements(self) -> Indices:
-        """(elements,), with -1 for those that are not sized."""
+        """Returns the index of each element's variable, or -1 if it is not sized."""
         variables = np.full(len(self._core), -1)
         variables[self._sized] = self._variable
         return variables
@@ -61,7 +61,7 @@ class Thicknesses(FieldBlock):
 
 
 def _owners(settings: Sizing, fe_model: FEModel, symmetry: Symmetry, sized: Indices) -> Indices:
-    """For each sized element, a number that it shares with all those of the same thickness."""
+    """Returns a number for each sized element, which it shares with all those of the same thickness."""
     if settings.per == "element":
         owners = symmetry.representatives(fe_model.start_shell.centres)[sized]
     else:
@@ -78,7 +78,7 @@ def _owners(settings: Sizing, fe_model: FEModel, symmetry: Symmetry, sized: Indi
 
 
 class Angles(FieldBlock):
-    """In degrees: one for each variable of each laminate, or of each of its faces."""
+    """The variables are in degrees, one for each named angle of a laminate, or of each of its faces."""
 
     first_step = 30.0
 

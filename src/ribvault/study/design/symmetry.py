@@ -1,4 +1,4 @@
-"""Symmetry of a design: what the user asks for, and what the problem has by itself, which round-off would break."""
+"""Keeps a design symmetric, as the user asks or as the problem is by itself, which round-off would break."""
 
 from dataclasses import dataclass
 
@@ -38,7 +38,7 @@ class Isometry:
         return points @ self.matrix.T + self.shift
 
     def permutation(self, points: Array) -> Indices | None:
-        """The index of each point's image, if the images are the same points."""
+        """Returns the index of each point's image, if the images are the same points."""
         reach = _SAME_PLACE * np.ptp(points, axis=0).max()
         distances, images = KDTree(points).query(self(points), distance_upper_bound=reach)
         return images if np.isfinite(distances).all() else None
@@ -50,7 +50,7 @@ class Symmetry:
     imposed: bool = False
 
     def group(self) -> list[Isometry]:
-        """Every distinct product of the generators, the identity first."""
+        """Returns every distinct product of the generators, the identity first."""
         members = [Isometry(_AXES, np.zeros(3))]
         for member in members:
             for generator in self.generators:
@@ -62,7 +62,7 @@ class Symmetry:
         return members
 
     def representatives(self, points: Array) -> Indices:
-        """For each point, the one that stands for all its images. The points need not be symmetric themselves."""
+        """Returns, for each point, the one that stands for all its images. The points need not be symmetric."""
         if not self.generators:
             return np.arange(len(points))
         # The image that is farthest in a direction which no plane of symmetry holds.
@@ -84,7 +84,7 @@ class Symmetry:
         return sparse.csr_array((weights.ravel(), (rows, nearest.ravel())), shape=(len(points),) * 2)
 
     def evened(self, points: Array, directions: Array) -> Array:
-        """Unit directions at the points, made exactly as symmetric as the points are, up to their signs.
+        """Makes unit directions at the points exactly as symmetric as the points are, up to their signs.
 
         A move along each could otherwise be symmetric only by being zero.
         """
@@ -97,7 +97,7 @@ class Symmetry:
         return total / np.maximum(np.linalg.norm(total, axis=1, keepdims=True), 1e-12)
 
     def conditions(self, points: Array) -> list[sparse.sparray]:
-        """Matrices that give zero for symmetric moves of the points, one for each generator that the points have."""
+        """Returns matrices that give zero for symmetric moves of the points, one for each of their generators."""
         same = sparse.eye_array(len(points), format="csr")
         return [
             sparse.kron(same[images], _AXES) - sparse.kron(same, isometry.matrix)
@@ -134,7 +134,7 @@ def symmetry_of(fe_model: FEModel, held: Mask) -> Symmetry:
 
 
 def _asymmetry(start: Structure, isometry: Isometry) -> float:
-    """How far the worst image of an element lies from the mesh, or 0 if each falls on an element."""
+    """Returns how far the worst image of an element lies from the mesh, or 0 if each falls on an element."""
     distances, nearest = KDTree(start.centres).query(isometry(start.centres))
     reach = np.linalg.norm(start.corners - start.centres[:, None], axis=-1).max(axis=1)[nearest]
     height = np.abs(np.sum((isometry(start.centres) - start.centres[nearest]) * start.normals[nearest], axis=1))
@@ -142,7 +142,7 @@ def _asymmetry(start: Structure, isometry: Isometry) -> float:
 
 
 def _natural_mirrors(fe_model: FEModel, held: Mask) -> list[Isometry]:
-    """The planes, square or diagonal to the axes, in which the whole problem is its own image."""
+    """Finds the planes, square or diagonal to the axes, in which the whole problem is its own image."""
     start, study = fe_model.start_shell, fe_model.study
     # The walls of a laminate or a deck have a direction, and drawn ribs are not in the mesh yet.
     if fe_model.wall.stacks or fe_model.geometry.given or (study.ribs and study.ribs.lines):
@@ -161,7 +161,7 @@ def _natural_mirrors(fe_model: FEModel, held: Mask) -> list[Isometry]:
 
 
 def _is_own_image(fe_model: FEModel, held: Mask, mirror: Isometry) -> bool:
-    """Of the mesh, its wall, what is sized and limited, the supports and parts, and the loads."""
+    """Compares the mesh, wall, sized and limited regions, supports, parts and loads with their images."""
     start = fe_model.start_shell
     nodes, elements = mirror.permutation(start.nodes), mirror.permutation(start.centres)
     if nodes is None or elements is None or not np.allclose(start.section[elements], start.section, atol=0):
@@ -199,7 +199,7 @@ def _mirrors_the_loads(fe_model: FEModel, nodes: Indices, mirror: Isometry) -> b
 
 
 def _roles(fe_model: FEModel) -> Array:
-    """(elements, ...): all that tells elements apart for a design, besides their sections."""
+    """Returns, for each element, all besides its section that makes the design treat it differently."""
     study, regions = fe_model.study, fe_model.regions
     places = [entry.at for entry in study.limits.specific]
     if study.sizing:
@@ -214,7 +214,7 @@ def _alike(case: Array, cases: list[Array]) -> Mask:
 
 
 def _keeps_envelope(shape: Shape | None, isometry: Isometry) -> bool:
-    """Whether each side of the envelope has another as its image."""
+    """Tells whether each side of the envelope has another as its image."""
     ranges = shape.envelope.ranges if shape and shape.envelope else {}
     # A side is an outward normal and its distance from the origin.
     sides = [(sign * _AXES[axis], sign * end) for axis, ends in ranges.items() for sign, end in zip((-1, 1), ends)]
@@ -227,7 +227,7 @@ def _keeps_envelope(shape: Shape | None, isometry: Isometry) -> bool:
 
 
 def _allows(shape: Shape | None, isometry: Isometry) -> bool:
-    """Whether the image of a permitted move is permitted."""
+    """Tells whether the image of a permitted move is permitted."""
     if shape is None or shape.move == "normal":
         return True
     ways = _AXES[["xyz".index(axis) for axis in shape.move]]

@@ -1,4 +1,4 @@
-"""All the variables of a problem as one vector, and the design that it stands for."""
+"""Joins all the variables of a problem in one vector, and maps that to a design."""
 
 from collections.abc import Callable, Sequence
 from typing import TypeVar

@@ -1,1 +1,1 @@
-"""Responses, constraints and the optimisation problem."""
+"""These modules define responses, constraints and the optimisation problem."""

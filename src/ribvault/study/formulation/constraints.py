@@ -1,4 +1,4 @@
-"""What a study minimises, and what it must keep."""
+"""Derives a study's objective and constraints."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -64,7 +64,7 @@ class Constraint:
 
     @property
     def is_estimate(self) -> bool:
-        """Whether the response only stands in for what is limited, so that only a check can tell if the limit holds."""
+        """Tells whether the response only stands in for what is limited, so that only a check can confirm the limit."""
         return self.kind == "collapse"
 
     def weighted(self, factors: Array) -> "Constraint":
@@ -74,16 +74,16 @@ class Constraint:
         return self.weighted(corrections[self.name]) if self.name in corrections else self
 
     def usage(self, solution: Solution) -> float:
-        """Above 1 where the limit is broken."""
+        """Returns the share of the limit that is used, which is above 1 where it is broken."""
         return float(self.response.values(solution).max() / self.peak)
 
     def usage_by_element(self, solution: Solution) -> Array:
-        """(elements,), for a limit on stress."""
+        """Returns each element's usage of a limit on stress."""
         return self.response.values(solution).max(axis=(0, 2)) / self.peak
 
 
 def responses_by_kind(fe_model: FEModel) -> dict[str, Response]:
-    """By their keys in [limits]."""
+    """Returns the responses by their keys in [limits]."""
     return _RESPONSES | {"mass": responses.Mass(1 / fe_model.mass_unit), "cost": cost_of(fe_model)}
 
 
@@ -100,7 +100,7 @@ def objective_of(fe_model: FEModel) -> Response:
 
 
 def limits_of(fe_model: FEModel) -> list[Constraint]:
-    """Those of the [limits] table, of each [[limits.specific]], and of the beams and rods.
+    """Returns the limits of the [limits] table, of each [[limits.specific]], and of the beams and rods.
 
     A specific limit replaces the earlier ones of its kind, in its cases and its region.
     """
@@ -155,7 +155,7 @@ def _limits_in(fe_model: FEModel, table: CaseLimits, key: str, suffix: str) -> I
 
 
 def _scope(fe_model: FEModel, entry: SpecificLimits, key: str) -> Mask:
-    """(cases, elements): where an entry's limits hold. A region includes the ribs that stand on it."""
+    """Returns where an entry's limits hold, as (cases, elements). A region includes the ribs that stand on it."""
     cases = list(fe_model.conditions.cases)
     known = [folded(case) for case in cases]
     wanted = cases if entry.case is None else listed(entry.case)
@@ -178,7 +178,7 @@ def _within(limit: Constraint, scope: Mask) -> Constraint:
 
 
 def limits_to_design_for(fe_model: FEModel) -> list[Constraint]:
-    """The same, but a stress at an inner corner that the design may cut away counts as a finer mesh would find it."""
+    """Returns the limits, with the stress raised to a finer mesh's at inner corners that the design may cut away."""
     limits = limits_of(fe_model)
     if not (fe_model.wall.perforated and fe_model.study.is_about("stress")):
         return limits

@@ -1,4 +1,4 @@
-"""All that it takes to place a study again, in another process or from a checkpoint."""
+"""Holds all that it takes to place a study again, in another process or from a checkpoint."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Re-entrant corners of a shell's outline. The stress there has no bound, which a coarse mesh does not show."""
+"""Finds a shell's re-entrant corners. The stress there has no bound, which a coarse mesh does not show."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _DEGREES, _GROWTH = (LEAST_NOTCH, 225, 270, 360), (1.0, 1.25, 1.37, 1.41)
 
 
 def angles_around_nodes(structure: Structure) -> Array:
-    """(nodes,): the sum of the elements' angles at each, in degrees. It is 180 on a straight edge."""
+    """Returns the sum of the elements' angles at each node, in degrees. It is 180 on a straight edge."""
     grid = structure.grid
     ahead, behind = grid.sides_at_corners(structure.corners)
     angles = np.arctan2(np.linalg.norm(np.cross(ahead, behind), axis=-1), np.sum(ahead * behind, axis=-1))
@@ -38,7 +38,7 @@ def without_core(fe_model: FEModel) -> Mask:
 
 
 def notch_factors(fe_model: FEModel) -> Array:
-    """(elements,): above 1 at a re-entrant corner that the design may cut away."""
+    """Returns a factor for each element, which is above 1 at a re-entrant corner that the design may cut away."""
     grid = fe_model.grid
     on_outline = np.bincount(grid.free_sides().ravel(), minlength=grid.node_count) == 2
     growth = np.interp(angles_around_nodes(fe_model.start_shell) * on_outline, _DEGREES, _GROWTH)

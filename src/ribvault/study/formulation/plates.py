@@ -1,4 +1,4 @@
-"""Which elements of a mesh belong to one smooth plate, and which lie around others."""
+"""Finds which elements of a mesh belong to one smooth plate, and which lie around others."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""An optimisation problem: a model, its variables, and the responses that are minimised and limited."""
+"""An optimisation problem joins a model, its variables, and the responses that are minimised and limited."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -30,7 +30,7 @@ _HARD_WEIGHT = 30.0  # how much dearer it is to break a hard constraint than one
 
 @dataclass(frozen=True, eq=False)
 class DesignEvaluation:
-    """One analysed design. Its rows: the objective, `Problem.constraints`, its `zones`, and any on the shape alone."""
+    """Holds one analysed design. Its rows are the objective, the constraints, the zones and those on the shape."""
 
     solution: Solution
     soft: Evaluation  # the rows' p-norms, with their gradients
@@ -84,7 +84,7 @@ class Problem:
 
     @property
     def peaks_are_all_in_zones(self) -> bool:
-        """Then the optimiser sees every peak, and can take long steps from the start."""
+        """Tells whether the optimiser sees every peak, and so can take long steps from the start."""
         in_zones = {zone.limit for zone in self.zones}
         others = {limit.kind for index, limit in enumerate(self.limits) if index not in in_zones}
         if not self.study.limits.buckling:  # a limit that nobody asked for seldom governs

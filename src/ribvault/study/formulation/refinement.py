@@ -1,4 +1,4 @@
-"""A design on a mesh twice as fine."""
+"""Carries a design to a mesh twice as fine."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""What can be minimised or limited. Each response has its values and their derivative side by side.
+"""A response is what can be minimised or limited. Each has its values and their derivative side by side.
 
 A response has one or many values, none negative, and it is their peak that counts.
 """
@@ -27,7 +27,7 @@ class Response:
         raise NotImplementedError
 
     def place(self, solution: Solution) -> tuple[int | None, Array | None]:
-        """The load case and the point of the peak, where it has them."""
+        """Returns the load case and the point of the peak, where it has them."""
         return None, None
 
     def shown(self, peak: float) -> float:
@@ -35,7 +35,7 @@ class Response:
 
 
 def p_norm(values: Array, power: float) -> tuple[float, Array]:
-    """A p-norm, and its gradient. It is the same for any order of the values, so repeated ones are no trouble."""
+    """Returns a p-norm and its gradient. The order of the values does not matter, so repeated ones do no harm."""
     if not values.any():
         return 0.0, np.zeros(values.shape)
     # Shares that are too small to count would be slow subnormal numbers.
@@ -73,7 +73,7 @@ class Area(Response):
 
 @dataclass(frozen=True)
 class PadArea(Response):
-    """The area that pads cover, times a scale."""
+    """Measures the area that pads cover, times a scale."""
 
     scale: float = 1.0
 
@@ -88,7 +88,7 @@ class PadArea(Response):
 
 @dataclass(frozen=True, eq=False)
 class Volume(Response):
-    """Of the shell's material, with a factor on each element's."""
+    """Measures the volume of the shell's material, with a factor on each element's."""
 
     factors: Array | float = 1.0
 
@@ -103,7 +103,7 @@ class Volume(Response):
 
 @dataclass(frozen=True)
 class Mass(Response):
-    """Of the shell and all its parts, times a scale."""
+    """Measures the mass of the shell and all its parts, times a scale."""
 
     scale: float = 1.0
 
@@ -120,7 +120,7 @@ class Mass(Response):
 
 
 class Greyness(Response):
-    """1 for a black-and-white design, and e for one that is half dense everywhere."""
+    """This is 1 for a black-and-white design, and e for one that is half dense everywhere."""
 
     def values(self, solution: Solution) -> Array:
         structure = solution.solved.structure
@@ -137,7 +137,7 @@ class Greyness(Response):
 
 
 class Stress(Response):
-    """Von Mises, as (cases, elements, points)."""
+    """Gives the von Mises stress, as (cases, elements, points)."""
 
     def values(self, solution: Solution) -> Array:
         return np.array([stresses.von_mises for stresses in solution.stresses])
@@ -154,12 +154,12 @@ class Stress(Response):
 
 @dataclass(frozen=True, eq=False)
 class PrincipalStress(Stress):
-    """The greatest principal tension, or with a `sign` of -1 compression. It is 0 where there is none."""
+    """Gives the greatest principal tension, or with a `sign` of -1 compression. It is 0 where there is none."""
 
     sign: float = 1.0
 
     def _of(self, components: Array) -> tuple[Array, Array]:
-        """Its values, and their derivatives for the components."""
+        """Returns the principal stress, and its derivatives for the components."""
         xx, yy, xy = np.moveaxis(components, -1, 0)
         radius = np.maximum(np.hypot((xx - yy) / 2, xy), 1e-300)
         values = self.sign * (xx + yy) / 2 + radius
@@ -190,7 +190,7 @@ class PlyFailure(Stress):
 
 @dataclass(frozen=True, eq=False)
 class MemberStress(Response):
-    """Von Mises in one of the structure's parts, as (cases, elements, points)."""
+    """Gives the von Mises stress in one of the structure's parts, as (cases, elements, points)."""
 
     block: Block
     counted: Mask | bool = True  # (cases, elements, 1)
@@ -216,7 +216,7 @@ class MemberStress(Response):
 
 
 class Displacement(Response):
-    """At each corner of each element that is there."""
+    """Gives the displacement at each corner of each element that is not a hole."""
 
     def values(self, solution: Solution) -> Array:
         structure = solution.solved.structure
@@ -273,7 +273,7 @@ class Period(Response):
 
 
 class InverseBucklingFactor(Response):
-    """The share of the buckling load that is applied, for each mode of each case."""
+    """Gives the share of the buckling load that is applied, for each mode of each case."""
 
     inverse = True
 
@@ -296,7 +296,7 @@ class InverseBucklingFactor(Response):
 
 @dataclass(frozen=True, eq=False)
 class Distortion(Response):
-    """Above 1 where an element's corner has kept less than the least quality."""
+    """This is above 1 where an element's corner has kept less than the least quality."""
 
     start_corners: Array
     counted: Mask | bool = True  # of the elements; a rib's are meant to change their proportions

@@ -1,4 +1,4 @@
-"""The structural stress at details: where a rib ends or meets another, where a joint ends, and at sharp inner corners.
+"""Gives the structural stress where a rib ends or meets another, where a joint ends, and at sharp inner corners.
 
 A shell model's stress has no bound there, so its peak tells only how fine the mesh is. As in the fine-mesh checks of
 ships' class rules, the stress that counts is a mean over a patch of the plate, here of a size tied to its thickness.
@@ -73,7 +73,7 @@ def patch_means(details: Indices, structure: Structure, thickness: Array) -> spa
 
 @dataclass(frozen=True, eq=False)
 class StructuralStress(Response):
-    """A stress (cases, elements, points), with the patch means in place of its values near the details."""
+    """Gives a stress (cases, elements, points), with the patch means in place of its values near the details."""
 
     stress: Response
     means: sparse.csr_array

@@ -1,4 +1,4 @@
-"""A response whose values count for more in some places or load cases, and not at all in others."""
+"""Weights a response by place and load case."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from ribvault.study.model.solution import Solution
 
 @dataclass(frozen=True, eq=False)
 class Weighted(Response):
-    """`factors` x the response. They have its first axes: none, (cases,) or (cases, elements). One may be 1 long."""
+    """Multiplies a response by `factors` of shape (), (cases,) or (cases, elements). An axis may have length 1."""
 
     response: Response
     factors: Array

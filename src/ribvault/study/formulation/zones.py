@@ -1,4 +1,4 @@
-"""Stress limits taken zone by zone, where a study only sizes a few thicknesses.
+"""Takes stress limits zone by zone, where a study only sizes a few thicknesses.
 
 One p-norm over the whole structure shows an optimiser only the worst few places, so it must creep. With a constraint
 for each sized zone it sees every place that is near its limit, at the price of an adjoint solution for each.
@@ -25,7 +25,7 @@ class ZoneLimit:
 
 
 def zone_limits(fe_model: FEModel, sizes: Thicknesses | None, limits: list[Constraint]) -> list[ZoneLimit]:
-    """None unless they pay. The elements that are not sized form one more zone."""
+    """Returns the zones' limits, or None if they would not help. The elements that are not sized are one zone."""
     study = fe_model.study
     if not sizes or study.shape or study.stiffeners or study.optimize.method != "mma":
         return []

@@ -1,1 +1,1 @@
-"""A study placed on a mesh."""
+"""These modules place a study on a mesh."""

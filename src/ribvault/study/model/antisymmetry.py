@@ -1,4 +1,4 @@
-"""The modes that planes of symmetry would hide.
+"""Finds the modes that planes of symmetry would hide.
 
 A symmetric structure under symmetric loads has modes that are symmetric about each plane, and modes that are
 antisymmetric. The second kind holds on the plane just what the first leaves free.
@@ -58,7 +58,7 @@ def _sectors(first: MirrorPlane, second: MirrorPlane) -> float:
 
 
 def are_square(planes: list[MirrorPlane]) -> bool:
-    """Whether the planes are square to each other. Only then do their families hold all the structure's modes."""
+    """Tells whether the planes are square to each other. Only then do their families hold all the structure's modes."""
     return all(abs(first.normal @ second.normal) < _SAME_ANGLE for first, second in combinations(planes, 2))
 
 

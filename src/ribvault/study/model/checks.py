@@ -1,4 +1,4 @@
-"""Faults of a placed model that would give no answer, or a wrong one."""
+"""Finds faults of a placed model that would give no answer, or a wrong one."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from ribvault.study.model.faces import face_list
 
 
 def free_motions_of(start: Structure, fixed: Mask, may_float: bool, face_numbers: Indices) -> FreeMotions:
-    """The rigid-body motions that inertia must balance. `face_numbers` has the number of each element's face."""
+    """Returns the rigid-body motions that inertia must balance. `face_numbers` has each element's face number."""
     _check_linked_supports(start, fixed)
     free = unresisted_motions(start, fixed)
     in_use = np.unique(free.bodies[~idle_dofs(start).all(axis=1)])

@@ -1,4 +1,4 @@
-"""A study's supports, parts, loads and probes, placed on a mesh."""
+"""Places a study's supports, parts, loads and probes on a mesh."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -26,7 +26,7 @@ from ribvault.study.model.regions import Regions
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """All that a design leaves as it is. The nodes are the mesh's, and after them those that parts add."""
+    """Holds all that a design leaves unchanged. The nodes are the mesh's, and after them those that parts add."""
 
     nodes: Array  # in the start shape
     grid: Connectivity  # the shell's elements among these nodes
@@ -47,7 +47,7 @@ class Conditions:
 
     @property
     def loads(self) -> list[Load]:
-        """Those that the user gave."""
+        """Returns the loads that the user gave."""
         return without_facet_balance([load for case in (self.parts or self.cases).values() for load in case])
 
     @property
@@ -58,7 +58,7 @@ class Conditions:
         return self.fixed | self.also_fixed[case] if case in self.also_fixed else self.fixed
 
     def case_named(self, name: str) -> str | None:
-        """The load case or combination, in any letter case."""
+        """Finds the load case or combination, in any letter case."""
         return next((case for case in (*self.cases, *self.parts) if folded(case) == folded(name)), None)
 
     @property
@@ -70,27 +70,27 @@ class Conditions:
 
     @cached_property
     def held_nodes(self) -> Mask:
-        """The mesh's nodes that the shape may not move: all that are supported, unless only by symmetry planes."""
+        """Returns the mesh's nodes that the shape may not move: all that are supported, except by symmetry planes."""
         sliding = self._on_mesh([nodes for nodes, _ in self.sliding])
         fixed = np.any([self.fixed, *self.also_fixed.values()], axis=(0, 2))[: self._mesh_count]
         return fixed & ~sliding | self._on_mesh([each.nodes for each in self.supports if each.plane_normal is None])
 
     @property
     def sliding(self) -> list[tuple[Indices, Array]]:
-        """The mesh's nodes on each symmetry plane, and its unit normal."""
+        """Returns the mesh's nodes on each symmetry plane, and its unit normal."""
         planes = [(support.nodes, support.plane_normal) for support in self.supports]
         return [(nodes[nodes < self._mesh_count], normal) for nodes, normal in planes if normal is not None]
 
     @cached_property
     def supported_nodes(self) -> Mask:
-        """The mesh's nodes through which a load can leave the shell: at supports, members and couplings."""
+        """Returns the mesh's nodes through which a load can leave the shell: at supports, members and couplings."""
         linked = [link.terms(self.nodes) for link in self.dofs.links]
         groups = [nodes for terms in linked for nodes in (terms.dependent, terms.independent)]
         groups += [block.node_pairs.ravel() for block in self.blocks] + [nodes for nodes, _ in self.sliding]
         return self.held_nodes | self._on_mesh(groups)
 
     def joined_to(self, shell: Structure) -> Structure:
-        """A design's shell, with the parts and the links."""
+        """Returns a design's shell, with the parts and the links."""
         shell = replace(shell, parts=self.blocks, dofs=self.dofs, arm_nodes=self.arm_nodes)
         if self.following is None:
             return shell
@@ -99,7 +99,7 @@ class Conditions:
         return replace(shell, grid=self.grid, nodes=nodes, following=self.following)
 
     def support_reactions(self, solved: Statics) -> dict[str, Array]:
-        """For each named support: (cases, 6), its force on the structure and its moment about the origin."""
+        """Returns each named support's force on the structure and its moment about the origin, as (cases, 6)."""
         structure, from_springs = solved.structure, {}
         for springs in (block for block in self.blocks if block.is_grounded):
             forces = [springs.elastic_forces(structure, springs.gather(case)) for case in solved.displacements]

@@ -1,4 +1,4 @@
-"""From a study's settings to its CAD model and its mesh."""
+"""Meshes a study's CAD model as its settings ask."""
 
 import math
 from contextlib import suppress
@@ -19,7 +19,7 @@ _COARSE_ITERATIONS = 150
 
 
 def memory_needed(elements: float) -> float:
-    """Bytes at the peak of a run. The factor of a surface mesh grows as n log n."""
+    """Estimates the bytes at the peak of a run. The factor of a surface mesh grows as n log n."""
     return 5e8 + elements * (14e3 + 1.6e3 * math.log2(max(elements, 2.0)))
 
 
@@ -37,7 +37,7 @@ def _size(study: Study, area: float) -> float:
 
 
 def with_coarser_mesh(study: Study, model: Model) -> Study:
-    """The level before this study's. It has an allowance of iterations of its own."""
+    """Returns the study at the next coarser level, which has an allowance of iterations of its own."""
     mesh = study.mesh.coarser(_size(study, sum(map(face_area, model.faces))))
     optimize = study.optimize.model_copy(update={"max_iterations": _COARSE_ITERATIONS})
     return study.model_copy(update={"mesh": mesh, "optimize": optimize})

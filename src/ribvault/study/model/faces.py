@@ -1,4 +1,4 @@
-"""Which of a file's faces a study means."""
+"""Finds which of a file's faces a study means."""
 
 import difflib
 from dataclasses import replace
@@ -21,7 +21,7 @@ def face_list(numbers: list[int]) -> str:
 
 
 def face_indices(model: Model, wanted: Faces | None, key: str) -> list[int]:
-    """Positions in the model of the faces with these numbers or names; all for None."""
+    """Returns the positions in the model of the faces with these numbers or names, or of all for None."""
     if wanted is None:
         return list(range(len(model.faces)))
     names, found = [folded(face.name) for face in model.faces], set()
@@ -65,7 +65,7 @@ def _within(model: Model, place: Place, key: str) -> list[int]:
 
 
 def whole_model(source: bytes, name: str, geometry: Geometry) -> Model:
-    """Every face of the file, or of its solids' mid-surface, in the study's unit. Errors call the file `name`."""
+    """Reads every face of the file, or of its solids' mid-surface, in the study's unit. Errors call it `name`."""
     from ribvault.cad.io.reading import model_from
 
     model = model_from(source, name, geometry.unit)
@@ -78,7 +78,7 @@ def whole_model(source: bytes, name: str, geometry: Geometry) -> Model:
 
 
 def shell_of(whole: Model, geometry: Geometry) -> Model:
-    """The faces that the study uses, joined."""
+    """Returns the faces that the study uses, joined."""
     from ribvault.cad.topology.joining import joined
 
     choice, key = geometry.faces, "geometry.faces"

@@ -1,4 +1,4 @@
-"""A surface that is nothing but its mesh."""
+"""Describes a surface that is known only by its mesh."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from ribvault.study.model.selection import Locator, Selection
 
 
 def faceted_mesh(nodes: Array, elements: Indices, face: Indices) -> Mesh:
-    """A mesh with no surface parameters, edges or corners."""
+    """Returns a mesh with no surface parameters, edges or corners."""
     none = np.zeros(0, dtype=int)
     return Mesh(nodes, elements, face, np.zeros((len(elements), 4, 2)), none.reshape(0, 2), none, none)
 

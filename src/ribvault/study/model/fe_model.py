@@ -1,4 +1,4 @@
-"""A study placed on a mesh: all that it takes to analyse any design of it."""
+"""Places a study on a mesh, so that any design of it can be analysed."""
 
 from dataclasses import replace
 from functools import cache, cached_property
@@ -72,11 +72,11 @@ class FEModel:
 
     @property
     def element_faces(self) -> Indices:
-        """The number of each element's face."""
+        """Returns the number of each element's face."""
         return np.array(self.geometry.face_numbers)[self.mesh.face]
 
     def _find_free_motions(self) -> dict[bytes, FreeMotions]:
-        """For each distinct set of supports. Any are an error, unless inertia may balance them."""
+        """Finds the free motions under each set of supports. Any are an error, unless inertia may balance them."""
         study, conditions, start = self.study, self.conditions, self.start_structure
         may_float = study.analysis.inertia_relief or not conditions.loads
         supports = {conditions.fixed_in(case).tobytes(): conditions.fixed_in(case) for case in conditions.cases}
@@ -99,7 +99,7 @@ class FEModel:
                     loads.append(Factored(balancer.balance(own, system(self.solver_of(case))), 1.0, constant))
 
     def structure(self, wall: Wall, nodes: Array) -> Structure:
-        """One design: this wall on these nodes of the mesh."""
+        """Returns the structure that has this wall on these nodes of the mesh."""
         shell = replace(wall.structure(self.grid, nodes), stress_at=self.study.analysis.stress_at)
         return self.conditions.joined_to(shell)
 
@@ -124,7 +124,7 @@ class FEModel:
 
     @property
     def solver(self) -> Solver:
-        """Of the first case."""
+        """Returns the first load case's solver."""
         return self._case_solvers[0]
 
     def probe_node(self, name: str) -> int:
@@ -171,7 +171,7 @@ class FEModel:
 
     @property
     def members_under_stress_limits(self) -> dict[str, Beams | Rods]:
-        """The beams and rods in which the stress limits of [limits] hold, by their keys."""
+        """Returns the beams and rods in which the stress limits of [limits] hold, by their keys."""
         found = {member.key: member.block for member in self.members if not member.stress_limit}
         for part in self.geometry.given_parts:
             if isinstance(part, Beams | Rods):
@@ -179,7 +179,7 @@ class FEModel:
         return found
 
     def member_figures(self, solved: Statics) -> dict[str, dict[str, float]]:
-        """For each beam and rod, the largest stress, tension and compression in any case."""
+        """Returns the largest stress, tension and compression of each beam and rod, in any case."""
         figures, structure = {}, solved.structure
         for member in self.members:
             block, positions = member.block, member.block.gather(structure.nodes)

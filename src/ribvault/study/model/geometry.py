@@ -1,4 +1,4 @@
-"""What the analysis needs of a meshed surface, and how NURBS faces give it."""
+"""Defines what the analysis needs of a meshed surface, and gives it for NURBS faces."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -40,7 +40,7 @@ class RibWork:
 
 
 class Geometry(ABC):
-    """A surface in its start shape, with its mesh. A study is placed on it through this interface alone."""
+    """Holds a surface in its start shape, with its mesh. A study is placed on it through this interface alone."""
 
     mesh: Mesh
     unit: str
@@ -57,7 +57,7 @@ class Geometry(ABC):
 
     @property
     def is_skin(self) -> Mask:
-        """For each element, whether it is no part of a rib."""
+        """Tells, for each element, whether it is no part of a rib."""
         return np.arange(len(self.mesh.elements)) >= self.rib_elements
 
     @property
@@ -71,30 +71,30 @@ class Geometry(ABC):
 
     @abstractmethod
     def select(self, selector: Selector, key: str) -> Selection:
-        """What a selector finds. `key` names it in an error."""
+        """Returns what a selector finds. `key` names it in an error."""
 
     def corner_normals(self) -> Array:
-        """(elements, 4, 3): the surface's unit normal at each corner. Without a smooth surface, the facet's."""
+        """Returns the surface's unit normal at each corner, or else the facet's, as (elements, 4, 3)."""
         return np.repeat(axes(self.grid, self.grid.gather(self.mesh.nodes))[:, 2:], 4, axis=1)
 
     def thicknesses(self) -> Array:
-        """Of each element's wall, where the geometry itself has one; otherwise 0."""
+        """Returns each element's thickness where the geometry itself has one, and otherwise 0."""
         return np.zeros(len(self.mesh.elements))
 
     def refined_nodes(self, nodes: Array, model: Model | None = None) -> Array:
-        """The nodes of `refined()` for a design with these nodes, and with these faces if it has any.
+        """Returns the nodes of `refined()` for a design with these nodes, and with these faces if it has any.
 
         The coarse nodes come first, then the middles of `grid.sides`, then the centres of the quadrilaterals.
         """
         return subdivided(Model((), self.unit, self.unit), replace(self.mesh, nodes=nodes)).spread @ nodes
 
     def refined(self) -> "RefinedGeometry":
-        """Twice as fine: element e becomes elements 4e to 4e + 3."""
+        """Returns the geometry on a mesh twice as fine: element e becomes elements 4e to 4e + 3."""
         return RefinedGeometry(self)
 
     @property
     def can_refine(self) -> bool:
-        """Whether the study can be placed anew on a finer mesh. Otherwise what is given must be carried over to it."""
+        """Tells whether the study can be placed anew on a finer mesh. Otherwise what is given is carried over."""
         return self.given is None
 
     @property
@@ -134,7 +134,7 @@ class Geometry(ABC):
         return None
 
     def on_mesh(self, mesh: Mesh) -> "Geometry | None":
-        """The same smooth surface with a subdivision of the mesh, if there is such a surface."""
+        """Returns the same smooth surface with a subdivision of the mesh, if there is such a surface."""
         return None
 
 

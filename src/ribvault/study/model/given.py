@@ -1,4 +1,4 @@
-"""A finite-element model that comes with a mesh, as a solver's deck does. A study's tables are added to it."""
+"""Describes a model that comes with its mesh, as a solver's deck does. A study's tables are added to it."""
 
 from dataclasses import dataclass, field
 
@@ -15,7 +15,7 @@ MEMBRANE_BENDING = 1e-6  # what a membrane keeps of a solid wall's bending stiff
 
 @dataclass(frozen=True, eq=False)
 class WallDetails:
-    """What a deck's shell properties may add to a plain wall. Arrays have a row for each element."""
+    """Holds what a deck's shell properties may add to a plain wall. Arrays have a row for each element."""
 
     offset: Array | None = None  # of the core's middle above the nodes
     added_mass: Array | float = 0.0  # per area; it is not structural

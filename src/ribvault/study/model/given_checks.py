@@ -1,4 +1,4 @@
-"""Faults of a study on a given model that would give a wrong answer."""
+"""Finds faults of a study on a given model that would give a wrong answer."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""A study's laminates, laid on the mesh."""
+"""Lays a study's laminates on the mesh."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class Ply:
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """A laminate on its elements. The settings give the plies' angles, the variables and the mean density."""
+    """Holds a laminate on its elements. The settings give the plies' angles, the variables and the mean density."""
 
     settings: Laminate
     elements: Indices
@@ -34,11 +34,11 @@ class Stack:
 
     @property
     def material(self) -> Elasticity:
-        """Of the lowest ply."""
+        """Returns the lowest ply's material."""
         return self.layers[0].material
 
     def plies(self, core: Array, angles: tuple[Array, ...]) -> Iterator[tuple[Array, Array, Array]]:
-        """The bottom, top and angle of each ply, given each element's thickness and its variables in degrees."""
+        """Returns each ply's bottom, top and angle, given each element's thickness and its variables in degrees."""
         depth, names = core[self.elements], list(self.settings.variables)
         levels = np.cumsum([0.0, *(layer.share for layer in self.layers)]) - 0.5
         for index, ply in enumerate(self.settings.plies):
@@ -50,7 +50,7 @@ class Stack:
 
 
 def angle_of(direction: Array, grid: Connectivity, nodes: Array) -> tuple[Array, Array]:
-    """Of a direction's shadow on each element, in that element's axes; and the shadow's length."""
+    """Returns the angle and the length of a direction's projection on each element, in that element's axes."""
     x, y, _ = (axes(grid, grid.gather(nodes)) @ direction / np.linalg.norm(direction)).T
     return np.arctan2(y, x), np.hypot(x, y)
 

@@ -1,4 +1,4 @@
-"""A study's `[[mesh.local]]` entries, placed on the geometry before there is a mesh."""
+"""Places a study's `[[mesh.local]]` entries on the geometry, before there is a mesh."""
 
 import math
 
@@ -43,7 +43,7 @@ def local_sizes(meshing: Meshing, model: Model, whole: Model) -> LocalSizes:
 
 
 def element_count(model: Model, size: float, local: LocalSizes) -> float:
-    """About how many elements a mesh will have."""
+    """Estimates how many elements a mesh will have."""
     sizes = [local.faces.get(index, size) for index in range(len(model.faces))]
     count = sum(face_area(face) / max(own, 1e-100) ** 2 for face, own in zip(model.faces, sizes))
     for refinement in local.refinements:

@@ -1,4 +1,4 @@
-"""Whether a model's supports, parts and imposed strains are their own mirror image."""
+"""Tells whether a model's supports, parts and imposed strains are their own mirror image."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -14,7 +14,7 @@ _SAME_VALUE = 1e-4  # of the largest
 
 
 def mirror_images(conditions: Conditions, start: Structure, mesh_images: Indices, matrix: Array) -> Indices | None:
-    """The image of every node, if the mirror leaves all that is named above as it is; otherwise None.
+    """Returns each node's image if the mirror leaves supports, parts and imposed strains alike; otherwise None.
 
     `mesh_images` has the image of each of the mesh's nodes, and `matrix` is the 3 x 3 reflection. Each thing is
     tested by what it does to one random motion, so that no kind of part needs a test of its own.

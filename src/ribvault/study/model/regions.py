@@ -1,4 +1,4 @@
-"""What the study's regions make of each element and node."""
+"""Applies the study's regions to the elements and nodes."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from ribvault.study.model.geometry import Geometry
 
 @dataclass(frozen=True, eq=False)
 class Regions:
-    """Per element, but for `held`. A later region overrides an earlier one."""
+    """Each array but `held` has one entry per element. A later region overrides an earlier one."""
 
     materials: list[Material]
     material: Indices  # index into `materials`
@@ -30,7 +30,7 @@ class Regions:
 
 
 def place_regions(study: Study, geometry: Geometry) -> Regions:
-    """The geometry's own wall or the study's, overridden by each laminate and then by each region."""
+    """Returns the geometry's own wall or the study's, overridden by each laminate and then by each region."""
     grid, given, count = geometry.grid, geometry.given, len(geometry.mesh.elements)
     select = geometry.select
     if given:

@@ -1,4 +1,4 @@
-"""Selectors: first what they ask of the mesher, then the nodes, sides and elements that they find."""
+"""Tells the mesher what selectors need, and then finds their nodes, sides and elements."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
@@ -30,7 +30,7 @@ class Selection:
 
     @property
     def with_ribs(self) -> Indices:
-        """What gravity, a temperature and a region's material act on."""
+        """Returns the elements with their ribs, on which gravity, a temperature and a region's material act."""
         return np.r_[self.elements, self.ribs]
 
     @property
@@ -54,11 +54,11 @@ class Locator(ABC):
 
     @abstractmethod
     def face_indices(self, wanted: Faces | None, key: str) -> list[int]:
-        """Of the faces with these numbers or names; all for None."""
+        """Returns the indices of the faces with these numbers or names, or of all for None."""
 
     @abstractmethod
     def point(self, place: Place, key: str) -> Array:
-        """On the surface, for a place that has `point` or `uv`."""
+        """Returns the point on the surface for a place that has `point` or `uv`."""
 
     def find(self, selector: Selector, key: str, mesh: Mesh, grid: Connectivity) -> Selection:
         nothing, no_sides = np.zeros(0, dtype=int), np.zeros((0, 2), dtype=int)
@@ -110,7 +110,7 @@ class Locator(ABC):
 
 
 class Places(Locator):
-    """On NURBS faces."""
+    """Resolves selectors on NURBS faces."""
 
     def __init__(self, model: Model) -> None:
         self.model, self.unit, self.bounds = model, model.unit, bounds(model)
@@ -122,7 +122,7 @@ class Places(Locator):
         return face_indices(self.model, wanted, key)
 
     def imprints(self, study: Study) -> Imprints:
-        """The nodes and lines that the study's selectors need in the mesh."""
+        """Returns the nodes and lines that the study's selectors need in the mesh."""
         points, cuts = [], []
         for key, place in study.selectors():
             if isinstance(place, Place):

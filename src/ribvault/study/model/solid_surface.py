@@ -1,4 +1,4 @@
-"""What a plane or a point on a solid's surface selects: the mid-surface behind it."""
+"""Finds the mid-surface behind a plane or a point on a solid's surface."""
 
 import numpy as np
 

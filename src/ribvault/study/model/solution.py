@@ -1,4 +1,4 @@
-"""A solved structure, with the stresses and modes that its responses share."""
+"""Holds a solved structure, with the stresses and modes that its responses share."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from ribvault.optim.core.evaluation import Memory
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A solved structure, and what follows from it when first asked for."""
+    """Computes a solved structure's stresses and modes when they are first asked for."""
 
     solved: Statics
     frequency_count: int
@@ -29,7 +29,7 @@ class Solution:
 
     @cached_property
     def stresses(self) -> list[StressRecovery]:
-        """Of each case."""
+        """Returns the stresses of each load case."""
         return self._recovered(plies=False)
 
     @cached_property
@@ -58,7 +58,7 @@ class Solution:
         ]
 
     def modes(self) -> Memory:
-        """Those that were needed, for the next design to start from."""
+        """Returns the modes that were computed, for the next design to start from."""
         found = {f"buckling{modes.case}": modes for modes in vars(self).get("buckling", [])}
         found |= {"vibration": self.vibration} if "vibration" in vars(self) else {}
         return {

@@ -1,4 +1,4 @@
-"""The shell's wall: a core, which may be a laminate, and a pad on one or both of its faces."""
+"""Describes the shell's wall: a core, which may be a laminate, and a pad on one or both of its faces."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -53,7 +53,7 @@ class Wall:
     def of(
         cls, study: Study, regions: Regions, grid: Connectivity, nodes: Array, given: GivenModel | None = None
     ) -> "Wall":
-        """Half-dense where pads may stand, so that the three kinds of region differ."""
+        """Makes a wall that is half dense where pads may stand, so that the three kinds of region differ."""
         table = np.array([(material.E, material.nu, material.density or 0.0) for material in regions.materials])
         modulus, poisson, mass_density = table[regions.material].T
         pad = np.full(len(modulus), study.pads.pad_thickness if study.pads else 0.0)
@@ -79,7 +79,7 @@ class Wall:
         return replace(self, fields=self.fields | fields, penalty=penalty, erosion=erosion, _sections=sections)
 
     def spread_thin(self) -> "Wall":
-        """The same material as solid layers, each as thin as its density says."""
+        """Returns the same material as solid layers, each as thin as its density says."""
         share = np.maximum(self.density, 1e-3 * ~self.cored)
         return replace(
             self, pad=share * self.pad, fields=self.fields | {"density": np.sign(self.density)}, _sections={}
@@ -103,7 +103,7 @@ class Wall:
 
     @cached_property
     def eroded_density(self) -> Array:
-        """The density that carries load."""
+        """Returns the density that carries load."""
         return self.density / (self.density + self.erosion * (1 - self.density))
 
     @property
@@ -112,12 +112,12 @@ class Wall:
 
     @property
     def centre(self) -> Array:
-        """The height of the wall's middle above the mid-surface of its core."""
+        """Returns the height of the wall's middle above the mid-surface of its core."""
         return sum(self.sides) * self.pad * self.density / 2
 
     @property
     def offset(self) -> Array | None:
-        """The height of the core's middle above the nodes."""
+        """Returns the height of the core's middle above the nodes."""
         details = self.details
         return (
             None if details.offset is None else details.offset + details.offset_growth * (self.core - details.thickness)
@@ -163,7 +163,7 @@ class Wall:
 
     @property
     def section(self) -> Array:
-        """The core's, plus density^penalty times the pads' (SIMP), so that a grey pad is weak for its weight."""
+        """Adds density^penalty times the pads' section to the core's (SIMP), so a grey pad is weak for its weight."""
         if not self._sections:
             self._sections.update(core=self._core_section(), pads=self._pad_section())
         power = max(self.penalty, _PENALTY_WITHOUT_CORE) if self.perforated else self.penalty
@@ -175,12 +175,12 @@ class Wall:
 
     @property
     def volume(self) -> Array:
-        """Per area."""
+        """Returns the volume per area."""
         return self.fields["fill"] * self.thickness
 
     @property
     def mass(self) -> Array:
-        """Per area."""
+        """Returns the mass per area."""
         of_core = self.mass_density.copy()
         for stack in self.stacks:
             of_core[stack.elements] = stack.settings.density or 0.0
@@ -189,20 +189,20 @@ class Wall:
 
     @property
     def void_interpolation(self) -> Array:
-        """1 where there is a core. Without one, a smooth step that falls with the fourth power of a low density."""
+        """Returns 1 where there is a core, and elsewhere a smooth step that falls with a low density's fourth power."""
         fourth = (self.eroded_density**2) ** 2
         return np.where(self.cored, 1.0, fourth * (1 + _HALF_PRESENT**4) / (fourth + _HALF_PRESENT**4))
 
     @property
     def heights(self) -> Array:
-        """The core's bottom and top, then the outer face of each pad."""
+        """Returns the core's bottom and top, then the outer face of each pad."""
         fibres = (-0.5, 0.5) if self.details.fibres is None else self.details.fibres
         of_pads = [side * (self.core / 2 + self.pad) for side in self.sides]
         return self._from_nodes(np.column_stack([self.core[:, None] * fibres, *of_pads]))
 
     @property
     def recovery_matrices(self) -> Array:
-        """(elements, levels, 3, 3): from the strain at each of `heights` to the stress that a limit applies to."""
+        """Returns (elements, levels, 3, 3), which turn the strain at each of `heights` into the limited stress."""
         # The relaxed limit, s <= limit (1 - eps + eps / density), as a weight on the stress.
         weight = self.eroded_density / (_RELAXATION + (1 - _RELAXATION) * self.eroded_density) + self._blank()
         weights = np.column_stack([np.where(self.cored, 1.0, weight)] * 2 + [weight] * len(self.sides))
@@ -227,7 +227,7 @@ class Wall:
 
     @property
     def ply_matrices(self) -> Array:
-        """(elements, ply levels, 4, 3): from the strain at each of `ply_heights` to the terms of the failure index."""
+        """Returns (elements, ply levels, 4, 3), which turn the strain at `ply_heights` into failure index terms."""
         matrices = self._blank(self._ply_faces, 4, 3)
         for stack in (stack for stack in self.stacks if stack.settings.strength):
             for index, (ply, (_, _, angle)) in enumerate(zip(stack.layers, self.plies(stack))):
@@ -240,7 +240,7 @@ class Wall:
         return uneven_expansion(self)
 
     def structure(self, grid: Connectivity, nodes: Array) -> Structure:
-        """The shell alone. `FEModel.structure` adds the parts and the links."""
+        """Returns the shell alone. `FEModel.structure` adds the parts and the links."""
         return Structure(
             grid,
             nodes,
@@ -277,7 +277,7 @@ _PROPERTIES: list[tuple[Callable[[Wall], Any], Callable[[Sensitivity], Array]]] 
 
 
 class WallDerivatives:
-    """How the wall's properties change with one of its fields, by the complex step.
+    """Finds how the wall's properties change with one of its fields, by the complex step.
 
     An element's properties depend only on its own value of the field, so one step serves all elements. A property's
     derivative is worked out when a response first needs it.
@@ -288,7 +288,7 @@ class WallDerivatives:
         self._known: dict[int, Array] = {}
 
     def pullback(self, sensitivity: Sensitivity) -> Array:
-        """The response's derivative for each element's value of the field."""
+        """Returns the response's derivative for each element's value of the field."""
         count = len(self._stepped.pad)
         total = np.zeros(count)
         for index, (of_wall, collected) in enumerate(_PROPERTIES):

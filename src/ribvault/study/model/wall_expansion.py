@@ -1,4 +1,4 @@
-"""How a wall whose plies expand unevenly moves, and which stresses stay locked in it, per unit of thermal strain."""
+"""Finds how a wall whose plies expand unevenly moves, and its locked-in stresses, per unit of thermal strain."""
 
 from typing import TYPE_CHECKING
 

@@ -1,1 +1,1 @@
-"""A Nastran deck as the model of a study."""
+"""These modules make a Nastran deck the model of a study."""

@@ -1,4 +1,4 @@
-"""A deck's mesh and model, behind the geometry interface. A face is a property number."""
+"""Puts a deck's mesh and model behind the geometry interface. A face is a property number."""
 
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
@@ -78,7 +78,7 @@ class DeckGeometry(FacetedGeometry):
             )
 
     def _cases(self, part_elements: int) -> tuple[dict[str, list[Load]], dict[str, Mask]]:
-        """The loads and the supports of each subcase that has a load."""
+        """Returns the loads and the supports of each subcase that has a load."""
         deck, buckling = self.deck, self.deck.buckling
         cases = {str(case.number): loads_of(deck, case, self._node_of, part_elements) for case in deck.cases}
         if buckling and buckling.preload is not None and buckling.preload not in buckling.cases:
@@ -107,7 +107,7 @@ class DeckGeometry(FacetedGeometry):
         return np.logical_and.reduce(masks)
 
     def _loose_nodes(self, parts: tuple[Block, ...], dofs: DofMap, held: dict[str, Mask]) -> Mask:
-        """Of pieces of shell that nothing holds or joins to the rest, while the rest is held."""
+        """Returns the nodes of pieces of shell that nothing holds or joins to the rest, while the rest is held."""
         ties = [Transformation(dofs, self.mesh.nodes).linked_pairs, *(part.node_pairs for part in parts)]
         body = connected_components(replace(self.grid, ties=np.vstack(ties)).neighbours, directed=False)[1]
         supported = [body[mask.any(axis=1)] for mask in held.values()]

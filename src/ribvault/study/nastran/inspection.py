@@ -1,4 +1,4 @@
-"""What `inspect` tells of a deck."""
+"""Gathers what `inspect` tells of a deck."""
 
 from pathlib import Path
 from typing import Any

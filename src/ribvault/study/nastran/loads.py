@@ -1,4 +1,4 @@
-"""A deck's subcases as load cases."""
+"""Turns a deck's subcases into load cases."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Walls without bending stiffness. Where they are flat, nothing resists a motion out of their plane."""
+"""Handles walls without bending stiffness. Where they are flat, nothing resists a motion out of their plane."""
 
 import numpy as np
 

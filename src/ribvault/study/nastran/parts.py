@@ -1,4 +1,4 @@
-"""A deck's beams, springs, masses and constraints as element blocks and a DOF map.
+"""Turns a deck's beams, springs, masses and constraints into element blocks and a DOF map.
 
 `node_of` gives our node for each of the deck's grid points, or -1 for one that nothing uses.
 """
@@ -19,7 +19,7 @@ from ribvault.nastran.deck import Deck
 
 
 def joined_grids(deck: Deck) -> Mask:
-    """Those that a constraint, or an element other than a shell or a mass, joins."""
+    """Returns the grid points that a constraint, or an element other than a shell or a mass, joins."""
     parts, constraints = deck.parts, deck.constraints
     used = np.zeros(len(deck.grids.cards), dtype=bool)
     for elements in (parts.beams, parts.rods, parts.bushes, parts.springs, deck.equations):
@@ -33,7 +33,7 @@ def joined_grids(deck: Deck) -> Mask:
 
 
 def used_grids(deck: Deck) -> Mask:
-    """Those that an element or a constraint joins, or whose load goes to a support. Others only give directions."""
+    """Returns the grid points that an element or a constraint joins, or whose load goes to a support."""
     used = joined_grids(deck)
     used[deck.shells.nodes] = used[[mass.node for mass in deck.parts.masses]] = True
     for case in deck.cases:
@@ -119,7 +119,7 @@ def dofs_of(deck: Deck, node_of: Indices, also_marked: list[Mask]) -> DofMap:
 
 
 def _own_axes(deck: Deck, node_of: Indices, also_marked: list[Mask]) -> NodeAxes:
-    """Only where they matter: at an equation, or where some but not all of three DOFs are held or dependent."""
+    """Keeps a node's own axes only at an equation, or where some but not all of three DOFs are held or dependent."""
     masks = [deck.grids.held, *(supports.held for supports in deck.supports), *also_marked]
     dependent = np.zeros(deck.grids.held.shape, dtype=bool)
     for rigid in deck.constraints.rigid:

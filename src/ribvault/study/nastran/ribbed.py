@@ -1,4 +1,4 @@
-"""A deck's model, carried over to its mesh once that has been cut along ribs."""
+"""Carries a deck's model over to its mesh once that has been cut along ribs."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -25,7 +25,7 @@ from ribvault.study.model.given import GivenModel, WallDetails
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """How a ribbed mesh comes from a deck's. The deck's nodes keep their numbers."""
+    """Records how a ribbed mesh comes from a deck's. The deck's nodes keep their numbers."""
 
     parents: Indices  # for each element, the deck's element that it lies in or stands on
     is_rib: Mask  # (elements,)
@@ -55,13 +55,13 @@ class Cut:
 
     @property
     def deck_nodes(self) -> Indices:
-        """For each node, the deck's node that its root is or lies next to on a side, or else that root."""
+        """Returns, for each node, the deck's node at its root or next to that on a side, or else the root itself."""
         on_skin = np.arange(self.node_count)
         on_skin[self.split_sides[:, 0]] = self.split_sides[:, 1]
         return on_skin[self.roots]
 
     def skin_of(self, elements: Indices) -> tuple[Indices, Indices]:
-        """The skin's elements that lie in these of the deck, and for each the position of its parent among them."""
+        """Returns the skin's elements within these of the deck, and the position of each one's parent among them."""
         order = np.argsort(elements)
         children = np.flatnonzero(np.isin(self.parents, elements) & ~self.is_rib)
         return children, order[np.searchsorted(elements[order], self.parents[children])]

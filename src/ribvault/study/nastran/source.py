@@ -1,4 +1,4 @@
-"""What a study takes from a deck: its files, the tables that it implies, and its geometry."""
+"""Reads what a study takes from a deck: its files, the tables that it implies, and its geometry."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,7 +27,7 @@ def _as_bad_input() -> Iterator[None]:
 
 
 def read_deck_source(path: Path) -> bytes:
-    """The deck with all that it includes, as one string of bytes."""
+    """Returns the deck with all that it includes, as one string of bytes."""
     with _as_bad_input():
         return files.pack_deck(path)
 
@@ -44,7 +44,7 @@ def deck_of(source: bytes) -> Deck:
 
 
 def deck_geometry(source: bytes, unit: str) -> DeckGeometry:
-    """For a look at the deck. It states no unit, so `unit` is only a label."""
+    """Returns the geometry for inspection. A deck states no unit, so `unit` is only a label."""
     with _as_bad_input():
         return DeckGeometry(deck_of(source), unit, holds_membranes=False)
 
@@ -73,12 +73,12 @@ def geometry_for(study: Study, source: bytes) -> DeckGeometry:
 
 
 def deck_as_one_file(source: bytes) -> bytes:
-    """With each included file in its place."""
+    """Returns the deck's text with each included file in its place."""
     return "\n".join([*files.unpack_deck(source).lines, ""]).encode("latin-1")
 
 
 def with_deck_tables(tables: dict[str, Any], source: bytes) -> dict[str, Any]:
-    """A study's tables, with what the deck's solution sequence asks for wherever the study does not say otherwise.
+    """Adds to a study's tables what the deck's solution sequence asks for, unless the study says otherwise.
 
     [material] and [shell] are those of one property. They stand for the deck's walls, and are not applied to them.
     """

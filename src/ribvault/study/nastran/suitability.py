@@ -1,4 +1,4 @@
-"""What a study cannot do with some of a deck's cards. It is refused by the card's name, and never done wrongly."""
+"""Refuses, by the card's name, what a study cannot do rightly with some of a deck's cards."""
 
 from collections.abc import Callable, Iterator
 

@@ -1,4 +1,4 @@
-"""A deck's shell properties as our wall."""
+"""Turns a deck's shell properties into a wall."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -32,7 +32,7 @@ class Walls(NamedTuple):
 
 
 def is_plain(wall: ShellProperty) -> bool:
-    """Whether it is one isotropic material."""
+    """Tells whether it is one isotropic material."""
     material = wall.plies[0].material
     consistent = abs(material.G12 * (2 + 2 * material.nu12) / material.E1 - 1) < _ISOTROPIC
     is_isotropic = material.is_isotropic and consistent and material.nu12 <= 0.5

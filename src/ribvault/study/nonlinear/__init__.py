@@ -1,1 +1,1 @@
-"""Large deflection in a study: imperfections, collapse factors and their figures."""
+"""These modules analyse large deflection in a study: imperfections, collapse factors and their figures."""

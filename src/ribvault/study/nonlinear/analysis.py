@@ -32,7 +32,7 @@ def is_nonlinear(study: Study) -> bool:
 
 
 def follow_paths(fe_model: FEModel, solution: Solution, on_step: OnStep | None = None) -> NonlinearResult:
-    """Of the design that `solution` has solved. `on_step` gets a line of progress, and may raise to stop."""
+    """Follows the paths of the design in `solution`. `on_step` gets a line of progress, and may raise to stop."""
     names = fe_model.conditions.cases
     cases = {
         name: _follow_case(fe_model, solution, index, _Progress(on_step, name)) for index, name in enumerate(names)
@@ -46,7 +46,7 @@ class _Progress:
     case: str
 
     def __reduce__(self) -> tuple:
-        """Sent to another process, it reports nothing."""
+        """A copy in another process reports no progress."""
         return _Progress, (None, self.case)
 
     def of_path(self, imperfection: str, factor: float) -> None:
@@ -137,7 +137,7 @@ def _follow(whole: WholeCase, target: float, expected: float, progress: _Progres
 
 
 def _rank(path: LoadPath) -> tuple[float, bool, float]:
-    """The worst path is known to stand least far. Of those that all stand, it is the one that deflects most."""
+    """Ranks paths by the load that they are known to carry and, if they all carry it, by their deflection."""
     return path.reached, path.collapse is None, -path.deflections[-1]
 
 

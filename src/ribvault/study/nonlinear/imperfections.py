@@ -1,4 +1,4 @@
-"""The shapes in which a structure may deviate from its drawing.
+"""Gives the shapes in which a structure may deviate from its drawing.
 
 An optimised shell has many buckling modes close together, so no single one is a safe guess. A shell is weaker
 against a dent than against a bulge, so each shape comes with its crest inward.
@@ -45,7 +45,7 @@ def amplitude_in(study: Study) -> Amplitude:
 def imperfections(
     structure: Structure, amplitude: Amplitude, buckling: Buckling | None, deflection: Array
 ) -> list[Imperfection]:
-    """Those most likely to be the worst come first. With no amplitude, or no shape to give it, there is only "none".
+    """Lists the likely worst first. With no amplitude, or no shape to give it, there is only "none".
 
     `deflection` (nodes, 6) is the linear one.
     """
@@ -92,7 +92,7 @@ def _node_normals(structure: Structure) -> Array:
 
 
 def _inward_directions(structure: Structure, normals: Array, deflection: Array) -> Array:
-    """Along the normal towards the centre of curvature or, where the wall is flat, the way that it deflects."""
+    """Returns normals towards the centre of curvature or, where the wall is flat, the way that it deflects."""
     to_neighbours = structure.grid.scatter(structure.centres[:, None] - structure.corners)
     rise = np.sum(to_neighbours * normals, axis=1)
     is_curved = np.abs(rise) > 1e-6 * np.sqrt(structure.areas.mean())
@@ -106,6 +106,6 @@ def _signed(shape: Array, inward: Array) -> Array:
 
 
 def _dimple(structure: Structure, mode: Array) -> Array:
-    """The mode's highest wave alone. Cut out of a mode, it keeps to the supports."""
+    """Returns the mode's highest wave alone. As it is cut out of a mode, it respects the supports."""
     distances = _lengths(structure.nodes - structure.nodes[np.argmax(_lengths(mode[:, :3]))])
     return mode * np.exp(-((distances / (_DIMPLE_RADIUS * half_wave(structure, mode))) ** 2))[:, None]

@@ -1,4 +1,4 @@
-"""What a nonlinear analysis found, as figures and warnings."""
+"""Reports what a nonlinear analysis found, as figures and warnings."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +14,7 @@ _TRACE = 0.05  # of the imperfection's amplitude
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """The path of one load case with one imperfection."""
+    """Holds the path of one load case with one imperfection."""
 
     imperfection: str
     outcome: Outcome
@@ -39,7 +39,7 @@ class Trial:
 
 @dataclass(frozen=True, eq=False)
 class DesignLoadState:
-    """The stable equilibrium at the load factor 1."""
+    """Holds the stable equilibrium at the load factor 1."""
 
     displacements: Array  # (nodes, 6), from the imperfect shape
     max_displacement: float
@@ -64,12 +64,12 @@ class CaseResult:
 
     @property
     def knockdown(self) -> float | None:
-        """The collapse factor over the linear one."""
+        """Returns the collapse factor over the linear one."""
         return None if self.collapse is None or not self.linear_factor else self.collapse / self.linear_factor
 
     @property
     def seeded_offsets(self) -> Array:
-        """With a trace of the branch. A solver that does not look for bifurcations would otherwise pass this one."""
+        """Adds a trace of the branch's mode, since a solver that does not look for bifurcations would pass it by."""
         if self.branch is None:
             return self.offsets
         return self.offsets + _TRACE * np.linalg.norm(self.offsets, axis=1).max() * self.branch
@@ -122,12 +122,12 @@ class NonlinearResult:
 
     @property
     def reached(self) -> float:
-        """The load factor up to which every case is known to stand."""
+        """Returns the load factor up to which every case is known to stand."""
         return self.cases[self.governing_case].worst.reached
 
     @property
     def converged(self) -> bool:
-        """Whether `reached` is a collapse factor or the end of the path, and not merely where the solver gave up."""
+        """Tells whether `reached` is a collapse factor or the path's end, and not merely where the solver gave up."""
         return self.cases[self.governing_case].worst.converged
 
     @property
@@ -136,7 +136,7 @@ class NonlinearResult:
 
     @property
     def usage(self) -> float:
-        """Of the limit. It is finite even for a collapse under no load, so that it can be stored and corrected for."""
+        """Returns the limit's usage. It is finite even for a collapse under no load, so that it can be stored."""
         return self.limit / max(self.reached, _LEAST_SHARE * self.limit) if self.limit else 0.0
 
     def figures(self) -> dict[str, Any]:

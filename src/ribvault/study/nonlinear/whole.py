@@ -1,4 +1,4 @@
-"""A load case on the whole structure, which is more than the model if that has planes of symmetry."""
+"""Mirrors a load case about the model's planes of symmetry, to give the whole structure."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""The depth of the dents that ordinary fabrication leaves, for a dent of a given shape.
+"""Estimates the depth of the dents that ordinary fabrication leaves, for a dent of a given shape.
 
 The rules for plates and members are those of DNV-CG-0128. That for curved walls is the characteristic imperfection
 of EN 1993-1-6, in its quality class C, "normal".

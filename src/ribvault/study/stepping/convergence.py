@@ -1,4 +1,4 @@
-"""The tests that end a stage of the continuation, or the run. Each takes the history since the stage began."""
+"""These tests end a stage of the continuation, or the run. Each takes the history since the stage began."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ NEARLY_FEASIBLE = 0.02  # the next stage, or thresholding, changes a response by
 _LONGEST_STAGE = 15
 _STAGE_TOLERANCE = 0.02
 _STAGE_TOLERANCE_WITH_PEAKS = 0.003  # their steps are shorter, so the objective changes less in each
-# Of a layout of pads. What it would gain after that is lost in thresholding.
+# This is for the pads. What they would gain after that is lost in thresholding.
 _LONGEST_ADJUSTMENT = 12
 _LONGEST_FAILING_ADJUSTMENT = 24  # sharp edges only creep, and another threshold mends a broken limit sooner
 
@@ -27,7 +27,7 @@ _STANDSTILL = 0.01  # times the study's tolerance: a step so short that the desi
 
 
 def _spread(values: Array, window: int) -> float:
-    """The relative range of the last few values; infinite while there are too few."""
+    """Returns the relative range of the last few values; infinite while there are too few."""
     recent = values[-window:]
     return float(np.ptp(recent) / abs(recent[-1])) if len(recent) == window else np.inf
 
@@ -40,7 +40,7 @@ def stage_is_done(history: dict[str, Array], study: Study) -> bool:
 
 
 def has_settled(history: dict[str, Array], study: Study, is_adjustment: bool = False) -> bool:
-    """Whether the last stage has converged, or can get no further.
+    """Tells whether the last stage has converged, or can get no further.
 
     In an adjustment, a design that had settled follows new margins or corrections.
     """
@@ -65,5 +65,5 @@ def has_settled(history: dict[str, Array], study: Study, is_adjustment: bool = F
     if _spread(objectives, _WINDOW * study.cycle) > tolerance:
         return False
     # An objective is flat near its optimum, so it settles before the shape does. With stiffeners that gap is lost
-    # in their layout. Without them, wait for the shape to stop, or for its drift to prove worthless.
+    # in their pattern. Without them, wait for the shape to stop, or for its drift to prove worthless.
     return bool(study.stiffeners) or step < tolerance or _spread(objectives, _DRIFT_WINDOW) < tolerance

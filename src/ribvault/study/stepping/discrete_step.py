@@ -1,4 +1,4 @@
-"""From a continuous optimum to stock gauges, by the dual method for discrete sizes. Only the gauges change."""
+"""Takes a continuous optimum to stock gauges, by the dual method for discrete sizes. Only the gauges change."""
 
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ _TRIES = 12
 
 
 def on_gauges(problem: Problem, x: Array) -> Array:
-    """With each thickness rounded to a gauge: down under a mass limit, and otherwise up."""
+    """Rounds each thickness to a gauge: down under a mass limit, and otherwise up."""
     if problem.variables.sizes is None:
         return x
     x = x.copy()

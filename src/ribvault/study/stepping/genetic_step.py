@@ -1,4 +1,4 @@
-"""A global search of a few variables by the genetic method. An iteration is one generation."""
+"""Searches a few variables globally by the genetic method. An iteration is one generation."""
 
 from dataclasses import replace
 
@@ -31,7 +31,7 @@ def first_generation(problem: Problem, progress: Progress) -> Progress:
 
 
 def fitness(problem: Problem, margins: Array, x: Array) -> Array:
-    """A design's objective, and its worst constraint."""
+    """Returns a design's objective, and its worst constraint."""
     try:
         if has_sound_mesh(problem, x):
             at, _ = problem.scaled(problem.analyse(x, STAGES[-1], gradients=False), margins)

@@ -1,4 +1,4 @@
-"""One step of a gradient method, on all the variables or on the pads' and the others in turn."""
+"""Takes one step of a gradient method, on all the variables or on the pads' and the others in turn."""
 
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ from ribvault.study.stepping.safeguards import bulged_if_flat, shortened_to_keep
 
 
 def method_for(problem: Problem, part: slice) -> Method:
-    """The optimiser of these variables. "mma" stands for the variant of MMA that suits them."""
+    """Returns the optimiser of these variables. "mma" stands for the variant of MMA that suits them."""
     settings = problem.study.optimize
     name = (settings.polish or "mma") if settings.method == "genetic" else settings.method
     first_step = problem.variables.each(lambda block: block.first_step)[part]
@@ -30,7 +30,7 @@ def method_for(problem: Problem, part: slice) -> Method:
 
 
 def descent_step(problem: Problem, progress: Progress, at: Evaluation, violation: float, solved: Statics) -> Progress:
-    """The progress with the next design, and with what the optimiser has learnt.
+    """Returns the progress with the next design, and with what the optimiser has learnt.
 
     `at` holds the scaled objective and constraints of the design just analysed, as `Problem.scaled` gives them.
     """
@@ -51,7 +51,7 @@ def descent_step(problem: Problem, progress: Progress, at: Evaluation, violation
 
 
 def _turn(problem: Problem, progress: Progress) -> tuple[str, slice]:
-    """The variables that move in this iteration, after the name of their optimiser's memory."""
+    """Returns the variables that move in this iteration, after the name of their optimiser's memory."""
     if not (problem.study.alternates and problem.variables.distributed):
         return "all", slice(0, len(progress.x))
     if progress.iteration % 2:

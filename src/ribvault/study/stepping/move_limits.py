@@ -1,4 +1,4 @@
-"""How far each variable may move in one step. The factors follow from the history since the stage began."""
+"""Limits how far each variable may move in one step. The factors follow from the history since the stage began."""
 
 from itertools import pairwise
 
@@ -42,7 +42,7 @@ def move_limits(problem: Problem, progress: Progress, violation: float) -> Array
 
 
 def _polishing_factor(objectives: Array, violations: Array) -> float:
-    """Small, unless the optimum proves to lie further off: a constraint stays broken, or every step pays."""
+    """The factor is small, unless the optimum proves further off: a constraint stays broken, or every step gains."""
     if violations[1:].max(initial=0.0) > NEARLY_FEASIBLE:
         return 1.0
     latest_gains_in_a_row = np.cumprod(np.diff(objectives)[::-1] < 0).sum()

@@ -1,4 +1,4 @@
-"""Where a run stands: all that is needed to go on exactly as if it had never stopped."""
+"""Holds all that a run needs to go on exactly as if it had never stopped."""
 
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
@@ -58,7 +58,7 @@ class Progress:
         return {key.partition(".")[2]: values for key, values in self.memory.items() if key.startswith(f"{owner}.")}
 
     def remembering(self, owner: str, memory: Memory) -> "Progress":
-        """Replaces that owner's part."""
+        """Replaces one owner's part of the memory."""
         others = {key: values for key, values in self.memory.items() if not key.startswith(f"{owner}.")}
         return replace(self, memory=others | {f"{owner}.{key}": values for key, values in memory.items()})
 

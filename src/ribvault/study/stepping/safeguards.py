@@ -1,4 +1,4 @@
-"""Corrections to a step of the shape."""
+"""Corrects a step of the shape."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""One iteration: it analyses a design, and chooses the next.
+"""An iteration analyses a design, and chooses the next.
 
 From `first_progress`, `analyse_next` and `stepped` take turns. Each is a pure function of the problem and the
 progress, which is why a run resumes exactly from a stored progress.

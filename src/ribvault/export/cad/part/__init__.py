@@ -1,1 +1,1 @@
-"""The whole part as one solid: the skin, united with its ribs or pads."""
+"""These modules unite the skin with its ribs or pads in one solid."""

@@ -18,7 +18,7 @@ _READ_BACK = 0.005  # of the volume
 
 @dataclass(frozen=True)
 class PartExport:
-    """What the file holds when it is read again, in the model's unit."""
+    """Describes what the file holds when it is read again, in the model's unit."""
 
     solids: int
     volume: float

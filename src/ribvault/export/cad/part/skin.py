@@ -1,4 +1,4 @@
-"""The skin as solids, in millimetres: those of the source file, or new ones around a mid-surface."""
+"""Gives the skin as solids, in millimetres: those of the source file, or new ones around a mid-surface."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,7 +22,7 @@ from ribvault.stiffeners.pads.solids.footprints import Footprint
 
 
 def source_solids(source: bytes) -> list[TopoDS_Shape]:
-    """With their fillets, bosses and marks. The file must have been read before, so that it cannot crash the kernel."""
+    """Returns the solids with all their details. The file has been read before, so it cannot crash the kernel."""
     content = plain_bytes(source)
     with kernel_settings({}):
         reader = STEPControl_Reader() if b"ISO-10303-21" in content[:65536] else IGESControl_Reader()
@@ -32,7 +32,7 @@ def source_solids(source: bytes) -> list[TopoDS_Shape]:
 
 
 def thickened(model: Model, mesh: Mesh, thicknesses: Sequence[float], warnings: Warnings) -> list[TopoDS_Shape]:
-    """One solid for each sheet of one thickness: a pad that covers whole faces, centred on them."""
+    """Returns one solid for each sheet of one thickness: a pad that covers whole faces, centred on them."""
     faces = [replace(face, loops=cornered_loops(face)) for face in model.faces]
     footprints = [Footprint(index, (face,), face_area(face)) for index, face in enumerate(faces)]
     layers = tidy_layers([[(-thickness / 2, thickness / 2)] for thickness in thicknesses])

@@ -42,7 +42,7 @@ def solids_of(shape: TopoDS_Shape) -> list[TopoDS_Shape]:
 
 
 def united(solids: Sequence[TopoDS_Shape], thinnest: float) -> TopoDS_Shape | None:
-    """One valid solid, or None if the kernel finds none in time. `thinnest` is a wall's thickness, in millimetres."""
+    """Returns one valid solid, or None if the kernel finds none in time. `thinnest` is in millimetres."""
     if len(solids) == 1:
         return solids[0]
     try:

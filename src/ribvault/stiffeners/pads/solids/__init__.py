@@ -1,1 +1,1 @@
-"""From a density field to the outlines, solids and triangles of pads."""
+"""These modules turn a density field into the outlines, solids and triangles of pads."""

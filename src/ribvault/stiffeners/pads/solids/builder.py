@@ -1,4 +1,4 @@
-"""From footprints to pads: one solid for each layer and connected region, in millimetres."""
+"""Builds pads from their footprints: one solid for each layer and connected region, in millimetres."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -38,7 +38,7 @@ class Pad:
 
     @property
     def volume(self) -> float:
-        """Its area times its thickness, in the model's unit."""
+        """Returns its area times its thickness, in the model's unit."""
         return sum(footprint.area for footprint in self.footprints) * (self.offsets[1] - self.offsets[0])
 
 
@@ -60,7 +60,7 @@ class PadBuilder:
         self._shells: dict[frozenset[int], list[SewnShell]] = {}
 
     def footprint_faces(self) -> Iterator[tuple[TopoDS_Face, str]]:
-        """Each with the name of the face that it lies on."""
+        """Returns each footprint with the name of the face that it lies on."""
         for footprint, parts in self._panels.items():
             with self._warnings.catching("footprint", f"{self._describe(footprint)} has no footprint"):
                 small = [replace(part, surface=cropped(part.surface, part.loops[0])) for part in parts]
@@ -99,7 +99,7 @@ class PadBuilder:
                 )
 
     def _across_joints(self, faces: frozenset[int], offsets: Offsets) -> list[Pad]:
-        """The pads that lie on several faces. A failure here loses nothing, so it needs no warning."""
+        """Builds the pads that lie on several faces. A failure here loses nothing, so it needs no warning."""
         owners = {panel: footprint for footprint, parts in self._panels.items() for panel in parts}
         shells, pads = [], []
         with Warnings().catching("joint", ""):
@@ -128,7 +128,7 @@ class PadBuilder:
         return self._shells[mitred]
 
     def _mitre(self, k: int, offsets: Offsets, lean: DirectorBlend) -> bool:
-        """Whether a pad reaches a joint of the face, and the layer can lean into the mitre there without harm."""
+        """Tells whether a pad reaches a joint of the face, and the layer can lean into the mitre there unharmed."""
         extent = np.ptp(self._faces[k].surface.domain, axis=0)
         pads = shapely.transform(self._regions[k], lambda uv: uv / extent).buffer(_NEAR_PADS)
         near = shapely.contains_xy(pads, lean.uv / extent)
@@ -154,7 +154,7 @@ class PadBuilder:
 
 
 def _region(footprints: Sequence[Footprint]) -> shapely.Geometry:
-    """Where some footprints lie in their face's parameter plane."""
+    """Returns where some footprints lie in their face's parameter plane."""
     rings = [[points_along(loop) for loop in part.loops] for footprint in footprints for part in footprint.parts]
     region = shapely.union_all([polygon_of(own) for own in rings])
     shapely.prepare(region)

@@ -1,4 +1,4 @@
-"""Cubic splines with few knots through contours, such that no two touch and none leaves its face."""
+"""Fits cubic splines with few knots through contours, such that no two touch and none leaves its face."""
 
 from collections.abc import Sequence
 
@@ -25,7 +25,7 @@ _CLEARANCE = 0.004
 def smooth(
     contours: Sequence[Contour], surface: Surface, trim: shapely.Polygon, cell: Array
 ) -> tuple[list[Curve], int]:
-    """One spline for each contour, and how many could not be kept clear. `trim` is the face, in units of `cell`."""
+    """Returns a spline for each contour, and how many are not clear. `trim` is the face, in units of `cell`."""
     curves: dict[int, Curve] = {}
     colliding = set(range(len(contours)))
     for tolerance in _TOLERANCES:
@@ -63,7 +63,7 @@ def _fit(contour: Contour, surface: Surface, tolerance: float) -> Curve:
 
 
 def _least_squares(contour: Contour, breaks: Array) -> Curve:
-    """The nearest spline to the whole polyline: periodic if that is closed, or else with the same ends."""
+    """Fits the nearest spline to the whole polyline: periodic if that is closed, or else with the same ends."""
     stops = finer_breaks(breaks, 1, 8)
     t, weights = (stops[:-1] + stops[1:]) / 2, sparse.diags_array(np.diff(stops))
     targets = np.column_stack([np.interp(t, contour.distance, column) for column in contour.uv.T])

@@ -1,4 +1,4 @@
-"""Marching squares on a mesh, in one face's parameter plane."""
+"""Traces contours by marching squares on a mesh, in one face's parameter plane."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ _SQUARE = np.array([[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]])
 
 @dataclass(frozen=True, eq=False)
 class Contour:
-    """A polyline with the inside on its left. It returns to its first point, or ends on the face's border."""
+    """This polyline has the inside on its left. It returns to its first point, or ends on the face's border."""
 
     uv: Array  # (points, 2)
     distance: Array  # (points,) along the line, counted in elements
@@ -26,7 +26,7 @@ class Contour:
 
 
 class FaceGrid:
-    """One face's elements, anticlockwise in its parameter plane. Side k of element e has the number 4 e + k."""
+    """Holds one face's elements, anticlockwise in its parameter plane. Side k of element e has the number 4 e + k."""
 
     def __init__(self, face: Face, mesh: Mesh, number: int, shared: Mask) -> None:
         """`shared` marks the nodes that lie on several faces."""
@@ -52,7 +52,7 @@ class FaceGrid:
             self.uv[..., 1 - axis] = np.where(at_pole, self.uv[:, ::-1, 1 - axis], self.uv[..., 1 - axis])
 
     def _neighbours(self, count: int) -> np.ndarray:
-        """For each side, the same side in the next element; -1 on the border, which includes a seam."""
+        """Returns each side's match in the next element, or -1 on the border, which includes a seam."""
         keys, wanted = self.nodes @ [count, 1], self.nodes @ [1, count]
         order = np.argsort(keys)
         other = order[np.searchsorted(keys, wanted, sorter=order) % len(keys)]
@@ -60,7 +60,7 @@ class FaceGrid:
         return np.where((keys[other] == wanted) & same_place, other, -1)
 
     def contours(self, values: Array, inside: Mask, centres: Mask, margin: float) -> list[Contour]:
-        """The zero lines of `values` that part the nodes inside from the rest.
+        """Returns the zero lines of `values` that part the nodes inside from the rest.
 
         They stay `margin` of a side away from the border, so that they leave no slivers along it.
         """
@@ -88,7 +88,7 @@ class FaceGrid:
         return contours
 
     def _clearance(self, crossed: Mask, margin: float) -> Array:
-        """How near to its two ends each side may be crossed."""
+        """Returns how near to its two ends each side may be crossed."""
         inner = self._across >= 0
         halves = np.repeat(crossed * np.where(inner, 1, 2), 2)  # an inner side is listed by two elements
         # A node with one crossed side has only one line near it. That line may come close, as the area may demand.

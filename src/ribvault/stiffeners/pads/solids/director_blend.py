@@ -1,4 +1,4 @@
-"""Leaning a face's director sideways, so that along its joints it meets the neighbours' directors."""
+"""Leans a face's director sideways, so that along its joints it meets the neighbours' directors."""
 
 from dataclasses import dataclass
 
@@ -17,7 +17,7 @@ _FADE = 4.0  # offsets: a lean that fades faster could fold the layer
 
 @dataclass(frozen=True, eq=False)
 class DirectorBlend:
-    """What a face's director should be at some points."""
+    """Holds what a face's director should be at some points."""
 
     uv: Array
     directors: Array
@@ -26,7 +26,7 @@ class DirectorBlend:
         return self.directors - surface.with_points(director).evaluate(self.uv)
 
     def applied(self, surface: Surface, director: Array, reach: float) -> Array:
-        """The director's net plus a smooth shift that fades away from the joints, for offsets up to `reach`."""
+        """Returns the director's net plus a smooth shift that fades away from the joints, for offsets up to `reach`."""
         basis, roughness = surface.basis(self.uv), _roughness(surface, reach)
         solve = splu((_FIRMNESS * basis.T @ basis + roughness / roughness.diagonal().mean()).tocsc()).solve
 
@@ -42,7 +42,7 @@ class DirectorBlend:
         return director
 
     def finer_spaces(self, surface: Surface, poor: np.ndarray) -> tuple[SplineSpace, SplineSpace]:
-        """Cubics; after that, the spans halved that the joints run through where they are poorly met."""
+        """Raises the degree to cubic, and after that halves the spans in which the joints are poorly met."""
         if min(surface.u.degree, surface.v.degree) < 3:
             return surface.u.elevated(3), surface.v.elevated(3)
         spaces = []
@@ -55,7 +55,7 @@ class DirectorBlend:
 
 
 def _roughness(surface: Surface, reach: float) -> sparse.csr_array:
-    """The energy of a membrane on springs, stretched over the control net at its mean spacing in space."""
+    """Returns the energy of a membrane on springs, stretched over the control net at its mean spacing in space."""
     points = on_grid(surface, surface.u.greville(), surface.v.greville())[0]
     steps = [np.linalg.norm(np.diff(points, axis=axis), axis=-1).mean(axis=1 - axis) for axis in (0, 1)]
     fade = _FADE * reach + 0.05 * min(step.sum() for step in steps)

@@ -1,4 +1,4 @@
-"""Judging a director, the spline along which a surface is offset, and refining the surface where it is poor."""
+"""Judges a director, the spline along which a surface is offset, and refines the surface where it is poor."""
 
 import numpy as np
 import shapely
@@ -17,12 +17,12 @@ _SAMPLES = 3  # in each span
 
 
 def refined_within_limit(surface: Surface, u: SplineSpace, v: SplineSpace) -> Surface | None:
-    """None if the spaces are no larger, or too large."""
+    """Returns None if the spaces are no larger, or too large."""
     return surface.refined(u, v) if surface.weights.size < u.count * v.count <= _MOST_POINTS else None
 
 
 class DirectorCheck:
-    """A few points in every span of a surface, at which to judge a director. Only those under pads count."""
+    """Judges a director at a few points in every span of a surface. Only those under pads count."""
 
     def __init__(self, surface: Surface, pads: shapely.Geometry) -> None:
         self.surface, self.pads = surface, pads
@@ -41,7 +41,7 @@ class DirectorCheck:
         return on_grid(self.surface.with_points(director), self._u, self._v)
 
     def finer_surface(self, director: Array, reach: float) -> Surface | None:
-        """The same surface with more freedom where the director misses the normal; None if that would not help."""
+        """Refines the surface where the director misses the normal. Returns None if that would not help."""
         surface = self.surface
         error = self._sample(director)[0] - mitred_normals(surface, self._u, self._v)
         along = np.abs((error * self._normals).sum(axis=-1))
@@ -49,7 +49,7 @@ class DirectorCheck:
         return self.finer_where(poor, error, reach)
 
     def thickening(self, shift: Array) -> Array:
-        """How much a shift of the director changes the thickness at each point, as a fraction."""
+        """Returns how much a shift of the director changes the thickness at each point, as a fraction."""
         return (self._sample(shift)[0] * self._normals).sum(axis=-1) * self._counted
 
     def finer_where(self, poor: np.ndarray, error: Array, reach: float) -> Surface | None:
@@ -75,12 +75,12 @@ class DirectorCheck:
         return space.inserted((breaks[:-1] + breaks[1:])[halve] / 2)
 
     def thickness(self, director: Array) -> tuple[float, float]:
-        """The least and the mean, as fractions of what is wanted."""
+        """Returns the least and the mean thickness, as fractions of what is wanted."""
         along = (self._sample(director)[0] * self._normals).sum(axis=-1)
         return float(along[self._counted].min(initial=1.0)), float(np.average(along, weights=self._areas + 1e-300))
 
     def folds(self, director: Array, distances: tuple[float, float]) -> np.ndarray:
-        """Which control points act where an offset surface turns over: along u, and along v."""
+        """Finds which control points act where an offset surface turns over: along u, and along v."""
         surface, old, turn = self.surface, self._tangents, np.array(self._sample(director)[1:])
         folded = np.zeros((2, *self._counted.shape), dtype=bool)
         for distance in distances:

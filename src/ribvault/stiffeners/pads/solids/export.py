@@ -1,4 +1,4 @@
-"""Exporting the stiffeners: solids as STEP and footprints as IGES, both read again and checked."""
+"""Exports the pads' solids as STEP and their footprints as IGES, and reads both again to check them."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -26,7 +26,7 @@ _PLAUSIBLE = 0.3  # of area times thickness: mitres add that much to one side of
 
 @dataclass(frozen=True)
 class PadExport:
-    """What the files hold when they are read again, in the model's unit."""
+    """Describes what the files hold when they are read again, in the model's unit."""
 
     solids: int = 0
     volume: float = 0.0

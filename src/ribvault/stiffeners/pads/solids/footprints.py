@@ -1,4 +1,4 @@
-"""From a field on a mesh to the pads' footprints: smooth trimmed faces with the right area. Needs no CAD kernel."""
+"""Turns a field on a mesh into the pads' footprints: smooth trimmed faces of the right area. It needs no kernel."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -31,20 +31,20 @@ _SPANS_PER_EDGE = 12  # other programs integrate along an edge with a limited nu
 
 @dataclass(frozen=True, eq=False)
 class Footprint:
-    """One connected stiffened region on the mid-surface."""
+    """Describes one connected stiffened region on the mid-surface."""
 
     face: int  # index into the model's faces
     parts: tuple[Face, ...]  # several where the region crosses a seam
     area: float
 
     def outline(self) -> list[Array]:
-        """Polylines in space along the region's edges, for drawing."""
+        """Returns polylines in space along the region's edges, for drawing."""
         sides = [side for side in stitch(self.parts) if side.twin is None and not side.collapsed]
         return [self.parts[0].surface.evaluate(side.curve.evaluate(dense_parameters(side.curve))) for side in sides]
 
 
 def pad_footprints(model: Model, mesh: Mesh, level: Array, area: float, exact: bool = False) -> list[Footprint]:
-    """The regions where the nodal field `level` is highest, covering `area` as nearly as the field allows.
+    """Outlines the regions where the nodal field `level` is highest, covering `area` as nearly as the field allows.
 
     If `exact`, they are those where it is positive, whatever their area.
     """
@@ -101,7 +101,7 @@ def _keep_area(field: LevelField, area: float, trace: Trace) -> dict[int, list[F
 
 
 class _Tracer:
-    """What one face needs, prepared once, to be outlined at many levels."""
+    """Prepares one face once, to outline it at many levels."""
 
     def __init__(self, face: Face, mesh: Mesh, number: int, shared: Mask) -> None:
         self._face, self._grid, self._border = face, FaceGrid(face, mesh, number, shared), Border(face)

@@ -1,4 +1,4 @@
-"""The joints that a layer of pads can run across in one piece, and the mitres along them."""
+"""Finds the joints that a layer of pads can run across in one piece, and the mitres along them."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -30,7 +30,7 @@ class Mitres:
 
 
 def unbranched_pairs(mesh: Mesh) -> Pairs:
-    """The faces that meet, and never where a third sheet does."""
+    """Returns the pairs of faces that meet, and never where a third sheet does."""
     sides = np.sort(element_sides(mesh.elements), axis=1)
     real = sides[:, 0] != sides[:, 1]
     keys, faces = sides[real] @ [len(mesh.nodes), 1], np.repeat(mesh.face, 4)[real]
@@ -46,7 +46,7 @@ def unbranched_pairs(mesh: Mesh) -> Pairs:
 
 
 def mitres_between(faces: dict[int, Face], pairs: Pairs, gap: float, precision: float) -> Mitres:
-    """For those of the pairs that do not fold too sharply."""
+    """Returns the mitres of those pairs that do not fold too sharply."""
     pairs = {pair for pair in pairs if pair <= faces.keys()}
     parts: dict[int, Sequence[Face]] = {
         k: panels([replace(faces[k], loops=loops_of(faces[k]))]) for k in sorted(set().union(*pairs))
@@ -73,7 +73,7 @@ def mitres_between(faces: dict[int, Face], pairs: Pairs, gap: float, precision: 
 
 
 class _Joint:
-    """Both sides of an edge, each with the parameters at which they lie side by side."""
+    """Holds both sides of an edge, each with the parameters at which they lie side by side."""
 
     def __init__(self, shell: SewnShell, side: SewnSide, twin: SewnSide) -> None:
         self.sides = [(side, _STATIONS), (twin, 1 - _STATIONS if side.opposed else _STATIONS)]
@@ -84,7 +84,7 @@ class _Joint:
         self.gap = float(np.linalg.norm(self._points - across, axis=1).max())
 
     def directors(self, at_vertices: Array) -> Array:
-        """The mitre, sliding along the edge towards the ends, where a third face may have its say."""
+        """Returns the mitre, which slides along the edge towards its ends, where a third face may join."""
         mitres = self._normals.sum(axis=0) / (1 + self._normals.prod(axis=0).sum(axis=1, keepdims=True))
         side = self.sides[0][0]
         distance = np.r_[0, np.cumsum(np.linalg.norm(np.diff(self._points, axis=0), axis=1))]

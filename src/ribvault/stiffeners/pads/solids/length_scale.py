@@ -40,7 +40,7 @@ class LeastSizes:
         self.reach = max(width, gap) / 2 + 2.5 * self._spacing
 
     def distance(self, level: Array, reach: float = 0.0) -> Array:
-        """The signed distance to the pads' edges, as far out as the sizes need, or to `reach`."""
+        """Returns the signed distance to the pads' edges, as far out as the sizes need, or to `reach`."""
         return self._sheet.distance(level, max(reach, self.reach))
 
     def imposed(self, level: Array) -> Array:
@@ -86,7 +86,7 @@ class LeastSizes:
         return points[level[self._nodes.query(points)[1]] > -self._spacing / 2]
 
     def _opened(self, level: Array, size: float) -> Array:
-        """What discs cover that fit in the region. They may overhang a free edge, so corners there stay square."""
+        """Returns what discs that fit in the region cover. They may overhang a free edge, so corners stay square."""
         radius = (size + _LEAST * self._spacing) / 2
         reach = radius + 2 * self._spacing
         return self._sheet.distance(self._sheet.distance(level, reach) - radius, reach) + radius
@@ -108,7 +108,7 @@ class LeastSizes:
         return np.where(links | (sheet.beside(links) & ~thin), level, opened)
 
     def _thin_pads(self, level: Array) -> Array:
-        """The centres of the discs that widen them. Against a free edge or a bare region, a pad grows one way."""
+        """Returns centres of discs that widen thin pads. Against a free edge or a bare region, they grow one way."""
         if not self._width:
             return np.empty((0, 3))
         necks = self._sheet.necks(level, self._width + _SAFE * self._spacing, to_rim=True)
@@ -123,7 +123,7 @@ class LeastSizes:
         return np.vstack([centres[movable], *feet])
 
     def _tight_gaps(self, level: Array) -> Array:
-        """The centres of the discs that bridge them. Closing leaves the necks that discs reach from both sides."""
+        """Returns centres of discs that bridge tight gaps. Closing leaves necks that discs reach from both sides."""
         if not self._gap:
             return np.empty((0, 3))
         necks = self._sheet.necks(-level, self._gap + _SAFE * self._spacing, to_rim=False)

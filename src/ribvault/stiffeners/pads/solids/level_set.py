@@ -1,4 +1,4 @@
-"""A field on a mesh's nodes, and which nodes it puts inside the pads at a given level."""
+"""Finds which nodes a field puts inside the pads at a given level."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ _BILINEAR = np.array([(1 - _S) * (1 - _T), _S * (1 - _T), _S * _T, (1 - _S) * _T
 
 
 def covered_areas(mesh: Mesh, values: Array) -> Array:
-    """How much of each element has a positive field. Samples near zero count in part, so this varies smoothly."""
+    """Returns how much of each element has a positive field. Samples near zero count in part, for smoothness."""
     corners = values[mesh.elements]
     between_samples = np.maximum(np.ptp(corners, axis=1, keepdims=True) / 4, 1e-100)
     return element_areas(mesh) * np.clip(0.5 + corners @ _BILINEAR / between_samples, 0, 1).mean(axis=1)
@@ -33,7 +33,7 @@ class LevelField:
         return float(np.interp(area, self._enclosed, self._descending))
 
     def inside(self, level: float) -> tuple[Mask, Mask]:
-        """The nodes inside, specks aside; and the elements whose centres are, which decides a saddle."""
+        """Returns the nodes inside, specks aside; and the elements whose centres are, which decides a saddle."""
         centres = self._samples.mean(axis=1) > level
         share = (self._samples > level).mean(axis=1)
         nodes = self.values > level
@@ -41,7 +41,7 @@ class LevelField:
         return nodes | self._specks(~nodes, ~centres, 1 - share), centres
 
     def _specks(self, nodes: Mask, centres: Mask, share: Array) -> Mask:
-        """The nodes whose connected group covers too little; `share` is how much of each element the groups cover."""
+        """Finds the nodes whose connected group covers too little. `share` is how much of each element is covered."""
         elements, count = self.mesh.elements, len(nodes)
         sides = element_sides(elements)
         links = np.concatenate([sides, elements[centres][:, ::2], elements[centres][:, 1::2]])

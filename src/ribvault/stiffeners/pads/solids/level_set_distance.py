@@ -1,4 +1,4 @@
-"""Where a nodal field on a mesh is zero, as straight pieces in space: how far away they are, and where they pinch."""
+"""Finds a nodal field's zero lines as straight pieces in space, their distance, and where they pinch."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ _FACING = np.cos(np.radians(25))  # two edges face each other if each looks this
 
 @dataclass(frozen=True, eq=False)
 class Edges:
-    """Straight pieces of a region's boundary, with the region on their left."""
+    """Holds straight pieces of a region's boundary, with the region on their left."""
 
     start: Array
     end: Array
@@ -25,7 +25,7 @@ class Edges:
 
 @dataclass(frozen=True, eq=False)
 class Necks:
-    """Pairs of points that face each other across a region."""
+    """Holds pairs of points that face each other across a region."""
 
     ends: Array  # (pairs, 2, 3)
     inwards: Array  # (pairs, 2, 3) unit normals of the edges, along the sheet
@@ -35,7 +35,7 @@ class Necks:
 
 
 class Sheet:
-    """A mesh, prepared for measuring many fields. Distances are straight lines in space."""
+    """Prepares a mesh for measuring many fields. Distances are straight lines in space."""
 
     def __init__(self, mesh: Mesh) -> None:
         self.mesh, count = mesh, len(mesh.nodes)
@@ -50,7 +50,7 @@ class Sheet:
         self.neighbours = (one_way + one_way.T).tocsr()
 
     def groups(self, nodes: Mask) -> Indices:
-        """A number for each connected group of these nodes, and -1 for the others."""
+        """Returns a number for each connected group of these nodes, and -1 for the others."""
         labels = np.full(len(nodes), -1)
         labels[nodes] = connected_components(self.neighbours[nodes][:, nodes], directed=False)[1]
         return labels
@@ -59,7 +59,7 @@ class Sheet:
         return self.neighbours @ nodes.astype(float) > 0
 
     def distance(self, level: Array, reach: float) -> Array:
-        """The signed distance to the field's zero lines, cut off at `reach`."""
+        """Returns the signed distance to the field's zero lines, cut off at `reach`."""
         edges, distance = self._zero_lines(level), np.full(len(level), reach)
         if len(edges.start):
             tree = KDTree((edges.start + edges.end) / 2)
@@ -72,7 +72,7 @@ class Sheet:
         return np.where(level > 0, distance, -distance)
 
     def necks(self, level: Array, width: float, to_rim: bool) -> Necks:
-        """Where the positive region is narrower than `width`. With `to_rim`, the sheet's free edges bound it too."""
+        """Finds where the positive region is narrower than `width`. With `to_rim`, free edges bound it too."""
         lines = self._zero_lines(level)
         sides = self._free_sides[(level[self._sides[self._free_sides]] > 0).all(axis=1) & to_rim]
         start, end = (

@@ -1,4 +1,4 @@
-"""The direction in which a surface is offset: its normal, leaning into a mitre near creases, seams and tips."""
+"""A surface is offset along its normal, which leans into a mitre near creases, seams and tips."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ _AROUND = (np.arange(32) + 0.5) / 32  # where a pole's normals are taken
 
 
 def common_directors(normals: Array, groups: Indices) -> Array:
-    """For each numbered group of normals, the shortest vector whose part along every one is as nearly 1 as can be."""
+    """Returns, for each group of normals, the shortest vector whose part along every one is as nearly 1 as can be."""
     products, sums = np.zeros((groups.max() + 1, 3, 3)), np.zeros((groups.max() + 1, 3))
     np.add.at(products, groups, normals[:, :, None] * normals[:, None])
     np.add.at(sums, groups, normals)
@@ -28,7 +28,7 @@ def common_directors(normals: Array, groups: Indices) -> Array:
 
 
 def mitred_normals(surface: Surface, u: Array, v: Array) -> Array:
-    """On the grid of `u` and `v`, a continuous field whose part along the normal is 1: the thickness is kept."""
+    """Returns a continuous field on the grid of `u` and `v`. Its part along the normal is 1, to keep the thickness."""
     lines = []
     for t, space in ((u, surface.u), (v, surface.v)):
         (low, high), joints = space.domain, np.r_[space.domain[0], space.kinks, space.domain[1]]
@@ -71,7 +71,7 @@ def _lean(surface: Surface, axis: int, t: Array, normals: Array, field: Array, c
 
 
 def _mitre(vectors: Array, normals: Array) -> Array:
-    """The mean of some vectors, lengthened until its part along their normals is 1 on average."""
+    """Returns the mean of some vectors, lengthened until its part along their normals is 1 on average."""
     vector, normal = vectors.mean(axis=0), normals.mean(axis=0)
     missing = 1 - (vector * normal).sum(axis=-1, keepdims=True)
     mitre = vector + normal * missing / np.maximum((normal**2).sum(axis=-1, keepdims=True), 1e-12)

@@ -1,4 +1,4 @@
-"""The two faces of a layer as NURBS surfaces with the mid-surface's own parameters.
+"""Gives the two faces of a layer as NURBS surfaces with the mid-surface's own parameters.
 
 Both are `surface + distance * director`, where the director is a spline fitted to the unit normal. It shares the
 surface's weights, so planes, cylinders, cones, spheres and tori are offset exactly. Creases and tips are mitred.
@@ -44,7 +44,7 @@ class Layer:
 def offset_layer(
     face: Face, distances: tuple[float, float], pads: shapely.Geometry | None = None, lean: DirectorBlend | None = None
 ) -> Layer:
-    """The layer between two distances along the face's normal. It is only judged within `pads`, a region of (u, v)."""
+    """Builds the layer between two distances along the normal. It is only judged within `pads`, a region of (u, v)."""
     sign, reach = -1 if face.reversed else 1, max(map(abs, distances))
     low, high = (sign * distance for distance in sorted(distances))
     probe = DirectorCheck(face.surface, region(face) if pads is None else pads)
@@ -71,7 +71,7 @@ def offset_layer(
 def _mitred(
     probe: DirectorCheck, upright: Array, lean: DirectorBlend, distances: tuple[float, float]
 ) -> tuple[DirectorCheck, Array] | None:
-    """The director leaning into its joints, on a net that is fine enough for it; None if that would harm the layer."""
+    """Leans the director into its joints, on a net that is fine enough. Returns None if that would harm the layer."""
     reach, error = max(map(abs, distances)), np.inf
     while True:
         surface = probe.surface
@@ -102,13 +102,13 @@ def _eased(director: Array, folds: np.ndarray, blur: float) -> Array:
 
 
 def _director(surface: Surface) -> Array:
-    """The control points of the spline that meets the mitred normal at the Greville points."""
+    """Returns the control points of the spline that meets the mitred normal at the Greville points."""
     mitred = mitred_normals(surface, surface.u.greville(), surface.v.greville())
     return _tied(surface, net_through(surface, mitred))
 
 
 def _tied(surface: Surface, vectors: Array) -> Array:
-    """One vector for both sides of a seam and one for a whole pole, so that the offset stays closed."""
+    """Gives both sides of a seam one vector, and a whole pole too, so that the offset stays closed."""
     vectors = vectors.copy()
     closed = seams(surface)
     for axis in closed:

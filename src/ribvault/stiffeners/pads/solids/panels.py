@@ -1,4 +1,4 @@
-"""Cutting trimmed faces into panels that are smooth and do not close on themselves, as CAD systems prefer."""
+"""Cuts trimmed faces into panels that are smooth and do not close on themselves, as CAD systems prefer."""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -27,7 +27,7 @@ _OFF_CENTRE = 0.4871  # symmetric designs have their features at round fractions
 
 @lru_cache(maxsize=64)
 def tight_bends(surface: Surface, axis: int, creases: tuple[float, ...]) -> list[float]:
-    """Values of u (axis 0) or v (axis 1), for a surface that is cut at `creases` already."""
+    """Returns values of u (axis 0) or v (axis 1), for a surface that is cut at `creases` already."""
     along, across = (surface.u, surface.v) if axis == 0 else (surface.v, surface.u)
     stops, others = finer_breaks(along.breaks, 400, 8), np.interp([0.1, 0.5, 0.9], [0, 1], across.domain)
     t = (stops[:-1] + stops[1:]) / 2
@@ -107,7 +107,7 @@ def _closed(runs: list[list[Curve]], along: int) -> list[Loop]:
 
 
 def cropped(surface: Surface, outer: Loop) -> Surface:
-    """The part of the surface under a loop, exactly and with the same parameters. Each face stores its own copy."""
+    """Returns the exact part of the surface under a loop, with the same parameters. Each face stores its own copy."""
     uv = points_along(outer)
     u, v = _around(surface.u, uv[:, 0]), _around(surface.v, uv[:, 1])
     # OpenCASCADE integrates a volume with as many points along u as the knots in v call for.
@@ -120,7 +120,7 @@ def cropped(surface: Surface, outer: Loop) -> Surface:
 
 
 def _around(space: SplineSpace, t: Array) -> SplineSpace:
-    """A little more than the parameters cover, but never past a knot, which may be a crease."""
+    """Returns a range a little wider than the parameters, but never past a knot, which may be a crease."""
     breaks, width = space.breaks, np.ptp(space.knots)
     slack = min(10 * _ON_LINE * width, np.ptp(t) / 4)
     below = breaks[breaks <= t.min() + slack].max(initial=breaks[0])

@@ -1,4 +1,4 @@
-"""Shells that have no core in some places. There the pads are all the material, and between them are holes."""
+"""Handles shells that have no core in some places. There the pads are all the material, with holes between."""
 
 from dataclasses import dataclass, replace
 
@@ -15,7 +15,7 @@ _FAR = 1e3  # of a field's range: next to a node with such a value, an outline h
 
 @dataclass(frozen=True, eq=False)
 class Padded:
-    """A design as the exporters take it."""
+    """Holds a design as the exporters take it."""
 
     model: Model
     mesh: Mesh
@@ -24,7 +24,7 @@ class Padded:
 
 
 def with_holes(design: Padded, area: float, exact: bool) -> Model:
-    """The mid-surface, trimmed to where there is a core or a pad. The pads are given as for `pad_footprints`."""
+    """Trims the mid-surface to where there is a core or a pad. The pads are given as for `pad_footprints`."""
     model, holed_faces = design.model, np.unique(design.mesh.face[design.core == 0])
     level = design.level - (0.0 if exact or area <= 0 else LevelField(design.mesh, design.level).level_for(area))
     pads, holed = covered_areas(design.mesh, level), np.isin(design.mesh.face, holed_faces)

@@ -1,4 +1,4 @@
-"""A pad as a solid: its panels on the two faces of a layer, joined by ruled walls along their free edges."""
+"""Builds a pad's solid from its panels on the two faces of a layer, and ruled walls along their free edges."""
 
 from collections.abc import Iterable, Sequence
 

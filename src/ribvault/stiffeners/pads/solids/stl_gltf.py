@@ -1,4 +1,4 @@
-"""The padded shell as triangles: STL for printers and meshers, glTF for viewers."""
+"""Writes the padded shell as triangles: STL for printers and meshers, glTF for viewers."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -108,7 +108,7 @@ def _pads(
 
 
 def _covering(facets: Facets, nodes: Indices, field: LevelField, area: float) -> Facets:
-    """The part in which the field is highest, with the given area."""
+    """Returns the part in which the field is highest, with the given area."""
     values = field.values[nodes]
     if area >= (1 - 1e-6) * field.areas.sum() or np.ptp(values) == 0:
         return facets.only(np.full(len(facets.triangles), np.ptp(values) > 0 or values[0] > 0))
@@ -119,7 +119,7 @@ def _covering(facets: Facets, nodes: Indices, field: LevelField, area: float) ->
 
 
 def _face_means(mesh: Mesh, values: Array, weights: Array) -> Array:
-    """For each element, the mean over its face."""
+    """Returns, for each element, the mean over its face."""
     return np.bincount(mesh.face, values * weights)[mesh.face] / np.bincount(mesh.face, weights)[mesh.face]
 
 

@@ -1,4 +1,4 @@
-"""A mesh as sheets of triangles that can be cut along a level and thickened into closed bodies."""
+"""Turns a mesh into sheets of triangles that can be cut along a level and thickened into closed bodies."""
 
 from dataclasses import dataclass, replace
 
@@ -17,7 +17,7 @@ _NODE_CLEARANCE = 0.005  # of a side: a cut passes no nearer to a node, so that 
 
 @dataclass(frozen=True, eq=False)
 class Facets:
-    """Triangles, of which at most two share a side."""
+    """Holds triangles, of which at most two share a side."""
 
     points: Array  # (points, 3)
     directors: Array  # (points, 3) a step of 1 along the normal, mitred at folds
@@ -28,7 +28,7 @@ class Facets:
         return replace(self, triangles=self.triangles[triangles])
 
     def where_positive(self, values: Array) -> "Facets":
-        """The part in which a field, given at the points, is positive."""
+        """Returns the part in which a field, given at the points, is positive."""
         inside = (values > 0)[self.triangles]
         count = inside.sum(axis=1)
         cut = (count == 1) | (count == 2)
@@ -57,7 +57,7 @@ class Facets:
         return float(np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2)
 
     def slab(self, low: Array, high: Array) -> tuple[Array, Indices]:
-        """The points and the outward triangles of the closed bodies between two heights."""
+        """Returns the points and the outward triangles of the closed bodies between two heights."""
         used, top = np.unique(self.triangles, return_inverse=True)
         top, count = top.reshape(-1, 3), len(used)
         start, end = top.ravel(), np.roll(top, -1, axis=1).ravel()
@@ -69,7 +69,7 @@ class Facets:
 
 
 def mesh_facets(model: Model, mesh: Mesh, kinds: Indices, heights: Array) -> tuple[Facets, Indices]:
-    """The facets, and the mesh's node at each of their points. `heights` has a row for each element.
+    """Returns the facets, and the mesh's node at each of their points. `heights` has a row for each element.
 
     Sheets part where the elements' `kinds` differ, at sharp folds, and where a third sheet branches off.
     """
@@ -95,7 +95,7 @@ def _triangles(elements: Indices) -> Indices:
 
 
 def _corner_normals(model: Model, mesh: Mesh) -> Array:
-    """Taken a little inside each element, so that the two sides of a crease keep their own.
+    """Takes the normals a little inside each element, so that the two sides of a crease keep their own.
 
     A model without faces, such as a Nastran deck's, has only its elements' normals.
     """
@@ -129,7 +129,7 @@ def _points_of_corners(mesh: Mesh, kinds: Indices, normals: Array) -> Indices:
 
 
 def _facing_sides(start: Indices, end: Indices) -> tuple[Indices, Indices]:
-    """Every pair of sides that run between the same nodes in opposite directions."""
+    """Returns every pair of sides that run between the same nodes in opposite directions."""
     _, line = np.unique(np.minimum(start, end) * (start.max() + 1) + np.maximum(start, end), return_inverse=True)
     rising, falling = (
         sparse.csr_array((np.ones(len(sides)), (sides, line[sides])), (len(start),) * 2)

@@ -1,4 +1,4 @@
-"""The volume that pads should have. A layer outside a bend has more than its area times its thickness."""
+"""Computes the volume that pads should have. A layer outside a bend has more than its area times its thickness."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ribvault.stiffeners.pads.solids.thick_mesh import Facets, mesh_facets
 
 
 def curvature_volume_factor(model: Model, mesh: Mesh, level: Array, area: float, layers: Layers) -> float:
-    """The pads' volume, over that of the same layers if they were centred on the mid-surface."""
+    """Returns the pads' volume, over that of the same layers if they were centred on the mid-surface."""
     if all(np.isclose(np.sum(own), 0.0, atol=1e-6 * np.abs(own).sum()) for own in layers):
         return 1.0  # what one side gains, the other loses
     stacks = list(dict.fromkeys(layers))

@@ -1,4 +1,4 @@
-"""How far the true surface lies off the middles of a mesh's straight sides.
+"""Estimates how far the true surface lies off the middles of a mesh's straight sides.
 
 New nodes must lie there. Otherwise a refined mesh converges to a polyhedron with polygonal holes, whose folds and
 corners have stresses that the part has not.
@@ -21,7 +21,7 @@ _LARGEST_BULGE = 0.25  # of a side's length. More comes from the parameters near
 
 
 def bulges_on_faces(model: Model, mesh: Mesh, grid: Connectivity, is_skin: Mask) -> tuple[Array, Array]:
-    """Returns those of the sides, and those of the elements' centres. A rib's sides follow their roots."""
+    """Returns the bulges of the sides, and of the elements' centres. A rib's sides follow their roots."""
     points = np.zeros((len(mesh.elements), len(PLACES), 3))
     for index, face in enumerate(model.faces):
         if (own := mesh.face == index).any():
@@ -41,7 +41,7 @@ def bulges_on_faces(model: Model, mesh: Mesh, grid: Connectivity, is_skin: Mask)
 
 
 def bulges_of_facets(nodes: Array, grid: Connectivity, is_skin: Mask) -> Array:
-    """Returns those of the sides of a bare mesh, from how its normals turn. Folds and flat parts stay as they are."""
+    """Returns the bulges of a bare mesh's sides, from how its normals turn. Folds and flat parts have none."""
     sides, of_element = grid.sides
     ahead, behind = grid.sides_at_corners(grid.gather(nodes))
     # Max's weights make the normal exact on a sphere, however uneven the mesh is.
@@ -69,7 +69,7 @@ def bulges_of_facets(nodes: Array, grid: Connectivity, is_skin: Mask) -> Array:
 
 
 def bulges_of_rims(mesh: Mesh, grid: Connectivity, is_skin: Mask, has_cad: bool) -> Array:
-    """Returns those of the sides on the skin's free edges, within the skin's plane, from how those edges turn."""
+    """Returns the bulges of the sides on the skin's free edges, within its plane, from how those edges turn."""
     sides, of_element = grid.sides
     is_free = np.bincount(of_element[of_element >= 0]) == 1
     element, place = np.nonzero(is_free[of_element] & (of_element >= 0) & is_skin[:, None])

@@ -1,4 +1,4 @@
-"""A design on a mesh that can be refined again and again, each time in other places."""
+"""Holds a design on a mesh that can be refined again and again, each time in other places."""
 
 from dataclasses import dataclass, replace
 

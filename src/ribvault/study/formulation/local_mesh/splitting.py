@@ -75,12 +75,12 @@ class Splitting:
 
     @property
     def split_sides(self) -> Indices:
-        """(sides, 2), in the order of their middles."""
+        """Returns the split sides as (sides, 2), in the order of their middles."""
         return self.coarse.sides[0][self.is_split]
 
     @property
     def shares(self) -> np.ndarray:
-        """For each coarse element, the share of its sides that are split."""
+        """Returns the share of each coarse element's sides that are split."""
         of_element = self.coarse.sides[1]
         is_real = of_element >= 0
         return np.sum(self.is_split[of_element] & is_real, axis=1) / is_real.sum(axis=1)

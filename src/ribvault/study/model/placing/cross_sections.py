@@ -1,4 +1,4 @@
-"""The properties of a member's cross-section. Its y axis runs along the width, and z along the height.
+"""Computes the properties of a member's cross-section. Its y axis runs along the width, and z along the height.
 
 Torsion constants and shear areas are the usual ones: see Young and Budynas, "Roark's Formulas for Stress and Strain".
 """

@@ -1,4 +1,4 @@
-"""The study's loads, as the analysis's own."""
+"""Turns the study's loads into those of the analysis."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -126,7 +126,7 @@ class LoadPlacer:
             yield loads.Pressure(elements, mapped.values * signs)
 
     def _nodes_within(self, load: Load, where: Selection) -> Mask:
-        """The nodes whose members and masses a load on this region acts on."""
+        """Returns the nodes whose members and masses a load on this region acts on."""
         within = np.full(len(self.nodes), load.at == "all")
         within[where.nodes] = True
         for node, carriers in self.parts.carried:
@@ -134,7 +134,7 @@ class LoadPlacer:
         return within
 
     def _expansion(self, load: Load, where: Selection, key: str) -> Array:
-        """Per degree, for each element of each block."""
+        """Returns the thermal strain per degree, for each element of each block."""
         regions, heated = self.regions, where.with_ribs
         if np.any(regions.laminate[heated] >= 0):
             raise SettingError(key, "a laminate has no expansion here. Leave it out of `at`, or give it a material.")
@@ -157,7 +157,7 @@ class LoadPlacer:
         return np.concatenate([of_shell, *of_blocks.values()])
 
     def _enforced(self, case: str, constant: bool) -> Iterator[loads.Load]:
-        """All of a case's displacements as one load, so that a node which two of them share moves only once."""
+        """Joins a case's enforced displacements in one load, so that a node which two of them share moves only once."""
         wanted, last_key = np.full((len(self.nodes), 6), np.nan), ""
         for index, load in enumerate(self.study.loads):
             if not (load.displacement and self.study.case_named(load.case) == case and load.constant == constant):

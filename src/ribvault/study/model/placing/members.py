@@ -1,4 +1,4 @@
-"""Beams and rods: along a line of the shell, or straight between two points."""
+"""Places beams and rods along a line of the shell, or straight between two points."""
 
 from dataclasses import dataclass
 
@@ -82,7 +82,7 @@ def _end_node(end: Place | Vector | None, key: str, nodes: Nodes) -> int:
 
 
 def _between_ends(key: str, settings: Rod, nodes: Nodes) -> Indices:
-    """(elements, 2). A beam gets inner nodes, which stay on the line between its ends as the shape changes."""
+    """Returns the elements' nodes. A beam's inner nodes stay on the line between its ends as the shape changes."""
     ends = np.array([_end_node(settings.start, f"{key}.start", nodes), _end_node(settings.end, f"{key}.end", nodes)])
     positions = nodes.positions[ends]
     if np.linalg.norm(positions[1] - positions[0]) < POINT_TOLERANCE * nodes.geometry.size:
@@ -94,7 +94,7 @@ def _between_ends(key: str, settings: Rod, nodes: Nodes) -> Indices:
 
 
 def _section_axes(key: str, settings: Beam, elements: Indices, nodes: Nodes) -> tuple[Array, Array]:
-    """The unit directions of the width and of the height, in each element."""
+    """Returns the unit directions of the width and of the height, in each element."""
     along = np.diff(nodes.positions[elements], axis=1)[:, 0]
     along /= np.linalg.norm(along, axis=1, keepdims=True)
     if settings.up == "normal" and settings.at is not None:
@@ -112,7 +112,7 @@ def _section_axes(key: str, settings: Beam, elements: Indices, nodes: Nodes) -> 
 
 
 def _at_ends(elements: Indices, directions: Array) -> Array:
-    """(elements, 2, 3): the mean of the elements' unit directions at each of their nodes, so that offsets meet."""
+    """Averages the elements' unit directions at their nodes, as (elements, 2, 3), so that offsets meet."""
     total = np.zeros((elements.max() + 1, 3))
     np.add.at(total, elements, directions[:, None])
     return total[elements] / np.maximum(np.linalg.norm(total[elements], axis=-1, keepdims=True), 1e-300)

@@ -1,4 +1,4 @@
-"""The nodes of a model: the mesh's, and after them those that its parts add."""
+"""Numbers the nodes of a model: the mesh's, and after them those that its parts add."""
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +13,7 @@ from ribvault.study.model.selection import Selection
 
 
 def spread_over(where: Selection, vector: Array, total: bool) -> SpreadLoad:
-    """Evenly over a selection's points, length or area."""
+    """Spreads a force evenly over a selection's points, length or area."""
     if where.kind == "point":
         return PointLoad(where.nodes, vector)
     return LineLoad(where.sides, vector, total) if where.kind == "line" else SurfaceLoad(where.elements, vector, total)
@@ -40,13 +40,13 @@ class Nodes:
 
     @property
     def following(self) -> sparse.csr_array | None:
-        """(nodes, mesh nodes): how each moves with the shape. None if there are only the mesh's."""
+        """Returns how each node moves with the shape, as (nodes, mesh nodes), or None if no node was added."""
         if not self._added:
             return None
         return sparse.csr_array(sparse.vstack([sparse.eye_array(len(self.shell.nodes)), *self._followed]))
 
     def add(self, position: Array, follows: Indices | None = None, weights: Array | None = None) -> int:
-        """A new node, which moves by the weighted sum of some nodes' moves. Returns its number."""
+        """Adds a node that moves by the weighted sum of some nodes' moves, and returns its number."""
         count = len(self.shell.nodes)
         row = np.zeros(count)
         if follows is not None and weights is not None:
@@ -56,31 +56,31 @@ class Nodes:
         return len(self) - 1
 
     def named(self, point: Vector) -> int | None:
-        """The node of a point in space that the study has named."""
+        """Returns the node of a point in space that the study has named."""
         return next((node for other, node in self._named if same_point(point, other)), None)
 
     def select(self, selector: Selector, key: str) -> Selection:
-        """As the geometry does, but a named point in space comes first."""
+        """Selects as the geometry does, but looks for a named point in space first."""
         node = self.named(selector.point) if isinstance(selector, Place) and selector.point else None
         if node is None:
             return self.geometry.select(selector, key)
         return Selection(np.array([node]), np.zeros((0, 2), dtype=int), np.zeros(0, dtype=int))
 
     def shares(self, where: Selection) -> tuple[Indices, Array]:
-        """The nodes that carry a selection, with the count, length or area that each carries in the start shape."""
+        """Returns the nodes that carry a selection, and the count, length or area of each in the start shape."""
         if where.kind == "point":
             return where.nodes, np.ones(len(where.nodes))
         shares = spread_over(where, np.zeros(6), total=False).shares(self.shell)
         return np.flatnonzero(shares), shares[shares != 0]
 
     def gyration_radius(self, nodes: Indices) -> float:
-        """Of the wall at these nodes. It has a floor, for holes and for nodes off the shell."""
+        """Returns the wall's radius of gyration at these nodes. It has a floor, for holes and nodes off the shell."""
         touching = np.isin(self.shell.grid.elements, nodes).any(axis=1)
         thickness = np.ptp(self.shell.heights[touching], axis=1).mean() if touching.any() else 0.0
         return max(float(thickness) / np.sqrt(12), 1e-6 * self.geometry.size)
 
     def normals(self, where: Selection) -> Array:
-        """(nodes, 3): the surface's mean unit normal at each selected node; zero off the shell."""
+        """Returns the surface's mean unit normal at each selected node, or zero off the shell."""
         elements = where.elements if where.kind == "region" else np.flatnonzero(self.geometry.is_skin)
         corners, normals = self.shell.grid.elements[elements], self.geometry.corner_normals()[elements]
         # Faces that meet at a node may point opposite ways. Each is turned to agree with one of them.

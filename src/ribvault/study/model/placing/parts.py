@@ -1,4 +1,4 @@
-"""What a study joins to the shell: members, couplings and masses."""
+"""Places what a study joins to the shell: members, couplings and masses."""
 
 from dataclasses import dataclass, field
 

@@ -1,4 +1,4 @@
-"""Supports: the directions that each holds, their springs, and the axes that make them a plain mask."""
+"""Places supports: the directions that each holds, their springs, and the axes in which they are a plain mask."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -32,7 +32,7 @@ class PlacedSupport:
 
     @cached_property
     def projectors(self) -> Array:
-        """(nodes, 2, 3, 3): onto the held translations and the held rotations, in global axes."""
+        """Returns the projectors (nodes, 2, 3, 3) onto the held translations and rotations, in global axes."""
         return np.einsum("nki,tk,nkj->ntij", self.axes, self.holds.reshape(2, 3).astype(float), self.axes)
 
 
@@ -57,7 +57,7 @@ def _unit(vectors: Array) -> Array:
 
 
 def _completed(first: Array, second: Array) -> Array:
-    """(..., 3, 3): right-handed axes along the first direction, and as near to the second as they can be."""
+    """Returns right-handed axes (..., 3, 3) along the first direction, and as near to the second as can be."""
     first, third = _unit(first), _unit(np.cross(first, second))
     return np.stack([first, np.cross(third, first), third], axis=-2)
 
@@ -99,7 +99,7 @@ def _surface_axes(key: str, where: Selection, nodes: Nodes) -> Array:
 
 
 def _plane_normal(key: str, settings: Support, where: Selection, nodes: Nodes) -> Array:
-    """The plane that the selector names, or else the one that holds the nodes and the surface's normals there."""
+    """Returns the plane that the selector names, or else the one that holds the nodes and their normals."""
     limits = settings.at.intervals if isinstance(settings.at, Place) else {}
     if len(planes := [axis for axis, (low, high) in limits.items() if low == high]) == 1:
         return np.eye(3)[planes[0]]
@@ -135,7 +135,7 @@ def _springs(key: str, settings: Support, where: Selection, axes: Array, nodes: 
 
 
 class Restraints:
-    """All supports together. Where several meet at a node, it is held in every direction that any of them holds."""
+    """Joins all supports. Where several meet at a node, it is held in every direction that any of them holds."""
 
     def __init__(self, supports: list[PlacedSupport], positions: Array) -> None:
         self.supports, self._positions = supports, positions
@@ -151,11 +151,11 @@ class Restraints:
         return np.searchsorted(self.nodes, support.nodes)
 
     def _along_held(self, factors: Array | float) -> Array:
-        """(nodes, 2, 3, 3): the matrices that scale each held direction by its factor, and drop the others."""
+        """Returns matrices (nodes, 2, 3, 3) that scale each held direction by its factor, and drop the others."""
         return self._axes.swapaxes(-1, -2) @ ((self._held * factors)[..., None] * self._axes)
 
     def as_mask(self, base: NodeAxes, settled: Mask) -> tuple[NodeAxes, Mask]:
-        """The axes, and the mask (nodes, 6) of the DOFs that are held in them.
+        """Returns the axes, and the mask (nodes, 6) of the DOFs that are held in them.
 
         A node keeps its `base` axes if they will do. The `settled` nodes, whose DOFs are in use already, must.
         """
@@ -184,7 +184,7 @@ class Restraints:
         return np.linalg.eigh(2 * held + held @ across @ held + free @ across @ free)[1].swapaxes(-1, -2)
 
     def _held_shares(self, axes: NodeAxes) -> Array:
-        """(nodes, 2, 3): how much of each of these axes is held."""
+        """Returns how much of each of these axes is held, as (nodes, 2, 3)."""
         turns = axes.matrices(self.nodes)
         own = np.stack([turns[:, :3, :3], turns[:, 3:, 3:]], axis=1)
         return np.einsum("ntki,ntij,ntkj->ntk", own, self._along_held(1.0), own)
@@ -196,13 +196,13 @@ class Restraints:
         return fixed
 
     def share_of(self, support: PlacedSupport, reactions: Array) -> Array:
-        """(cases, its nodes, 6), of the reactions (cases, nodes, 6) at held DOFs. Supports that agree share equally."""
+        """Returns one support's part (cases, its nodes, 6) of the reactions. Supports that agree share equally."""
         own = reactions[:, support.nodes].reshape(len(reactions), -1, 2, 3)
         shares = np.einsum("ntij,cntj->cnti", support.projectors @ self._inverse[self._rows(support)], own)
         return shares.reshape(len(reactions), -1, 6)
 
     def displacements(self, wanted: Array, key: str) -> Array:
-        """(nodes, 6) in global axes. `wanted` is in the supports' own axes, and NaN where nothing is asked."""
+        """Returns (nodes, 6) in global axes. `wanted` is in the supports' own axes, and NaN where nothing is asked."""
         unmet, summed = ~np.isnan(wanted), np.zeros((len(self.nodes), 2, 3))
         targets = [np.nan_to_num(wanted[support.nodes]) * support.holds for support in self.supports]
         for support, target in zip(self.supports, targets):

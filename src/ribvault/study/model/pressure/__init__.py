@@ -1,1 +1,1 @@
-"""Pressure loads: their side, their tables, and their balance on facets."""
+"""These modules find a pressure's side, read its table, and balance it on facets."""

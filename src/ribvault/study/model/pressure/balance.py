@@ -34,7 +34,7 @@ _NO_FORCE, _NO_MOMENT = 1e-9, 1e-4
 
 
 def loads_to_balance(loads: list[Load], design_varies: bool) -> list[Load]:
-    """Those whose membrane forces count; none for a case without a distributed load.
+    """Returns the loads whose membrane forces count, or none for a case without a distributed load.
 
     The balance is worked out once. So where the design varies, it leaves out the weight, and needs a pressure.
     """
@@ -56,7 +56,7 @@ class Balancer:
 
     @cached_property
     def _sags(self) -> Array:
-        """(elements, 4): the height of the surface above the middle of each side."""
+        """Returns the height of the surface above the middle of each side, as (elements, 4)."""
         corners, normals = self.start.corners, self.geometry.corner_normals()
         normals = normals * np.sign(normals @ self._frames[:, 2, :, None])
         sags = np.sum((np.roll(normals, -1, axis=1) - normals) * (np.roll(corners, -1, axis=1) - corners), axis=-1) / 8
@@ -64,7 +64,7 @@ class Balancer:
 
     @cached_property
     def _warps(self) -> Array:
-        """(elements, 4): the height of each corner above the facet, where that stands for a curved surface."""
+        """Returns the height of each corner above a facet that stands for a curved surface, as (elements, 4)."""
         heights = (self.start.corners - self.start.corners.mean(axis=1, keepdims=True)) @ self._frames[:, 2, :, None]
         return heights[..., 0] * self._sags.any(axis=1, keepdims=True)
 
@@ -75,7 +75,7 @@ class Balancer:
 
     @cached_property
     def _averaging(self) -> sparse.csr_array:
-        """From the elements to their nodes and back, by area. It stays within a face, and leaves the ribs apart."""
+        """Averages from the elements to their nodes and back, by area, within each face and apart from the ribs."""
         grid, count = self.start.grid, len(self.start.areas)
         sheets = np.where(self.geometry.is_skin, self.geometry.mesh.face + 1, 0)
         places = np.unique(grid.elements + grid.node_count * sheets[:, None], return_inverse=True)[1].ravel()
@@ -83,7 +83,7 @@ class Balancer:
         return sparse.diags_array(1 / self.start.areas) @ shares.T @ sparse.diags_array(1 / shares.sum(axis=1)) @ shares
 
     def _membrane_forces(self, displacements: Array) -> Array:
-        """(elements, 2, 2), smoothed, in each element's axes."""
+        """Returns the smoothed membrane forces (elements, 2, 2), in each element's axes."""
         tangents = self._frames[:, :2]
         forces = ShellStresses(self.start, self.start.grid.gather(displacements)).section_forces[:, 0, [[0, 2], [2, 1]]]
         in_space = (tangents.swapaxes(1, 2) @ forces @ tangents).reshape(-1, 9)
@@ -92,7 +92,7 @@ class Balancer:
         return tangents @ in_space.reshape(-1, 3, 3) @ tangents.swapaxes(1, 2)
 
     def _nodal_forces(self, membrane_forces: Array) -> Array:
-        """(nodes, 6)"""
+        """Returns the forces as (nodes, 6)."""
         local = np.zeros((len(self._frames), 4, 2, 3))  # a force and a moment at each corner, in the element's axes
         for cell, first, end in self.start.grid.cell_ranges:
             own = slice(first, end), slice(cell.corners)

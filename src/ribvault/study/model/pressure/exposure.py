@@ -1,4 +1,4 @@
-"""Which elements lie open to the sky."""
+"""Finds which elements lie open to the sky."""
 
 import numpy as np
 import shapely
@@ -10,7 +10,7 @@ _UPRIGHT = 1e-6  # the z of a unit normal, below which an element has no area in
 
 
 def exposed_from_above(shell: Structure, elements: Indices, among: Indices) -> Mask:
-    """For each of `elements`: whether none of the elements `among` lies straight above its centre."""
+    """Tells, for each of `elements`, whether none of the elements `among` lies straight above its centre."""
     normals = shell.normals
     among = among[np.abs(normals[among, 2]) > _UPRIGHT]
     plans = shapely.STRtree(shapely.polygons(shell.corners[among, :, :2]))

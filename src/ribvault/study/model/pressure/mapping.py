@@ -44,14 +44,14 @@ class MappedPressures:
 
 
 class _Cloud:
-    """The table's points, and ever thinner samples of them."""
+    """Holds the table's points, and ever thinner samples of them."""
 
     def __init__(self, points: Array, pressures: Array) -> None:
         self.points, self.pressures = points, pressures
         self._trees = {0.0: (np.arange(len(points)), KDTree(points, balanced_tree=False))}
 
     def nearest(self, places: Array, cell: float = 0.0) -> Indices:
-        """(places, neighbours), the nearest first, in a sample that has one point from each cube of this size."""
+        """Returns (places, neighbours), the nearest first, in a sample with one point from each cube of this size."""
         if cell not in self._trees:
             finer = self._trees[max(size for size in self._trees if size < cell)][0]
             cubes = np.floor((self.points[finer] - self.points.min(axis=0)) / cell).astype(np.int64)
@@ -61,13 +61,13 @@ class _Cloud:
         return kept[tree.query(places, k=list(range(1, min(_NEIGHBOURS, len(kept)) + 1)))[1]]
 
     def spacing(self, points: Indices) -> Array:
-        """At these of its points: the distance to the fourth nearest."""
+        """Returns the distance from each of these points to its fourth nearest neighbour."""
         fourth = self.nearest(self.points[points])[:, :5][:, -1]
         return np.linalg.norm(self.points[fourth] - self.points[points], axis=1)
 
 
 def _linear_fit(offsets: Array, pressures: Array) -> Array:
-    """At each place, from (places, neighbours) pressures and their offsets along two tangents and the normal."""
+    """Fits a pressure at each place, from its neighbours' and their offsets along two tangents and the normal."""
     heights, radius = np.abs(offsets[..., 2]), np.linalg.norm(offsets, axis=-1).max(axis=1, keepdims=True)
     off_plane = _OFF_PLANE * (heights - heights.min(axis=1, keepdims=True))
     scaled = offsets[..., :2] / np.maximum(radius, 1e-300)[..., None]
@@ -85,7 +85,7 @@ def _linear_fit(offsets: Array, pressures: Array) -> Array:
 
 
 def _surround(offsets: Array, counted: Mask) -> Mask:
-    """Whether the counted offsets, seen along the normal, leave no gap as wide as half a turn."""
+    """Tells whether the counted offsets, seen along the normal, leave no gap as wide as half a turn."""
     angles = np.arctan2(offsets[..., 1], offsets[..., 0])
     angles = np.sort(np.where(counted, angles, angles[:, :1]), axis=1)
     return np.diff(angles, axis=1, append=angles[:, :1] + 2 * np.pi).max(axis=1) < np.pi
@@ -93,14 +93,14 @@ def _surround(offsets: Array, counted: Mask) -> Mask:
 
 @lru_cache(maxsize=4)
 def _table_and_cloud(content: bytes, unit: str) -> tuple[PressureTable, _Cloud]:
-    """A run places its loads on several meshes."""
+    """The result is cached, since a run places its loads on several meshes."""
     table = read_pressures(content)
     scale = table.millimetres / MILLIMETRES[unit] if table.millimetres else 1.0
     return table, _Cloud(table.points * scale, table.pressures)
 
 
 def _interpolated(cloud: _Cloud, places: Array, frames: Array, size: float) -> Array:
-    """The pressures; NaN where the table has none. `frames` are (places, 3, 3): two tangents and the normal."""
+    """Returns the pressures, or NaN where the table has none. `frames` has two tangents and the normal a place."""
     values, pending, found = np.full(len(places), np.nan), np.arange(len(places)), cloud.nearest(places)
     for cell in (0.0, *(size * _SAMPLE_CELLS)):
         if cell:
@@ -126,7 +126,7 @@ def _box(points: Array) -> Array:
 
 
 def _other_unit(table_box: Array, model_boxes: list[Array], unit: str) -> str | None:
-    """Advice, if the table would fit the model in another unit, and does not as it stands."""
+    """Returns advice, if the table would fit the model in another unit, and does not as it stands."""
 
     def misfit(scale: float) -> float:
         return min(np.abs(scale * table_box - box).max() / np.ptp(box, axis=0).max() for box in model_boxes)
@@ -155,7 +155,7 @@ def _to_study_unit(stated: str | None, study: Study, key: str, file_name: str) -
 def mapped_pressures(
     study: Study, shell: Structure, elements: Indices, unit: str, key: str, file_name: str
 ) -> MappedPressures:
-    """On the start shape. The pressures then stay with their points of the wall."""
+    """Maps the table onto the start shape. The pressures then stay with their points of the wall."""
     try:
         table, cloud = _table_and_cloud(study.attachments[key], unit)
     except TableError as error:

@@ -1,4 +1,4 @@
-"""The side of each element on which a pressure acts. The elements of one load agree, whatever their normals."""
+"""Finds the side on which a pressure acts. The elements of one load agree, whatever their normals."""
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +13,7 @@ _FLAT = 1e-4  # the mean distance of a sheet's tangent planes from a point, over
 
 
 def pressure_signs(shell: Structure, elements: Indices, skin: Indices, side: str, key: str) -> Array:
-    """For each of `elements`, 1 where the pressure comes from the side of its normal, and -1 where from the other.
+    """Returns 1 for each of `elements` that is pressed from the side of its normal, and otherwise -1.
 
     The elements form sheets, each with two sides. For "top" and "bottom" a sheet ends where three elements meet, so
     that the normals decide there; otherwise it carries on smoothly. A sheet's top is where most of its normals point;
@@ -27,7 +27,7 @@ def pressure_signs(shell: Structure, elements: Indices, skin: Indices, side: str
         return np.bincount(sheets, areas * values) / np.bincount(sheets, areas)
 
     def outwardness(origins: Array) -> Array:
-        """Of each sheet: positive if its normals point away from the origin, and 0 if that cannot be told."""
+        """Returns a value for each sheet: positive if its normals point away from the origin, and 0 if unknown."""
         heights = mean(np.sum((centres - origins) * normals, axis=1))
         return np.sign(heights) * (np.abs(heights) > _FLAT * np.sqrt(np.bincount(sheets, areas)))
 
@@ -48,14 +48,14 @@ def pressure_signs(shell: Structure, elements: Indices, skin: Indices, side: str
 
 
 def at_junctions(shell: Structure, elements: Indices) -> Indices:
-    """Those of the elements that meet two or more of the others along one side."""
+    """Returns those of the elements that meet two or more of the others along one side."""
     sides = shell.grid.sides[1][elements]
     counts = np.bincount(sides[sides >= 0])
     return elements[((sides >= 0) & (counts[sides] > 2)).any(axis=1)]
 
 
 def _sheets(shell: Structure, elements: Indices, past_junctions: bool, key: str) -> tuple[Indices, Array, Mask]:
-    """Each element's sheet; its sign, which makes its normal agree with the sheet's first; and which are closed."""
+    """Returns each element's sheet, the sign that aligns its normal with the sheet's, and which sheets are closed."""
     count, (_, sides_of) = len(elements), shell.grid.sides
     owners, corners = np.nonzero(sides_of[elements] >= 0)
     sides = sides_of[elements[owners], corners]

@@ -25,7 +25,7 @@ _PRESSURE_NAMES = (r"p|pressure", r"(static|gauge|wall).?pressure|p.?static|pres
 
 
 class TableError(ValueError):
-    """A file that gives no pressures. The message has the cause and the remedy."""
+    """Reports a file that gives no pressures. The message has the cause and the remedy."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ def read_pressures(content: bytes) -> PressureTable:
 
 
 def _pressure_among(names: list[str]) -> int | None:
-    """The one name that means a pressure, by the plainest pattern that any of them fits."""
+    """Returns the one name that means a pressure, by the plainest pattern that any of them fits."""
     for pattern in _PRESSURE_NAMES:
         found = [index for index, name in enumerate(names) if re.fullmatch(pattern, name.strip().lower())]
         if found:
@@ -115,14 +115,14 @@ class _Dialect:
         return sum(bool(_NUMBER.fullmatch(field.strip('"'))) for field in self.fields(line)) >= 3
 
     def plain(self, line: str) -> str:
-        """With decimal points, no thousands separators, and semicolons for a comma between the fields."""
+        """Returns the text with decimal points, no thousands separators, and semicolons for separating commas."""
         if self.delimiter == ",":
             line = ";".join(self.fields(line)) if '"' in line else line.replace(",", ";")
         return line.replace(".", "").replace(",", ".") if self.decimal == "," else line.replace(",", "")
 
 
 def _lines(content: bytes) -> Iterator[tuple[int, str]]:
-    """Those that hold anything, with their numbers. The content is UTF-8."""
+    """Returns the lines that hold anything, with their numbers. The content is UTF-8."""
     text = io.TextIOWrapper(io.BytesIO(content), "utf-8")
     for number, line in enumerate(text, 1):
         if line.strip(' \t\n,;"\x1a'):
@@ -164,7 +164,7 @@ def _unit_below(text: str) -> str | None:
 
 
 def _columns(header: list[list[str]], width: int) -> tuple[list[int], list[str | None]]:
-    """Those of x, y, z and the pressure, and their units, which may have a row of their own in the header."""
+    """Finds the columns of x, y, z and the pressure, and their units, which may have a header row of their own."""
     rows = [row for row in header if len(row) == width]
     for position, row in reversed(list(enumerate(rows))):
         names, units = map(list, zip(*map(split_unit, row)))

@@ -1,4 +1,4 @@
-"""The units in a pressure table's header, in the ways that people and programs spell them."""
+"""Reads the units in a pressure table's header, in the ways that people and programs spell them."""
 
 import re
 from itertools import pairwise
@@ -84,6 +84,6 @@ def pascals_of_study(length: str, force: str) -> float:
 
 
 def suits_modulus(pascals: float, length: str, modulus: float) -> bool:
-    """Whether a study that names no unit of force can be in this unit of pressure, to judge by its modulus."""
+    """Tells, by its modulus, whether a study that names no unit of force can be in this unit of pressure."""
     is_consistent = any(abs(pascals_of_study(length, force) / pascals - 1) < 1e-9 for force in NEWTONS)
     return is_consistent and MODULI[0] <= modulus * pascals <= MODULI[1]
