@@ -16,6 +16,7 @@ from ribvault.running.storage import checkpoint
 from ribvault.running.storage.checkpoint_inputs import read_inputs
 from ribvault.running.storage.exports import exports_of
 from ribvault.running.storage.folder import ResultFolder
+from ribvault.running.study_files import StudyFiles
 from ribvault.stiffeners.kinds import stiffening_of, study_problem
 from ribvault.study.errors import StudyError, blaming, storing
 from ribvault.study.model.faces import whole_model
@@ -25,7 +26,7 @@ Settings = Mapping[str, Any] | None
 
 
 def optimisation_job(
-    study: Path,
+    study: Path | StudyFiles,
     out: Path | ResultFolder | None,
     settings: Settings,
     fresh: bool,
@@ -45,7 +46,8 @@ def optimisation_job(
     )
     if not job.study.has_variables:
         raise StudyError(
-            f"{study}: there is nothing to optimise. Add [shape], [stiffeners] or [sizing], or use `ribvault analyse`."
+            f"{job.path}: there is nothing to optimise. "
+            "Add [shape], [stiffeners] or [sizing], or use `ribvault analyse`."
         )
     return job
 

@@ -1,5 +1,7 @@
 """Finds what differs between a study and the one that a checkpoint belongs to."""
 
+import hashlib
+import json
 from collections.abc import Iterator
 from typing import Any
 
@@ -47,3 +49,16 @@ def changes(stored: Inputs, study: Study, source: bytes) -> list[str]:
         if study.attachments.get(key, content) != content:
             found.append(f"the content of {study.named_files()[key]} ({key}) differs")
     return found
+
+
+def fingerprint(study: Study, source: bytes) -> str:
+    """Returns a few letters that are the same for studies which resume each other's runs, and differ otherwise."""
+    tables = study.model_dump(exclude_defaults=True)
+    for key in _FREE_TO_CHANGE:
+        table, _, name = key.rpartition(".")
+        (tables.get(table, {}) if table else tables).pop(name, None)
+    described = json.dumps({name: table for name, table in tables.items() if table != {}}, sort_keys=True)
+    digest = hashlib.sha256(described.encode())
+    for content in (source, *study.attachments.values()):
+        digest.update(content)
+    return digest.hexdigest()[:8]

@@ -88,10 +88,10 @@ class Job:
 
     @classmethod
     def for_analysis(
-        cls, study: Path, out: Path | None, settings: Mapping[str, Any] | None, listener: Listener
+        cls, study: Path | StudyFiles, out: Path | None, settings: Mapping[str, Any] | None, listener: Listener
     ) -> Self:
         """Returns a job that leaves an optimisation's results in the folder alone."""
-        files = StudyFiles.open(study, settings)
+        files = study if isinstance(study, StudyFiles) else StudyFiles.open(study, settings)
         folder = ResultFolder(out or files.default_folder)
         if folder.has_checkpoint():
             folder = ResultFolder(folder.path / "analysis")

@@ -35,10 +35,20 @@ class StudyFiles:
     @classmethod
     def open(cls, path: Path, settings: Mapping[str, Any] | None = None) -> Self:
         """`settings` replace the study's values, by dotted key."""
-        if path.is_dir() or path.suffix == ".h5":
+        if _holds_a_checkpoint(path):
             return cls._from_checkpoint(path, settings)
-        tables = _tables_of(path, settings)
-        if deck := _deck_path(tables, path):
+        return cls.of_tables(_tables_of(path, settings), path)
+
+    @classmethod
+    def of_tables(cls, tables: dict, path: Path, source: bytes | None = None) -> Self:
+        """Reads the files that a study's tables name.
+
+        `path` is the study's file, or where it would be. A `source` takes the place of the geometry file.
+        """
+        if source is not None:
+            study = validated(tables, path)
+            cad_path = Path(study.geometry.file)
+        elif deck := _deck_path(tables, path):
             from ribvault.study.nastran.source import read_deck_source, with_deck_tables
 
             with blaming(path):
@@ -69,7 +79,7 @@ class StudyFiles:
 
     def input_paths(self) -> list[Path]:
         """Returns the files that were read, apart from a checkpoint."""
-        if not self.path.is_file() or self.path.suffix == ".h5":
+        if _holds_a_checkpoint(self.path):
             return []
         paths = [self.path, self.cad_path, *data_paths(self.study, self.path).values()]
         if self.study.is_on_deck:
@@ -106,6 +116,10 @@ class StudyFiles:
             assign(tables, "optimize.start_from", "start_from.h5")
             files["start_from.h5"] = earlier.read_bytes()
         return files | {study_name: tomli_w.dumps(tables).encode()}
+
+
+def _holds_a_checkpoint(path: Path) -> bool:
+    return path.is_dir() or path.suffix == ".h5"
 
 
 def _tables_of(path: Path, settings: Mapping[str, Any] | None) -> dict:

@@ -81,6 +81,7 @@ class Cut:
     end_y: float
     end_z: float
     heights: str  # pairs "distance along the root:height", between which the height is linear
+    path: str  # points "(x y z)" of the root, between which it is straight
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +140,8 @@ class Fabrication:
             sizes = [spine.arc[-1], web, heights.min(), heights.max(), width, flange, volume, *ends.ravel()]
             labels = self.name(rib, side), self.mesh.ribs[rib].section.name, _SIDE_NAMES[side], pieces
             outline = " ".join(f"{arc:.5g}:{height:.5g}" for arc, height in corners)
-            cuts.append(Cut(*labels, *map(float, sizes), outline))  # type: ignore[call-arg, arg-type]
+            path = _path_text(self.nodes[self.mesh.stations.node[own]], _STRAIGHT * web)
+            cuts.append(Cut(*labels, *map(float, sizes), outline, path))  # type: ignore[call-arg, arg-type]
         return cuts
 
     def sheets(self) -> list[Sheet]:
@@ -206,6 +208,13 @@ class Fabrication:
 
         in_the_way = mesh.strips.obstacles.get((station, way), [])
         return np.array([max((need(obstacle, edge) for obstacle in in_the_way), default=0.0) for edge in (0, 1)])
+
+
+def _path_text(roots: Array, tolerance: float) -> str:
+    """Lists the ends of a root, and the points at which it bends."""
+    turns = np.linalg.norm(np.diff(unit_vectors(np.diff(roots, axis=0)), axis=0), axis=1)
+    corners = roots[np.r_[True, turns * Polyline(roots).length > tolerance, True]]
+    return " ".join(f"({x:.7g} {y:.7g} {z:.7g})" for x, y, z in (corners + 0.0).tolist())
 
 
 def _curves(spine: _Spine, edges: list[_Edge], starts: Array | list, ends: Array | list, tolerance: float) -> Array:

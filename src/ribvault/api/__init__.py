@@ -1,0 +1,1 @@
+"""The Python API that `ribvault` itself offers."""
