@@ -20,10 +20,12 @@ markdown_extensions:
   - toc: { permalink: true }
 
 nav:
-  - Start: [index.md, tutorial.md, gallery.md, thesis-examples.md]
-  - Design: [ribs.md, modelling.md, constraints.md, nonlinear.md, walls.md]
-  - Run: [checkpoint.md, sweeps.md, schedules.md]
-  - Exchange: [cad-input.md, solids.md, meshing.md, nastran.md, convert.md, cad-output.md, decks.md]
-  - Look up: [study-file.md, commands.md, outputs.md, report.md, python.md, optimisers.md]
-  - Judge: [method.md, limitations.md, verification.md, speed.md]
+  - Start: [index.md, tutorial.md, gallery.md]
+  - Design: [ribs.md, constraints.md, walls.md]
+  - Model: [modelling.md, nonlinear.md]
+  - Bring in: [cad-input.md, solids.md, nastran.md, thesis.md]
+  - Take out: [outputs.md, decks.md]
+  - Run: [commands.md, running.md]
+  - Look up: [study-file.md, python.md]
+  - Judge: [method.md, verification.md, limitations.md]
   - Develop: [architecture.md]

@@ -1,4 +1,4 @@
-# Deployments for a Prefect work pool; docs/schedules.md tells how to use them.
+# Deployments for a Prefect work pool; docs/running.md tells how to use them.
 # The flows are imported from the installed package, so a worker needs ribvault and the study's files, and pulls no code.
 name: ribvault
 

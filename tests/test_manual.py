@@ -58,11 +58,26 @@ def test_the_tutorial_runs_from_top_to_bottom(tmp_path, monkeypatch):
                     subprocess.run(words, check=True)
 
 
-@pytest.mark.parametrize("page", ["optimisers.md", "study-file.md"])
+@pytest.mark.parametrize("page", ["python.md", "study-file.md"])
 def test_python_that_stands_alone_runs(page):
-    assert blocks(page, "python")
-    for code in blocks(page, "python"):
+    alone = [code for code in blocks(page, "python") if ".toml" not in code]
+    assert alone
+    for code in alone:
         exec(code, {})
+
+
+def test_the_architecture_quotes_real_code_and_names_real_files():
+    source = ROOT / "src/ribvault"
+    lines = {line for path in source.rglob("*.py") for line in path.read_text(encoding="utf-8").splitlines()}
+    quoted = "".join(blocks("architecture.md", "python")).splitlines()
+    assert quoted and [line for line in quoted if line not in lines] == []
+    named = re.findall(r"`(\w+/[\w/]+\.py)`", prose("architecture.md"))
+    assert named and [name for name in named if not (source / name).exists() and not (ROOT / name).exists()] == []
+
+
+def test_the_site_lists_every_page():
+    listed = re.findall(r"[\w-]+\.md", (ROOT / "mkdocs.yml").read_text(encoding="utf-8"))
+    assert sorted(listed) == sorted(["index.md", *(page.name for page in PAGES[1:])])
 
 
 @each_block("python")

@@ -1,4 +1,4 @@
-"""Rebuilds the key tables of docs/study-file.md, and data/study.schema.json, from the schema."""
+"""Rebuilds the lists of keys in docs/study-file.md, and data/study.schema.json, from the schema."""
 
 import json
 import re
@@ -14,6 +14,7 @@ _BUILT = re.compile(r"(<!-- built: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
 _SIGNS = {"exclusiveMinimum": ">", "minimum": "≥", "exclusiveMaximum": "<", "maximum": "≤"}
 _MODEL_TABLES = ("geometry", "units", "mesh", "material", "shell", "laminates", "regions")
 _NO_REAL_LIMIT = 2**31
+_LEAST_SHARED = 3
 
 Node = dict[str, Any]
 
@@ -56,7 +57,7 @@ def _kind(node: Node) -> str:
         return ", ".join(f'`"{word}"`' for word in node.get("enum") or [node["const"]])
     if node["type"] == "array":
         items = node["items"]
-        return f"{len(items)} {items[0]['type']}s" if isinstance(items, list) else f"list of ({_kind(items)})"
+        return f"{len(items)} {items[0]['type']}s" if isinstance(items, list) else f"list of {_kind(items)}"
     if node["type"] == "object":
         return f"name = {_kind(node['additionalProperties'])}"
     limits = [
@@ -65,31 +66,45 @@ def _kind(node: Node) -> str:
     return f"{node['type'].replace('string', 'text')} {', '.join(limits)}".strip()
 
 
-def _key_table(table: Node) -> str:
-    rows = ["| Key | Value | Default | Meaning |", "|---|---|---|---|"]
-    for key, node in table["properties"].items():
-        default = "" if node.get("default") in (None, [], {}) else f"`{json.dumps(node['default'])}`"
-        default = "required" if key in table.get("required", ()) else default
-        rows.append(f"| `{key}` | {_kind(node)} | {default} | {node['description']} |")
-    return "\n".join(rows) + "\n"
+def _key_line(key: str, node: Node, is_required: bool) -> str:
+    default = "" if node.get("default") in (None, [], {}) else f"; default `{json.dumps(node['default'])}`"
+    return f"- `{key}` ({_kind(node)}{'; required' if is_required else default}): {node['description']}\n"
 
 
-def _sections(schema: Node) -> Iterator[str]:
+def _key_lines(table: Node) -> dict[str, str]:
+    return {key: _key_line(key, node, key in table.get("required", ())) for key, node in table["properties"].items()}
+
+
+def _tables(schema: Node) -> Iterator[tuple[str, Node]]:
+    """Yields each table after its heading: the model first, then what is placed on it, then the rest."""
     tables, shown = schema["definitions"], {"", "Place"}
-    # The model first, then what is placed on it, then the rest.
     for name, node in sorted(schema["properties"].items(), key=lambda entry: entry[0] not in _MODEL_TABLES):
         target = _target(node.get("items", node))
         shown.add(target)
-        yield f"### `{f'[[{name}]]' if 'items' in node else f'[{name}]'}`\n\n{_key_table(tables[target])}"
+        yield f"[[{name}]]" if "items" in node else f"[{name}]", tables[target]
         for key, inner in tables[target]["properties"].items():
             if (nested := _nested_table(inner)) not in shown:
-                yield f"### `{name}.{key}`\n\n{_key_table(tables[nested])}"
+                yield f"{name}.{key}", tables[nested]
+
+
+def _sections(schema: Node) -> Iterator[str]:
+    """Keys that a table shares with an earlier one are only named."""
+    earlier: dict[str, dict[str, str]] = {}
+    for heading, table in _tables(schema):
+        lines = _key_lines(table)
+        shared = {name: [key for key in lines if lines[key] == other.get(key)] for name, other in earlier.items()}
+        source = max(shared, key=lambda name: len(shared[name]), default="")
+        repeated = shared[source] if len(shared.get(source, ())) >= _LEAST_SHARED else []
+        reference = f"- {', '.join(f'`{key}`' for key in repeated)}: as in `{source}`.\n" if repeated else ""
+        yield f"### `{heading}`\n\n" + reference + "".join(line for key, line in lines.items() if key not in repeated)
+        earlier[heading] = lines
 
 
 def built_files() -> dict[Path, str]:
     """What each file should hold."""
     schema = json_schema()
-    parts = {"keys": "\n".join(_sections(schema)), "selector": _key_table(schema["definitions"]["Place"])}
+    selector = "".join(_key_lines(schema["definitions"]["Place"]).values())
+    parts = {"keys": "\n".join(_sections(schema)), "selector": selector}
     page = _BUILT.sub(lambda found: f"{found[1]}\n{parts[found[2]]}\n{found[3]}", PAGE.read_text(encoding="utf-8"))
     return {PAGE: page, SCHEMA: json.dumps(schema, indent=1) + "\n"}
 

@@ -47,7 +47,7 @@ def minimize(
 
     The methods are mma, gmma, gcmma, gcmma2, gbmma, conlin, slp, sqp, oc, projection, spherical, penalty and genetic.
     Here mma is mma-secant; its other variants are mma-classic and mma-coupled. A method that cannot serve the problem
-    raises a ValueError that says why. docs/optimisers.md lists the options.
+    raises a ValueError that says why. docs/python.md lists the options.
     """
     start = _read_point(x0)
     lower, upper = read_bounds(bounds, len(start))
