@@ -66,6 +66,7 @@ class Adaptation:
         tell(f"Checking on {len(geometry.mesh.elements):,} elements")
         with_modes = len(self.meshes) == 1 or any(self.tracks[key].needs_modes for key in self.requests)
         fe_model = FEModel(coarse.study, coarse.model, geometry.mesh, geometry=geometry)
+        fe_model.coarser_placements = self.state.solution.placements
         self.state = AnalysedDesign(
             fe_model, self.design.nodes, self.design.fields, self.state.penalty, with_modes=with_modes
         )

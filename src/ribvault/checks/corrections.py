@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ribvault.arrays import Array
+from ribvault.arrays import Array, Indices
 from ribvault.checks.activity import tell
 from ribvault.checks.delivery import Delivery
 from ribvault.checks.fine_check import HOLDS_WHEN_CHECKED
@@ -122,6 +122,8 @@ def _stress_correction(delivery: Delivery, limit: Constraint, found: Array, earl
     """A hot spot at a detail stays in its element, and so does any other until pads or many rounds move it."""
     state, grid = delivery.state, delivery.state.fe_model.grid
     seen = limit.usage_by_element(state.solution)
+    if placer := state.fe_model.placer:
+        return _correction_by_kind(placer.element_kinds, found, seen, earlier, locally)
     stays = near_details(state.details, state.structure, state.thickness) | (locally and not state.fe_model.study.pads)
     moving = np.where(stays, 0.0, found)
     if moving.max() <= HOLDS_WHEN_CHECKED:
@@ -136,6 +138,18 @@ def _stress_correction(delivery: Delivery, limit: Constraint, found: Array, earl
     own = np.maximum(found / np.maximum(seen, _LEAST_SEEN * found.max()), 1.0)
     own = np.maximum(own, np.sqrt(own * earlier)) if locally else np.maximum(own, earlier)
     return np.where(stays & (found > _WARM), own, others).reshape(1, -1)
+
+
+def _correction_by_kind(kinds: Indices, found: Array, seen: Array, earlier: Array, locally: bool) -> Array:
+    """A hot spot under a moving load recurs wherever that goes, so all places of its kind are corrected alike."""
+    correction = np.broadcast_to(earlier, (1, len(kinds))).copy()
+    for kind in np.unique(kinds):
+        own = kinds == kind
+        if found[own].max() > _WARM:
+            ratio = max(found[own].max() / max(seen[own].max(), _LEAST_SEEN * found.max()), 1.0)
+            kept = np.sqrt(ratio * correction[:, own]) if locally else correction[:, own]
+            correction[:, own] = np.maximum(ratio, kept)
+    return correction
 
 
 def _largest_nearby(grid: Connectivity, values: Array, rings: int) -> Array:

@@ -1,5 +1,6 @@
 """Analyses a design for people to read: its fields and its figures."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -9,15 +10,18 @@ from scipy import sparse
 
 from ribvault.arrays import Array, Indices
 from ribvault.checks.activity import tell
+from ribvault.checks.positions import middles_of, position_figures, solved_names, worst_by_case
 from ribvault.checks.section_forces import SectionResults, section_results
 from ribvault.checks.stepped_edges import averaging_along_edges, averaging_factors
 from ribvault.fem.analysis.modes import LOOSE
-from ribvault.fem.analysis.statics import solve_statics
+from ribvault.fem.analysis.statics import solve_cases
+from ribvault.fem.analysis.system import factorise
 from ribvault.study.design.sizing import Angles
 from ribvault.study.formulation.constraints import HOLDS, Constraint, cost_of, limits_of, responses_by_kind
 from ribvault.study.formulation.responses import Displacement, StrainEnergy, Stress
 from ribvault.study.formulation.structural_stress import patch_means, structural, structural_details
 from ribvault.study.model.fe_model import FEModel
+from ribvault.study.model.moving.loads import moves
 from ribvault.study.model.wall import Fields
 from ribvault.study.nonlinear.analysis import follow_paths, is_nonlinear
 from ribvault.study.nonlinear.results import NonlinearResult
@@ -57,25 +61,48 @@ class AnalysedDesign:
         wall = fe_model.wall.varied(fields | {"density": self.density}, penalty or 1.0, erosion)
         self.wall = wall if penalty else wall.spread_thin()
         self.structure = fe_model.structure(self.wall, nodes)
-        self.solution = fe_model.solve(self.structure)
+        self.solution = fe_model.solve(self.structure, every_figure=True)
         if not with_modes:
             self.solution = replace(self.solution, frequency_count=0, buckling_count=0)
         self.solved = self.solution.solved
         self.vibration = self.solution.vibration if self.solution.frequency_count else None
         self.buckling = self.solution.buckling if self.solution.buckling_count else []
-        self.displacements = dict(zip(fe_model.conditions.cases, self.solved.displacements))
+        # By solved case: a case with a moving load has one for each position that governs.
+        self.displacements = dict(zip(solved_names(fe_model, self.solution), self.solved.displacements))
         self._part_displacements = self._solve_parts()
+
+    def case_name(self, solved_case: int) -> str:
+        """Returns the name of the study's case that a solved case stands for."""
+        return list(self.fe_model.conditions.cases)[self.solution.origins[solved_case]]
 
     def _solve_parts(self) -> dict[str, Array]:
         """Solves the load cases that the combinations are made of. Only probes report them."""
         fe_model, displacements = self.fe_model, {}
         for case, loads in fe_model.conditions.parts.items() if fe_model.conditions.probes else ():
-            displacements[case] = solve_statics(self.structure, fe_model.solver_of(case), [loads]).displacements[0]
+            system, cases = factorise(self.structure, fe_model.solver_of(case)), [loads]
+            if fe_model.placer and any(map(moves, loads)):
+                cases = fe_model.placer.worst_for_probes(loads, system)
+            displacements[case] = solve_cases([system] * len(cases), cases).displacements
         return displacements
+
+    def _probe_figures(self, node: int) -> dict[str, list[float]]:
+        of_parts = {
+            case: max(own[:, node].tolist(), key=lambda move: math.hypot(*move[:3]))
+            for case, own in self._part_displacements.items()
+        }
+        return of_parts | worst_by_case(self.fe_model, self.solution, self.solved.displacements[:, node])
+
+    def _position_figures(self, reactions: Array) -> dict[str, list[dict[str, Any]]]:
+        peaks = {"strain_energy": self.solved.strain_energies, "max_displacement": self.deflection.max(axis=1)}
+        peaks |= {f"max_{kind}": self._peaks(kind).max(axis=1) for kind in ("stress", "tension", "compression")}
+        if not (is_skin := self.fe_model.geometry.is_skin).all():
+            stress = self._peaks("stress")
+            peaks |= {"skin_stress": stress[:, is_skin].max(axis=1), "rib_stress": stress[:, ~is_skin].max(axis=1)}
+        return position_figures(self.fe_model, self.solution, peaks, reactions)
 
     def lowest_buckling(self) -> tuple[float, str] | None:
         """Returns the factor and its case, from a further analysis if the study does not ask for buckling."""
-        modes = self.buckling or replace(self.fe_model.solve(self.structure, None, LOOSE), buckling_count=1).buckling
+        modes = self.buckling or replace(self.solution, eigen_options=LOOSE, buckling_count=1).buckling
         cases = zip(modes, self.displacements)
         return min(((float(own.factors[0]), case) for own, case in cases if len(own.factors)), default=None)
 
@@ -143,7 +170,7 @@ class AnalysedDesign:
     def tracked(self) -> dict[str, Constraint]:
         """Returns what a check on finer meshes follows, by key: the limits, and the main figures with a limit of 1."""
         responses = responses_by_kind(self.fe_model)
-        responses["strain_energy"] = StrainEnergy(np.ones((1, len(self.displacements))))
+        responses["strain_energy"] = StrainEnergy(np.ones((1, len(self.fe_model.conditions.cases))))
         has = {"failure_index": self.structure.ply_heights.size, "frequency": self.vibration, "buckling": self.buckling}
         figures = [
             self._as_reported(Constraint(key, key, responses[kind], 1.0, kind=kind))
@@ -184,8 +211,9 @@ class AnalysedDesign:
         structure, study, is_skin = self.structure, self.fe_model.study, self.fe_model.geometry.is_skin
         forces, moments = self.solved.reactions[..., :3], self.solved.reactions[..., 3:]
         reactions = np.hstack([forces.sum(axis=1), (moments + np.cross(structure.nodes, forces)).sum(axis=1)])
+        cases = self.fe_model.conditions.cases
         figures = {
-            "strain_energy": float(self.solved.strain_energies.sum()),
+            "strain_energy": float(self.solved.strain_energies[: len(cases)].sum()),
             "area": float(structure.areas[is_skin].sum()),
             "volume": float(self.wall.volume @ structure.areas),
             "bounds": [self.nodes.min(axis=0).tolist(), self.nodes.max(axis=0).tolist()],
@@ -194,17 +222,15 @@ class AnalysedDesign:
             "max_stress": float(self.reported_stress("stress").max()),
             "max_tension": float(self.reported_stress("tension").max()),
             "max_compression": float(self.reported_stress("compression").max()),
-            "probes": {
-                name: {
-                    case: displacements[node].tolist()
-                    for case, displacements in (self._part_displacements | self.displacements).items()
-                }
-                for name, node in self.fe_model.conditions.probes.items()
-            },
-            "reactions": dict(zip(self.displacements, reactions.tolist())),
+            "probes": {name: self._probe_figures(node) for name, node in self.fe_model.conditions.probes.items()},
+            "reactions": dict(zip(cases, reactions.tolist())),
         }
+        if self.solution.placements:
+            figures["positions"] = self._position_figures(reactions)
         if supports := self.fe_model.support_reactions(self.solved):
-            figures["supports"] = {name: dict(zip(self.displacements, own.tolist())) for name, own in supports.items()}
+            figures["supports"] = {
+                name: worst_by_case(self.fe_model, self.solution, own) for name, own in supports.items()
+            }
         if members := self.fe_model.member_figures(self.solved):
             figures["members"] = members
         if study.material.density:
@@ -235,6 +261,8 @@ def with_nonlinear(figures: dict[str, Any], state: AnalysedDesign) -> dict[str, 
     if not (result := state.nonlinear):
         return figures
     figures = figures | {"nonlinear": result.figures()}
+    for case in figures.get("positions", {}):
+        figures["nonlinear"][case]["position"] = list(state.displacements)[result.cases[case].solved_case]
     if result.limit:
         figures["limits"] = figures.get("limits", {}) | {"collapse": result.limit_figures()}
     return figures
@@ -256,11 +284,13 @@ def limit_figure(
     """Returns how a limit stands at this usage. It holds if no more than `most` of it is used."""
     case, point = place
     has_value = usage or not limit.response.inverse  # a shell that cannot buckle has no buckling factor
+    middles = [] if case is None else [middle.tolist() for middle in middles_of(state.solution, case)]
     return {
         "limit": limit.bound,
         "value": limit.response.shown(usage * limit.peak) if has_value else None,
         "usage": usage,
         "holds": usage <= most,
-        "case": None if case is None else list(state.displacements)[case],
+        "case": None if case is None else state.case_name(case),
+        **({"position": middles} if middles else {}),
         "at": None if point is None else point.tolist(),
     }

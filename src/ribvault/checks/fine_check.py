@@ -168,13 +168,15 @@ def _may_be_broken(track: Track) -> bool:
 
 
 def _is_asked_for(track: Track, state: AnalysedDesign) -> bool:
-    """An analysis is made for its modes, and for a peak stress that may lie at a weld or in a flange."""
-    return track.needs_modes or (track.limit.kind == "stress" and len(state.details) > 0)
+    """An analysis is made for its modes, and for a peak stress that may lie at a weld, in a flange or under a wheel."""
+    has_local_peak = len(state.details) > 0 or bool(state.solution.placements)
+    return track.needs_modes or (track.limit.kind == "stress" and has_local_peak)
 
 
 def _halved(state: AnalysedDesign, design: LocalDesign, analyse: Analyser) -> tuple[Adaptation, list[Singularity]]:
     """Returns the design on a mesh twice as fine, and the singularities that its limits leave out."""
     finer = refine(state.fe_model, design.shaped, state.nodes, state.fields)
+    finer.fe_model.coarser_placements = state.solution.placements
     fine = analyse(finer)
     finer.fe_model.solver.release()
 

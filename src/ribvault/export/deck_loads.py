@@ -9,6 +9,7 @@ import numpy as np
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.fem.loads import FacetBalance, Factored, LineLoad, Load, Pressure, Resultant, SurfaceLoad, Temperature
 from ribvault.fem.structure import Structure
+from ribvault.study.model.moving.loads import FootprintLoad
 
 _EVEN = 0.01  # a pressure that departs from an element's mean by less than this share of its peak counts as even
 
@@ -104,7 +105,7 @@ def loading_of(loads: Sequence[Load], structure: Structure, expansion: Array) ->
             own.pressure[:] = np.sum(pressures * structure.tributaries[..., 0], axis=1) / structure.areas
             own.forces.extend(_uneven_part(pressures - own.pressure[:, None], np.abs(pressures).max(), structure))
         elif forces.any():
-            own.forces.append(_with_place(load.spread if isinstance(load, Resultant) else load, forces))
+            own.forces.append(_with_place(load.spread if isinstance(load, Resultant) else load, forces, structure))
         if (strains := load.thermal_strains(structure)) is not None:
             np.divide(strains, expansion, out=own.temperature, where=expansion != 0)
         if (moves := load.enforced_displacements(structure)) is not None:
@@ -137,7 +138,9 @@ def _plain(loads: Sequence[Load], factor: float = 1.0) -> Iterator[tuple[Load, f
             yield load, factor
 
 
-def _with_place(load: Load, forces: Array) -> NodalForces:
+def _with_place(load: Load, forces: Array, structure: Structure) -> NodalForces:
+    if isinstance(load, FootprintLoad):
+        return NodalForces(forces, elements=load.covered_elements(structure))
     if isinstance(load, LineLoad):
         return NodalForces(forces, sides=load.where)
     if isinstance(load, SurfaceLoad):

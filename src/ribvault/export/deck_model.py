@@ -142,8 +142,9 @@ def deck_model(
     expansion = expansion_of(fe_model.conditions.loads, structure)
     cases = [
         with_buckling(replace(_case(state, state.solved, index, expansion), name=name), modes)
-        for index, (name, modes) in enumerate(zip_longest(fe_model.conditions.cases, state.buckling))
+        for index, (name, modes) in enumerate(zip_longest(state.displacements, state.buckling))
     ]
+    paths = {path.get("position", case): path for case, path in (paths or {}).items()}
     return DeckModel(
         name,
         fe_model.geometry.unit,
@@ -158,7 +159,7 @@ def deck_model(
         fe_model.conditions.probes,
         _vibration(state, cases, expansion),
         state.solution.buckling_count,
-        {case.name: _reach(fe_model.study, paths[case.name]) for case in cases if paths and case.name in paths},
+        {case.name: _reach(fe_model.study, paths[case.name]) for case in cases if case.name in paths},
         bool(amplitude_in(fe_model.study)),
         _unbounded(state.solved),
     )

@@ -33,12 +33,12 @@ def write_deck(path: Path, outcome: Outcome, name: str) -> None:
         state, model = fine, model_of(fine, "fine")
     write_lines(path, CalculixDeck(model).lines("fine" if fine else delivered.state_name))
     if model.nonlinear and state.nonlinear:
-        _write_collapse(path.with_name(f"{path.stem}_collapse.inp"), model, state.nonlinear)
+        _write_collapse(path.with_name(f"{path.stem}_collapse.inp"), model, state, state.nonlinear)
     write_lines(path.with_name(f"{path.stem}_abaqus.inp"), AbaqusDeck(model).lines())
     _write_nastran(path.with_suffix(".bdf"), outcome.delivered, delivered)
 
 
-def _write_collapse(path: Path, model: DeckModel, result: NonlinearResult) -> None:
+def _write_collapse(path: Path, model: DeckModel, state: AnalysedDesign, result: NonlinearResult) -> None:
     """Writes the case that collapses first, with its worst imperfection. If none does, there is no such deck.
 
     Nor is there one if the collapse is not symmetric about the planes that cut the model out of the structure.
@@ -46,7 +46,8 @@ def _write_collapse(path: Path, model: DeckModel, result: NonlinearResult) -> No
     case = result.cases[result.governing_case]
     if case.collapse and case.keeps_symmetry:
         deck = CalculixDeck(model.imperfect(case.seeded_offsets))
-        write_lines(path, deck.collapse_lines(result.governing_case, float(f"{_PAST_COLLAPSE * case.collapse:.3g}")))
+        name = list(state.displacements)[case.solved_case]
+        write_lines(path, deck.collapse_lines(name, float(f"{_PAST_COLLAPSE * case.collapse:.3g}")))
 
 
 def _write_nastran(path: Path, state: AnalysedDesign, model: DeckModel) -> None:

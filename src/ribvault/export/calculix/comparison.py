@@ -54,9 +54,20 @@ def _figure(name: str, ours: float, theirs: float, round_off: float = 0.0) -> Fi
     return Figure(name, ours, theirs, None if theirs else 0.0)
 
 
+def _static_steps(figures: dict[str, Any]) -> dict[str, dict[str, list[float]]]:
+    """Returns our probes in each static step. A moving load's further positions come after all the cases."""
+    steps, positions = {}, figures.get("positions", {})
+    for case in figures["reactions"]:
+        if case in positions:
+            steps[positions[case][0]["name"]] = positions[case][0]["probes"]
+        else:
+            steps[case] = {probe: by_case[case] for probe, by_case in figures.get("probes", {}).items()}
+    return steps | {each["name"]: each["probes"] for own in positions.values() for each in own[1:]}
+
+
 def side_by_side(figures: dict[str, Any], answers: Answers) -> Iterator[Figure]:
     """`figures` is one state of a summary."""
-    cases = list(figures["reactions"]) if figures.get("max_displacement") or answers.displacements else []
+    cases = _static_steps(figures) if figures.get("max_displacement") or answers.displacements else {}
     largest, round_off = answers.max_displacements, answers.no_motion
     factors, frequencies = figures.get("buckling_factors", []), figures.get("frequencies", [])
     if len(largest) < len(cases) or len(answers.frequencies) < len(frequencies):
@@ -66,10 +77,10 @@ def side_by_side(figures: dict[str, Any], answers: Answers) -> Iterator[Figure]:
         yield _figure(name, answers.ours_elsewhere, answers.largest_elsewhere(len(cases)))
     elif cases:
         yield _figure("Largest displacement", figures["max_displacement"], max(largest[: len(cases)]), round_off)
-    for (probe, by_case), steps in zip(figures.get("probes", {}).items(), answers.probes):
-        for case, theirs, scale in zip(cases, steps, largest):
+    for probe, steps in zip(figures.get("probes", {}), answers.probes):
+        for (case, probes), theirs, scale in zip(cases.items(), steps, largest):
             # A probe may hardly move, so its difference is measured against the largest displacement of its case.
-            ours = np.array(by_case[case][:3])
+            ours = np.array(probes[probe][:3])
             lengths = float(np.linalg.norm(ours)), float(np.linalg.norm(theirs))
             if scale <= round_off:
                 yield _figure(f"Probe {probe}, {case}", *lengths, round_off)
@@ -82,7 +93,8 @@ def side_by_side(figures: dict[str, Any], answers: Answers) -> Iterator[Figure]:
         name = "Lowest buckling factor" + (" within CalculiX's limits" if abs(ratio - 1) > _NOTICEABLE else "")
         yield _figure(name, ratio * factors[0], next(iter(answers.buckling_factors), 0.0))
     reached = zip(answers.load_factors, largest[len(largest) - len(answers.load_factors) :])
-    for (case, path), (factor, displacement) in zip(figures.get("nonlinear", {}).items(), reached):
+    paths = {path.get("position", case): path for case, path in figures.get("nonlinear", {}).items()}
+    for (case, path), (factor, displacement) in zip([(case, paths[case]) for case in cases if case in paths], reached):
         if factor == 1 and path.get("max_displacement") and not answers.lacks_imperfection:
             yield _figure(f"Large deflection, {case}", path["max_displacement"], displacement, round_off)
 

@@ -176,7 +176,7 @@ class Buckling(Modes):
             self._scaled = self._prestress([Factored(load, 1 / _NO_SAFE_FACTOR) for load in constant])
             self._constant = None
             problems = self._eigenproblems()
-        super().__init__(problems, self._softening(), count, start, eigen_options)
+        super().__init__(problems, self._softening() if count else None, count, start, eigen_options)
         if self._struts and len(self.values):
             energies = np.einsum("mnk,mnk->m", self.shapes, solved.systems[case].times_stiffness(self.shapes))
             self.shapes[energies < _AT_REST] = 0.0

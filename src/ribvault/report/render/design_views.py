@@ -85,7 +85,7 @@ class StateViews:
     def __init__(self, title: str, state: AnalysedDesign, pads: Mask) -> None:
         self.state, self.units, self.cases = state, Units.of(state.fe_model), list(state.displacements)
         mesh = DisplayMesh.of(state.structure.nodes, state.fe_model.mesh.elements)
-        view = View.plain(title, mesh, Overlay.of(state.fe_model, state.structure))
+        view = View.plain(title, mesh, Overlay.of(state.fe_model, state.structure, state.solved.cases))
         view = replace(view, present=state.wall.void_interpolation > 0.5)
         self.layout = _with_stiffeners(view, state.fe_model, pads)
 
@@ -114,7 +114,7 @@ class StateViews:
 
     def pressure(self, case: int) -> Iterator[View]:
         """Yields a view of the pressure only if it varies, as under water or wind."""
-        loads = self.state.fe_model.conditions.cases[self.cases[case]]
+        loads = self.state.solved.cases[case]
         pressures = total_pressures(loads, self.state.structure)
         if pressures is None:
             return
@@ -150,15 +150,15 @@ class StateViews:
     def collapse(self) -> Iterator[View]:
         """Yields the deformed shapes at the ends of the worst paths, the weakest case first."""
         cases = self.state.nonlinear.cases if self.state.nonlinear else {}
-        for case, found in sorted(cases.items(), key=lambda item: item[1].worst.reached):
+        for found in sorted(cases.values(), key=lambda each: each.worst.reached):
             event = "The path's end" if found.worst.collapse is None else "Collapse"
-            title = f"{event}: {number(found.worst.reached)} times {self._loads_of(case)}"
+            title = f"{event}: {number(found.worst.reached)} times {self._loads_of(self.cases[found.solved_case])}"
             shape = found.shape
             if found.branch is not None:  # the path itself has not yet left the unbuckled shape
                 shape = shape + np.linalg.norm(shape, axis=1).max() * found.branch
                 title += ", with its buckle added"
             values = np.linalg.norm(shape, axis=1)[self.layout.mesh.elements].max(axis=1)
-            view = replace(self.layout, displacements=shape, case=self.cases.index(case))
+            view = replace(self.layout, displacements=shape, case=found.solved_case)
             yield view.coloured(title, self.units.label("Displacement", "max_displacement"), values)
 
     def _loads_of(self, case: str) -> str:

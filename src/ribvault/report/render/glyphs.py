@@ -9,6 +9,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from ribvault.arrays import Array, Indices, Mask, box_diagonal
+from ribvault.fem.analysis.statics import Cases
 from ribvault.fem.blocks.beams import Beams, Rods
 from ribvault.fem.blocks.masses import PointMasses
 from ribvault.fem.blocks.springs import Bushes, Springs
@@ -64,10 +65,13 @@ class Overlay:
     loads: list[list[Symbols]]  # of each case
 
     @classmethod
-    def of(cls, fe_model: FEModel, structure: Structure) -> "Overlay":
+    def of(cls, fe_model: FEModel, structure: Structure, cases: Cases | None = None) -> "Overlay":
+        """`cases` are those that were solved. Without them, a moving load is drawn all over its region."""
         units, conditions = Units.of(fe_model), fe_model.conditions
         supports = [*_support_symbols(structure.nodes, conditions), *_part_symbols(structure), *_envelope(fe_model)]
-        return cls(supports, [list(_load_symbols(structure, case, units)) for case in conditions.cases.values()])
+        return cls(
+            supports, [list(_load_symbols(structure, case, units)) for case in cases or conditions.cases.values()]
+        )
 
 
 def _held_in(held: Mask) -> str:

@@ -94,9 +94,12 @@ def stage_stills(views: OutcomeViews, camera: Camera) -> list[StillImage]:
 def result_stills(views: OutcomeViews, camera: Camera) -> list[StillImage]:
     """Returns the loads on the start, and the result's fields and first modes."""
     start, result, stills = views.start, views.result, []
+    if shows_positions := bool(result.state.solution.placements):  # they are the result's, not the start's
+        start = result.layout
     for case, arrows in zip(result.cases[:_MOST_CASES], start.overlay.loads):
         loads = f"the loads of {case}" if len(result.cases) > 1 else "its loads"
-        title = f"The {'start' if views.outcome.history else 'design'}, with {loads if arrows else 'its supports'}"
+        shown = "start" if views.outcome.history and not shows_positions else "design"
+        title = f"The {shown}, with {loads if arrows else 'its supports'}"
         stills += stills_of(Camera.oblique(start.mesh), start.overlay.supports + arrows, replace(start, title=title))
     fields = [result.thickness()] if len(np.unique(result.state.wall.core)) > 1 else []
     if result.is_loaded:

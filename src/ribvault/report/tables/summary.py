@@ -152,6 +152,26 @@ def reactions_table(summary: Summary) -> Table:
     return ["Support", "Case", *forces, *moments], rows
 
 
+def positions_table(summary: Summary) -> Table:
+    """Returns the positions of moving loads that govern a figure."""
+    state, units = delivered(summary), Units.of_summary(summary)
+    figures = "max_displacement", "max_stress"
+    labels = LABELS | {"skin_stress": "Skin's stress", "rib_stress": "Ribs' stress", "buckling_factors": "Buckling"}
+    rows = [
+        [
+            case,
+            " and ".join(map(place_of, position["at"])),
+            ", ".join(labels[key].lower() if key in labels else key for key in position["governs"]),
+            *(number(position[key]) for key in figures),
+        ]
+        for case, positions in state.get("positions", {}).items()
+        for position in positions
+        if position["governs"]
+    ]
+    titles = [units.label(LABELS[key], key) for key in figures]
+    return ["Case", units.label("Footprint's middle", "length"), "Worst for", *titles], rows
+
+
 def probes_table(summary: Summary) -> Table:
     state, units = delivered(summary), Units.of_summary(summary)
     titles = [*(units.label(f"u{axis}", "length") for axis in "xyz"), *(f"r{axis}, rad" for axis in "xyz")]

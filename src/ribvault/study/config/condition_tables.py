@@ -113,6 +113,9 @@ class Load(Table):
     case: Name = Field("default", description="Loads of one case act together.")
     at: Selector = Field("all", description="Where the load acts.")
     force: Vector | None = Field(None, description="A total, spread evenly over the points, line or region.")
+    footprint: tuple[Positive, Positive] | None = Field(
+        None, description="The force moves: it acts on this rectangle in plan, wherever within `at` it does most harm."
+    )
     moment: Vector | None = Field(None, description="A total, spread as forces wherever forces can carry it.")
     through: Vector | None = Field(None, description="The point at which force and moment act, on an arm if need be.")
     line_force: Vector | None = Field(None, description="Per length of a line.")
@@ -134,6 +137,12 @@ class Load(Table):
 
     @model_validator(mode="after")
     def _has_a_value(self) -> Self:
+        if self.footprint and not any(self.force or ()):
+            raise ValueError(
+                "footprint is the rectangle that a moving force acts on; give force, such as [0, 0, -1000]"
+            )
+        if self.footprint and (others := [key for key in self.given(*LOAD_KINDS, "through") if key != "force"]):
+            raise ValueError(f"only force moves with a footprint; give {others[0]} in a [[loads]] table of its own")
         if not self.given(*LOAD_KINDS):
             raise ValueError("the load has no value; give one of " + ", ".join(LOAD_KINDS))
         if self.through and not self.given("force", "moment"):

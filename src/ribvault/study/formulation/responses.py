@@ -54,7 +54,7 @@ class StrainEnergy(Response):
     mixture: Array  # (values, cases): one row for a weighted sum, or a row for each case
 
     def values(self, solution: Solution) -> Array:
-        return self.mixture @ solution.solved.strain_energies
+        return self.mixture @ solution.solved.strain_energies[: self.mixture.shape[1]]
 
     def add_derivative(self, solution: Solution, into: Sensitivity, weights: Array) -> None:
         solution.solved.add_energy_derivative(into, weights @ self.mixture)
@@ -201,11 +201,12 @@ class MemberStress(Response):
     def values(self, solution: Solution) -> Array:
         solved, index = solution.solved, self._index(solution)
         stresses = [self.block.stresses(solved.structure, state.of(index)) for state in solved.deformations]
-        return np.where(self.counted, stresses, 0.0)
+        return np.where(solution.for_solved_cases(np.asarray(self.counted)), stresses, 0.0)
 
     def add_derivative(self, solution: Solution, into: Sensitivity, weights: Array) -> None:
         index, for_displacements = self._index(solution), []
-        for state, own in zip(solution.solved.deformations, self.counted * weights):
+        counted = solution.for_solved_cases(np.asarray(self.counted))
+        for state, own in zip(solution.solved.deformations, counted * weights):
             for_deformation = self.block.add_stress_derivative(into, state.of(index), own)
             for_displacements.append(state.pullback(into, index, for_deformation))
         solution.solved.add_displacement_derivative(into, np.array(for_displacements))

@@ -20,19 +20,19 @@ class Weighted(Response):
     def __post_init__(self) -> None:
         object.__setattr__(self, "inverse", self.response.inverse)
 
-    def _times_factors(self, values: Array) -> Array:
-        further_axes = (1,) * (values.ndim - self.factors.ndim)
-        return self.factors.reshape(self.factors.shape + further_axes) * values
+    def _times_factors(self, solution: Solution, values: Array) -> Array:
+        factors = solution.for_solved_cases(self.factors)
+        return factors.reshape(factors.shape + (1,) * (values.ndim - factors.ndim)) * values
 
     def values(self, solution: Solution) -> Array:
-        return self._times_factors(self.response.values(solution))
+        return self._times_factors(solution, self.response.values(solution))
 
     def add_derivative(self, solution: Solution, into: Sensitivity, weights: Array) -> None:
-        self.response.add_derivative(solution, into, self._times_factors(weights))
+        self.response.add_derivative(solution, into, self._times_factors(solution, weights))
 
     def place(self, solution: Solution) -> tuple[int | None, Array | None]:
         plain = self.response.values(solution)
-        peak = np.argmax(self._times_factors(plain))
+        peak = np.argmax(self._times_factors(solution, plain))
         if peak == np.argmax(plain):
             return self.response.place(solution)
         case, *others = map(int, np.unravel_index(peak, plain.shape))

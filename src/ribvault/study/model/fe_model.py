@@ -1,5 +1,6 @@
 """Places a study on a mesh, so that any design of it can be analysed."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, cached_property
 
@@ -11,8 +12,8 @@ from ribvault.cad.mesh.data import Mesh
 from ribvault.fem.analysis.modes import TIGHT, EigenOptions, Prestress
 from ribvault.fem.analysis.relative_statics import from_datum, under_preloads
 from ribvault.fem.analysis.rigid_body import FreeMotions
-from ribvault.fem.analysis.statics import Statics, solve_cases, solve_statics
-from ribvault.fem.analysis.system import Antisymmetry, factorise, solver_for
+from ribvault.fem.analysis.statics import Statics, solve_cases
+from ribvault.fem.analysis.system import Antisymmetry, System, factorise, solver_for
 from ribvault.fem.blocks.beams import Beams, Rods
 from ribvault.fem.linalg.solver import Solver
 from ribvault.fem.loads import Factored
@@ -27,6 +28,8 @@ from ribvault.study.model.conditions import place_conditions
 from ribvault.study.model.geometry import Geometry, NurbsGeometry
 from ribvault.study.model.given_checks import check_given
 from ribvault.study.model.mirrors import mirror_images
+from ribvault.study.model.moving.loads import moves
+from ribvault.study.model.moving.placements import Placement, Placer
 from ribvault.study.model.pressure.balance import Balancer, loads_to_balance
 from ribvault.study.model.regions import place_regions
 from ribvault.study.model.solution import Solution
@@ -54,6 +57,8 @@ class FEModel:
         self.start_structure = self.structure(self.wall, mesh.nodes)
         self._solvers: dict[bytes, Solver] = {}  # by the bytes of their supports' masks
         self._antisymmetries: dict[bytes, list[Antisymmetry]] = {}  # likewise
+        # Where moving loads stood on a coarser mesh. A check sets them, so that it refines under the same positions.
+        self.coarser_placements: Sequence[Placement] = ()
 
         check_member_ends(conditions, self.start_structure)
         self._free_motions = self._find_free_motions()
@@ -131,10 +136,21 @@ class FEModel:
         return next(node for probe, node in self.conditions.probes.items() if folded(probe) == folded(name))
 
     def solve(
-        self, structure: Structure, earlier_modes: Memory | None = None, eigen_options: EigenOptions = TIGHT
+        self,
+        structure: Structure,
+        earlier_modes: Memory | None = None,
+        eigen_options: EigenOptions = TIGHT,
+        every_figure: bool = False,
     ) -> Solution:
-        """Solves the statics of every case. Stresses and modes follow when they are first asked for."""
-        study, solved = self.study, self._statics(structure)
+        """Solves the statics of every case. Stresses and modes follow when they are first asked for.
+
+        A moving load stands where it is worst for what the study minimises or limits, or for `every_figure`.
+        """
+        study = self.study
+        systems = {solver: factorise(structure, solver) for solver in dict.fromkeys(self._case_solvers)}
+        of_cases = [systems[solver] for solver in self._case_solvers]
+        placements = self._placements(of_cases, every_figure) if self.placer else []
+        solved = self._statics(of_cases, placements)
         frequency_count = max(study.analysis.frequencies, _FREQUENCIES_WATCHED * study.is_about("frequency"))
         return Solution(
             solved,
@@ -144,13 +160,38 @@ class FEModel:
             eigen_options,
             self._preload(solved) if frequency_count else None,
             antisymmetries=self.antisymmetries,
+            placements=placements,
         )
 
-    def _statics(self, structure: Structure) -> Statics:
+    @cached_property
+    def placer(self) -> Placer | None:
+        """Returns what finds the positions of the moving loads, if there are any."""
+        if not any(map(moves, self.conditions.loads)):
+            return None
+        return Placer(self.study, self.geometry, self.conditions, self.start_structure)
+
+    def _placements(self, systems: list[System], every_figure: bool) -> list[Placement]:
+        """Returns the first position of every case, and then the others."""
+        assert self.placer
+        has_modes = every_figure and (self.study.analysis.buckling_modes or self.study.is_about("buckling"))
+        of_cases = []
+        for case, (loads, system) in enumerate(zip(self.conditions.cases.values(), systems)):
+            if not any(map(moves, loads)):
+                of_cases.append([Placement(case, loads)])
+            elif coarser := [each for each in self.coarser_placements if each.case == case]:
+                of_cases.append(self.placer.follow(coarser, loads, system))
+            else:
+                families = self.antisymmetries(case) if has_modes else None
+                of_cases.append(self.placer.search(case, loads, system, every_figure, families))
+        return [own[0] for own in of_cases] + [each for own in of_cases for each in own[1:]]
+
+    def _statics(self, systems: list[System], placements: list[Placement]) -> Statics:
         given, names = self.geometry.given, list(self.conditions.cases)
-        solved = solve_statics(structure, self._case_solvers, list(self.conditions.cases.values()))
+        cases = placements or [Placement(*each) for each in enumerate(self.conditions.cases.values())]
+        solved = solve_cases([systems[each.case] for each in cases], [each.loads for each in cases])
         if given and given.preloads:
-            return under_preloads(solved, {names.index(case): names.index(of) for case, of in given.preloads.items()})
+            preloads = {index: given.preloads.get(names[each.case]) for index, each in enumerate(cases)}
+            return under_preloads(solved, {index: names.index(of) for index, of in preloads.items() if of})
         if given and given.datum is not None and self.study.analysis.inertia_relief:
             return from_datum(solved, given.datum)
         return solved
@@ -161,6 +202,8 @@ class FEModel:
         conditions, case = self.conditions, self.conditions.case_named(name)
         if case is None:
             raise SettingError("analysis.preload", f"there is no load case or combination {name!r}. Name one.")
+        if any(map(moves, (conditions.parts | conditions.cases)[case])):
+            raise SettingError("analysis.preload", f"{name!r} has a load that moves. Name a case of fixed loads.")
         if case in conditions.cases:
             return Prestress(solved, list(conditions.cases).index(case))
         system = next(system for system in solved.systems if system.solver is self.solver_of(case))

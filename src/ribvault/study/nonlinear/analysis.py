@@ -33,11 +33,21 @@ def is_nonlinear(study: Study) -> bool:
 
 def follow_paths(fe_model: FEModel, solution: Solution, on_step: OnStep | None = None) -> NonlinearResult:
     """Follows the paths of the design in `solution`. `on_step` gets a line of progress, and may raise to stop."""
-    names = fe_model.conditions.cases
-    cases = {
-        name: _follow_case(fe_model, solution, index, _Progress(on_step, name)) for index, name in enumerate(names)
-    }
+    cases = {}
+    for origin, name in enumerate(fe_model.conditions.cases):
+        progress = _Progress(on_step, name)
+        found = [_follow_case(fe_model, solution, index, progress) for index in _positions_to_follow(solution, origin)]
+        cases[name] = min(found, key=lambda each: (each.worst.reached, -each.worst.deflections[-1]))
     return NonlinearResult(cases, fe_model.conditions.probes, fe_model.study.limits.collapse)
+
+
+def _positions_to_follow(solution: Solution, origin: int) -> list[int]:
+    """Returns a case's solved cases: for a moving load, those of most energy, highest stress and likeliest buckling."""
+    own = np.flatnonzero(solution.origins == origin).tolist()
+    if len(own) == 1:
+        return own
+    most_stressed = max(own, key=lambda index: solution.stresses[index].von_mises.max())
+    return [index for index in own if index in (origin, most_stressed) or solution.placements[index].buckling_rank == 0]
 
 
 @dataclass(frozen=True)
@@ -64,7 +74,7 @@ def _follow_case(fe_model: FEModel, solution: Solution, index: int, progress: _P
         amplitude_in(study),
         study.nonlinear.up_to if study.nonlinear else 1.0,
     )
-    whole = WholeCase.of(fe_model.conditions, solved, index)
+    whole = WholeCase.of(fe_model.conditions, solved, index, int(solution.origins[index]))
     buckling = _buckling(solution, index, for_imperfections=bool(amplitude))
     shapes = imperfections(solved.structure, amplitude, buckling, solved.displacements[index])
     target = max(up_to, _BEYOND_LIMIT * limit) if limit else up_to
@@ -97,6 +107,7 @@ def _follow_case(fe_model: FEModel, solution: Solution, index: int, progress: _P
     speeds = np.linalg.norm(motion, axis=1) * present_nodes(imperfect.structure)
     shown = whole.copy_with(int(np.argmax(speeds)))
     return CaseResult(
+        solved_case=index,
         paths=trials,
         worst=trials[worst],
         linear_factor=expected if np.isfinite(expected) else None,
@@ -113,9 +124,11 @@ def _buckling(solution: Solution, index: int, for_imperfections: bool) -> Buckli
     """Returns the linear modes; none if the constant loads alone buckle the perfect structure."""
     count, options = (MODES_NEEDED, TIGHT) if for_imperfections else (1, LOOSE)  # a factor converges before its shape
     try:
-        if solution.buckling_count >= count:
+        is_likeliest = not solution.placements or solution.placements[index].buckling_rank == 0
+        if solution.buckling_count >= count and is_likeliest:
             return solution.buckling[index]
-        return Buckling(solution.solved, index, count, None, options, antisymmetries=solution.antisymmetries(index))
+        families = solution.antisymmetries(int(solution.origins[index]))
+        return Buckling(solution.solved, index, count, None, options, antisymmetries=families)
     except AnalysisError:
         return None
 

@@ -57,6 +57,7 @@ class CaseResult:
     crest: Array  # (3,): the point that moves fastest there
     at_design_load: DesignLoadState | None
     keeps_symmetry: bool = True  # whether the worst imperfection and the branch do, about the model's planes
+    solved_case: int = 0  # its index in the solution, which tells the position of a moving load
 
     @property
     def collapse(self) -> float | None:

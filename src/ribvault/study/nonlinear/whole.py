@@ -22,9 +22,10 @@ class WholeCase:
     planes: list[int]  # those of the model's that are unfolded
 
     @classmethod
-    def of(cls, conditions: Conditions, solved: Statics, index: int) -> "WholeCase":
+    def of(cls, conditions: Conditions, solved: Statics, index: int, origin: int) -> "WholeCase":
+        """`index` counts the solved cases, and `origin` the study's."""
         case, planes = NonlinearCase.of(solved, index), mirror_planes(conditions)
-        chosen, name = unfoldable(planes), list(conditions.cases)[index]
+        chosen, name = unfoldable(planes), list(conditions.cases)[origin]
         unfolding = Unfolding(solved.structure, [Mirror(planes[k].normal, planes[k].nodes) for k in chosen])
         if chosen:
             fixed = held_without(conditions, name, [planes[k] for k in chosen], instead=[])

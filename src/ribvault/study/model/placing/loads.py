@@ -14,6 +14,8 @@ from ribvault.study.config.condition_tables import LOAD_KINDS, PRESSURE_KINDS, L
 from ribvault.study.config.schema import Study
 from ribvault.study.errors import SettingError
 from ribvault.study.model.faces import face_list
+from ribvault.study.model.moving.loads import MovingLoad
+from ribvault.study.model.moving.region import LoadedRegion
 from ribvault.study.model.placing.nodes import Nodes, spread_over
 from ribvault.study.model.placing.parts import Parts
 from ribvault.study.model.placing.supports import Restraints
@@ -60,6 +62,9 @@ class LoadPlacer:
                 raise SettingError(
                     f"{key}.{kind}", f"this acts on a {needed}, but `at` selects a {where.kind}. {advice}."
                 )
+        if load.footprint:
+            yield self._moving(load, where, f"{key}.footprint")
+            return
         yield from self._totals(load, where)
         if load.line_force:
             yield loads.LineLoad(where.sides, _as_force(load.line_force))
@@ -79,6 +84,29 @@ class LoadPlacer:
                 yield loads.PartsWeight(np.array(load.gravity), self._nodes_within(load, where))
         if load.temperature is not None:
             yield loads.Temperature(load.temperature, self._expansion(load, where, f"{key}.temperature"))
+
+    def _moving(self, load: Load, where: Selection, key: str) -> MovingLoad:
+        assert load.force and load.footprint
+        if where.kind != "region":
+            raise SettingError(key, f"this moves over a region, but `at` selects a {where.kind}. Give faces or ranges.")
+        region = LoadedRegion(self.nodes.shell, where.elements, np.array(load.force), load.footprint)
+        is_too_large = bool(np.any(np.array(load.footprint) > 1.001 * region.extent))
+        if not (is_too_large or region.some_positions()):
+            region.bridge_holes()
+            self.notes.append(f"{key}: it fits nowhere between the region's holes and edges, so it lies across them.")
+        if is_too_large or not region.some_positions():
+            raise SettingError(
+                key,
+                f"{load.footprint[0]:g} x {load.footprint[1]:g} fits nowhere on the region, which measures "
+                f"{region.extent[0]:.4g} x {region.extent[1]:.4g} {self.nodes.geometry.unit} in plan. "
+                "Check its unit and the order of its sides, or widen `at`.",
+            )
+        if any(support.plane_normal is not None for support in self.restraints.supports):
+            self.notes.append(
+                f"{key}: the planes of symmetry mirror this load, so it never acts alone. Model the whole structure "
+                "for a single one."
+            )
+        return MovingLoad(where.elements, _as_force(load.force), total=True, region=region)
 
     def _totals(self, load: Load, where: Selection) -> Iterator[loads.Load]:
         force, moment = np.array(load.force or (0.0, 0, 0)), np.array(load.moment or (0.0, 0, 0))

@@ -1,0 +1,1 @@
+"""Loads that move: where they can stand, and the search for the positions that do most harm."""
