@@ -65,7 +65,8 @@ def moving_loads(loads: Sequence[Load]) -> dict[MovingLoad, Array]:
     for load in loads:
         factor = 1.0
         while isinstance(load, Factored):
-            load, factor = load.load, factor * load.factor
+            factor *= load.factor
+            load = load.load
         if isinstance(load, MovingLoad):
             found[load] = factor * load.vector[:3]
     return found

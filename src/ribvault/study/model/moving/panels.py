@@ -35,7 +35,7 @@ class Panels:
         beams = np.vstack([np.zeros((0, 2), dtype=int), *(part.node_pairs for part in start.parts)])
         self._is_joint = (self._counts > 2) | (np.abs(np.sum(normals[first] * normals[last], axis=1)) < _FOLD)
         self._is_joint |= np.isin(self._sides @ per_node, np.sort(beams, axis=1) @ per_node)
-        along_supports = held[self._sides].all(axis=1)
+        along_supports = held[self._sides[:, 0]] & held[self._sides[:, 1]]
         is_held = along_supports[:, along_supports.mean(axis=0) < _EVERYWHERE].any(axis=1)
         self._is_border = self._is_joint | is_held | (self._counts == 1) | (kinds[first] != kinds[last])
         inner = ~self._is_border
