@@ -14,13 +14,14 @@ class Coverage:
     So the nodal forces have the resultant and the moment of the even load, however small the rectangle is.
     """
 
+    corners: Array  # (elements, 4, 2), measured from the middle of the rectangle
+    half_size: Array  # (2,)
     centre_weights: Array  # (elements, 4): of the corners, in the centre
     spokes: Array  # (elements, 4, 2): from the centre to each corner. Triangle k lies between spokes k and k + 1
     integrals: Array  # (3, elements, 4): of each triangle's shape functions, at the centre and at its two corners
 
     @classmethod
     def of(cls, elements: Indices, corners: Array, half_size: Array) -> "Coverage":
-        """`corners` is (elements, 4, 2), measured from the middle of the rectangle."""
         is_triangle = elements[:, 3] == elements[:, 0]
         weights = np.where(is_triangle[:, None], [1 / 3, 1 / 3, 1 / 3, 0.0], 0.25)
         centres = weights[:, None] @ corners
@@ -36,7 +37,7 @@ class Coverage:
         first = cross(moments, following[is_cut]) * per_area
         second = cross(spokes[is_cut], moments) * per_area
         integrals[:, is_cut] = np.abs(covered) - first - second, first, second
-        return cls(weights, spokes, integrals)
+        return cls(corners, half_size, weights, spokes, integrals)
 
     def _to_corners(self, at_vertices: Array) -> Array:
         """Sums values (3, elements, 4, ...) at the triangles' vertices into the elements' corners."""
@@ -50,12 +51,28 @@ class Coverage:
         return self._to_corners(self.integrals)
 
     def integral_derivative(self, values: Array) -> Array:
-        """Returns the derivative of `sum(corner_areas * values)` for the corners, if the rectangle is on the mesh."""
+        """Returns the derivative of `sum(corner_areas * values)` for the corners."""
         rises = values - np.sum(self.centre_weights * values, axis=1, keepdims=True)
         following, next_rises = np.roll(self.spokes, -1, axis=1), np.roll(rises, -1, axis=1)
         turned = rises[..., None] * following - next_rises[..., None] * self.spokes
         slopes = turned[..., ::-1] * [1, -1] * _reciprocal(cross(self.spokes, following))[..., None]
-        return self._to_corners(-self.integrals[..., None] * slopes)
+        return self._to_corners(-self.integrals[..., None] * slopes) + self._gain_at_sides(values)
+
+    def _gain_at_sides(self, values: Array) -> Array:
+        """Returns what the elements gain as their sides move outwards. It cancels except at the region's edges."""
+        spans, reach = np.roll(self.corners, -1, axis=1) - self.corners, self.half_size * (1 - 1e-9)
+        safe_spans = np.where(spans == 0, 1e-300, spans)
+        with np.errstate(over="ignore"):
+            crossings = np.sort([(-reach - self.corners) / safe_spans, (reach - self.corners) / safe_spans], axis=0)
+        enters = crossings[0].max(axis=-1).clip(0, 1)
+        leaves = crossings[1].min(axis=-1).clip(enters, 1)
+        plain, linear, square = ((leaves**power - enters**power) / power for power in (1, 2, 3))
+        rises = np.roll(values, -1, axis=1) - values
+        at_end = values * linear + rises * square
+        at_start = values * plain + rises * linear - at_end
+        turning = np.sign(cross(self.spokes, spans).sum(axis=1))
+        outwards = spans[..., ::-1] * [1, -1] * turning[:, None, None]
+        return at_start[..., None] * outwards + np.roll(at_end[..., None] * outwards, 1, axis=1)
 
 
 def cross(first: Array, second: Array) -> Array:

@@ -19,6 +19,7 @@ from ribvault.study.model.moving.search import Goal
 
 SKIN_FIELD, SKIN_BORDER, DETAIL, RIB = range(4)  # a rib's kind is RIB plus the axis along which it runs
 
+_FEW_PANELS = 3
 _DETAIL_RADIUS = 4  # thicknesses, as for the structural stress
 # An optimiser must see every bay and rib that is near its limit, or it would weaken those that it does not see.
 _SPOTS, _SPOTS_IN_RIBS, _SPOTS_IF_TAILORED = 2, 6, 16
@@ -47,28 +48,39 @@ def goals_of(
     has_zones = is_tailored(study) or bool(study.sizing and len(geometry.face_numbers) > 1)
     spots_in_skin = _SPOTS_IF_TAILORED if has_zones else _SPOTS
     scopes = _scopes(study, geometry)
+    varies_within_panels = bool(study.pads or (study.sizing and study.sizing.per == "element"))
+
+    def radius_in(items: Indices) -> float:
+        """Where there are several panels, the spots that are kept should lie in different ones."""
+        has_panels = len(np.unique(panels.of_element[items])) >= _FEW_PANELS
+        return np.inf if has_panels and not varies_within_panels else 2.0
 
     def is_wanted(kind: str) -> bool:
         return every_figure or study.is_about(kind)
 
-    yield Goal("strain_energy", gauges.Energy())
+    if is_wanted("strain_energy") or not is_wanted("displacement"):
+        yield Goal("strain_energy", gauges.Energy())
     if is_wanted("displacement"):
         deflection = gauges.Deflection()
         for scope in np.unique(scopes):
-            yield Goal("displacement", deflection, elements[scopes == scope], spots_in_skin)
+            items = elements[scopes == scope]
+            yield Goal("displacement", deflection, items, spots_in_skin, radius_in(items))
     for name in filter(is_wanted, STRESS_LIMITS):
         if name == "failure_index" and not panels.start.ply_heights.size:
             continue
         stress = gauges.Stress(name)
+        if name != "stress" and not study.is_about(name):
+            yield Goal(name, stress)
+            continue
         for scope, kind in np.unique(np.c_[scopes, kinds], axis=0):
             most = _SPOTS_IN_RIBS if kind >= RIB else spots_in_skin
-            is_limited = name == "stress" or study.is_about(name)
-            yield Goal(name, stress, elements[(scopes == scope) & (kinds == kind)], most if is_limited else 1)
+            items = elements[(scopes == scope) & (kinds == kind)]
+            yield Goal(name, stress, items, most, radius_in(items))
     if is_wanted("buckling") or is_wanted("collapse"):
         compression = gauges.Compression(panels)
         for own in (is_skin, ~is_skin):
             if own.any():
-                yield Goal("buckling", compression, elements[own], _SPOTS)
+                yield Goal("buckling", compression, elements[own], _SPOTS, np.inf)
     limited = {folded(name) for _, name in study.limits.limited_probes()}
     for name, node in conditions.probes.items():
         if every_figure or folded(name) in limited:

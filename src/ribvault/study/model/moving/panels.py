@@ -38,6 +38,8 @@ class Panels:
         along_supports = held[self._sides[:, 0]] & held[self._sides[:, 1]]
         is_held = along_supports[:, along_supports.mean(axis=0) < _EVERYWHERE].any(axis=1)
         self._is_border = self._is_joint | is_held | (self._counts == 1) | (kinds[first] != kinds[last])
+        self.supported_nodes: Indices = np.unique(self._sides[is_held])
+        self._is_free = (self._counts == 1) & ~is_held
         inner = ~self._is_border
         joined = sparse.csr_array((np.ones(inner.sum()), (first[inner], last[inner])), shape=(len(normals),) * 2)
         self.of_element: Indices = connected_components(joined, directed=False)[1]
@@ -69,19 +71,13 @@ class Panels:
         return _means(self.of_element, offsets**2, self.start.areas).argmax(axis=1)[self.of_element]
 
     def features(self, region: LoadedRegion) -> Array:
-        """Returns the middles of a region's bays, and the middles and the outer ends of the joints on it."""
+        """Returns the middles of a region's bays, of its joints and free edges, and the outer ends of its joints."""
         start, elements = self.start, region.elements
         bays = _middles(self.of_element[elements], start.centres[elements], start.areas[elements])
-        joints = self._sides[self._is_joint & (self._touching[elements].sum(axis=0) > 0)]
-        if not len(joints):
-            return bays
-        degrees = np.bincount(joints.ravel())
-        joint, end = np.nonzero(degrees[joints] == 2)
-        through = sparse.csr_array((np.ones(len(joint)), (joint, joints[joint, end])), (len(joints), len(degrees)))
-        spans = connected_components(through @ through.T, directed=False)[1]
-        ends = start.nodes[joints]
-        middles = _middles(spans, ends.mean(axis=1), np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1))
-        return np.vstack([bays, middles, start.nodes[np.flatnonzero(degrees == 1)]])
+        on_region = self._touching[elements].sum(axis=0) > 0
+        ends = np.flatnonzero(np.bincount(self._sides[self._is_joint & on_region].ravel()) == 1)
+        lines = self._sides[(self._is_joint | self._is_free) & on_region]
+        return np.vstack([bays, _middles_of_spans(lines, start.nodes), start.nodes[ends]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,13 +90,18 @@ class Spread:
     @classmethod
     def over(cls, region: LoadedRegion, panels: Panels, fewest: int) -> "Spread":
         """Takes the panels' features, and then the points that lie furthest from those, such as corners."""
-        features, nodes = panels.features(region), region.shell.nodes[region.nodes]
+        features, nodes = region.nearest_nodes(panels.features(region)), region.shell.nodes[region.nodes]
         if len(features) > _MOST_FEATURES:
-            features = _farthest(features, features[:1], _MOST_FEATURES)
-        points = np.vstack([features, _farthest(nodes, features, max(fewest - len(features), fewest // 4))])
+            features = _farthest(features, np.full(len(features), np.inf), _MOST_FEATURES)[0]
+        distances = KDTree(features).query(nodes)[0]
+        if len(panels.supported_nodes) and len(np.setdiff1d(region.nodes, panels.supported_nodes)):
+            # A load on a support does little harm, so a support counts as the line midway between two positions.
+            distances = np.minimum(distances, 2 * KDTree(panels.start.nodes[panels.supported_nodes]).query(nodes)[0])
+        others, gap = _farthest(nodes, distances, max(fewest - len(features), fewest // 4))
+        points = np.vstack([features, others])
         found = list(filter(None, region.positions_near(points))) or region.some_positions()
         distinct = {np.round(each.point / region.half_size.min(), 3).tobytes(): each for each in found}
-        return cls(list(distinct.values()), float(KDTree(points).query(nodes)[0].max()))
+        return cls(list(distinct.values()), max(gap, region.element_size))
 
     def near(self, region: LoadedRegion, point: Array) -> Position:
         """Returns the position at a point or, if there is no room there, the nearest of these."""
@@ -124,10 +125,20 @@ def _middles(labels: Indices, points: Array, weights: Array) -> Array:
     return points[order[np.unique(labels[order], return_index=True)[1]]]
 
 
-def _farthest(points: Array, taken: Array, count: int) -> Array:
-    """Picks points one by one, each as far as possible from all before it."""
-    distances, picked = KDTree(taken).query(points)[0], []
+def _middles_of_spans(sides: Indices, nodes: Array) -> Array:
+    """A span is a chain of sides up to where it ends or branches."""
+    if not len(sides):
+        return np.zeros((0, 3))
+    side, end = np.nonzero(np.bincount(sides.ravel())[sides] == 2)
+    through = sparse.csr_array((np.ones(len(side)), (side, sides[side, end])), shape=(len(sides), len(nodes)))
+    spans, ends = connected_components(through @ through.T, directed=False)[1], nodes[sides]
+    return _middles(spans, ends.mean(axis=1), np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1))
+
+
+def _farthest(points: Array, distances: Array, count: int) -> tuple[Array, float]:
+    """Picks points one by one, each as far as can be from all before it. Returns them, and the largest gap left."""
+    picked = []
     for _ in range(count):
         picked.append(points[np.argmax(distances)])
         distances = np.minimum(distances, np.linalg.norm(points - picked[-1], axis=1))
-    return np.array(picked)
+    return np.array(picked), float(distances.max())

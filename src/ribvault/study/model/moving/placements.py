@@ -17,7 +17,7 @@ from ribvault.study.model.moving.gauges import Buckles, Compression, Probe, Tria
 from ribvault.study.model.moving.goals import element_kinds, goals_of, is_tailored
 from ribvault.study.model.moving.loads import MovingLoad, footprints_in, moving_loads, standing_at
 from ribvault.study.model.moving.panels import Panels, Spread
-from ribvault.study.model.moving.search import Goal, Search, Spot
+from ribvault.study.model.moving.search import QUICK, THOROUGH, Goal, Search, Spot
 
 _TRIALS, _TRIALS_IF_TAILORED = 24, 80
 _AS_BAD = 0.998  # a position that gives this share of a spot's worst stands for it too
@@ -75,13 +75,11 @@ class Placer:
 
         With `modes`, the further families of them, the position for buckling is found with the true modes.
         """
-        search = Search(system, loads, self._spreads)
-        by_panel = not (self._study.pads or (self._study.sizing and self._study.sizing.per == "element"))
-        spots = search.hot_spots(self._goals_for(every_figure), self._panels, by_panel)
-        search.climb(spots)
+        search = Search(system, loads, self._spreads, THOROUGH if every_figure else QUICK)
+        spots = search.worst_spots(self._goals_for(every_figure), self._panels)
         kept = _fewest_for(spots)
         compressed = [spot for spot in spots if isinstance(spot.goal.gauge, Compression) and spot.value]
-        compressed.sort(key=lambda spot: (spot.rank, -spot.value))
+        compressed.sort(key=lambda spot: -spot.value)
         likeliest = [spot.trial for spot in compressed]
         if modes is not None and (weakest := self._weakest(search, list(kept), modes)):
             kept.setdefault(weakest.trial, weakest)
@@ -93,10 +91,8 @@ class Placer:
 
     def worst_for_probes(self, loads: Sequence[Load], system: System) -> list[list[Load]]:
         """Returns the loads at the position that moves each probe most."""
-        search = Search(system, loads, self._spreads)
         goals = [goal for goal in self._goals_for(every_figure=True) if isinstance(goal.gauge, Probe)]
-        spots = search.hot_spots(goals, self._panels, by_panel=False)
-        search.climb(spots)
+        spots = Search(system, loads, self._spreads, THOROUGH).worst_spots(goals, self._panels)
         return [_standing(spot.trial) for spot in spots]
 
     def _weakest(self, search: Search, trials: list[Trial], families: Sequence[Antisymmetry]) -> Spot | None:
@@ -116,7 +112,7 @@ class Placer:
 
     def follow(self, coarse: Sequence[Placement], loads: Sequence[Load], system: System) -> list[Placement]:
         """Returns the positions of a coarser mesh, one for one, each moved to where it is worst on this mesh."""
-        search, moving = Search(system, loads, self._spreads), list(moving_loads(loads))
+        search, moving = Search(system, loads, self._spreads, QUICK), list(moving_loads(loads))
         wanted = []
         for placement in coarse:
             points = [footprint.position.point for footprint in footprints_in(placement.loads)]

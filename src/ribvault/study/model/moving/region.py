@@ -1,6 +1,7 @@
 """The region over which a load moves, seen in plan, and the positions at which its footprint lies on it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -69,8 +70,24 @@ class LoadedRegion:
         return self._highs.max(axis=0) - self._lows.min(axis=0)
 
     @property
+    def element_size(self) -> float:
+        return float(np.sqrt(self.shell.areas[self.elements].mean()))
+
+    def size_at(self, position: Position) -> float:
+        """Returns the longest side, in plan, of the element nearest to a position."""
+        return float(np.max(self._highs[position.anchor] - self._lows[position.anchor]))
+
+    @cached_property
     def nodes(self) -> Indices:
         return np.unique(self.shell.grid.elements[self.elements])
+
+    def nearest_nodes(self, points: Array) -> Array:
+        """Returns their places. A mesh feels a small footprint most on a node, so only those compare fairly."""
+        return self._node_tree.data[self._node_tree.query(points)[1]]
+
+    @cached_property
+    def _node_tree(self) -> KDTree:
+        return KDTree(self.shell.nodes[self.nodes])
 
     def some_positions(self) -> list[Position]:
         """Returns a few at which the footprint can stand; none if it has no room."""

@@ -27,6 +27,7 @@ from ribvault.study.model.selection import Selection
 
 _NEEDS_A_REGION = ("area_force", "plan_force", "snow", *PRESSURE_KINDS, "gravity", "temperature")
 _FULL_COVERAGE = 0.995
+_SMALLEST_FOOTPRINT = 1e-4  # of the model's size; a smaller one is in the wrong unit
 
 
 @dataclass(eq=False)
@@ -89,6 +90,8 @@ class LoadPlacer:
         assert load.force and load.footprint
         if where.kind != "region":
             raise SettingError(key, f"this moves over a region, but `at` selects a {where.kind}. Give faces or ranges.")
+        if min(load.footprint) < _SMALLEST_FOOTPRINT * self.nodes.geometry.size:
+            raise SettingError(key, f"this is next to a point or a line. Give its sides in {self.nodes.geometry.unit}.")
         region = LoadedRegion(self.nodes.shell, where.elements, np.array(load.force), load.footprint)
         is_too_large = bool(np.any(np.array(load.footprint) > 1.001 * region.extent))
         if not (is_too_large or region.some_positions()):
