@@ -254,3 +254,18 @@ def test_bad_input_is_refused(tmp_path, change, message):
     study = write_study(tmp_path, shapes.plate(4, 3), loads=[WHEEL | change])
     finished = ribvault("analyse", study, "--direct", "--out", tmp_path / "out")
     assert finished.status == 2 and message in " ".join(finished.err.split())
+
+
+def test_a_run_that_is_continued_ends_with_the_same_numbers(tmp_path):
+    tables = {
+        "loads": [WHEEL, {"case": "snow", "snow": 500}],
+        "mesh": {"divisions": [6, 5]},
+        "shape": {"move": "z", "bounds": [-1, 1], "control_points": [4, 4]},
+        "limits": {"stress": 1e7, "buckling": 200},
+        "analysis": {"fine_check": False},
+    }
+    study = write_study(tmp_path, shapes.vault(), **tables)
+    for folder, count in (("unbroken", 4), ("continued", 2), ("continued", 4)):
+        ribvault("run", study, "--direct", "--out", tmp_path / folder, "--set", f"optimize.max_iterations={count}")
+    assert summary_in(tmp_path / "continued")["iterations"] == 4
+    assert summary_in(tmp_path / "continued")["crisp"] == summary_in(tmp_path / "unbroken")["crisp"]

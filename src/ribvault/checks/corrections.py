@@ -16,11 +16,13 @@ import numpy as np
 from ribvault.arrays import Array, Indices
 from ribvault.checks.activity import tell
 from ribvault.checks.delivery import Delivery
+from ribvault.checks.evaluation import AnalysedDesign
 from ribvault.checks.fine_check import HOLDS_WHEN_CHECKED
 from ribvault.fem.connectivity import Connectivity
 from ribvault.study.formulation.constraints import Constraint, Corrections
 from ribvault.study.formulation.structural_stress import near_details
 from ribvault.study.model.fe_model import FEModel
+from ribvault.study.model.moving.loads import moves
 from ribvault.study.model.solution import Solution
 from ribvault.study.nonlinear.analysis import follow_paths
 from ribvault.study.nonlinear.results import NonlinearResult
@@ -43,7 +45,7 @@ class Finding:
     most: float  # the usage above which the limit is broken
     least: float = 0.0  # the usage below which an active limit is relaxed
     aim: float = 1.0  # the usage that a correction aims at
-    by_element: Array | None = None  # (elements,) of the run's mesh, for a stress
+    by_element: Array | None = None  # (cases, elements) of the run's mesh, for a stress
 
 
 Check = Callable[[Delivery], Iterator[Finding]]
@@ -53,7 +55,7 @@ def on_finer_mesh(delivery: Delivery) -> Iterator[Finding]:
     fine = delivery.fine
     if fine is None:
         return
-    usages = fine.stress_usages()
+    usages = fine.stress_usages_by_case()
     for key, track in fine.limits.items():
         yield Finding(track.limit.name, track.usage, HOLDS_WHEN_CHECKED, _LEAST_USAGE, by_element=usages.get(key))
 
@@ -119,11 +121,24 @@ def _correction(delivery: Delivery, limit: Constraint, finding: Finding, earlier
 
 
 def _stress_correction(delivery: Delivery, limit: Constraint, found: Array, earlier: Array, locally: bool) -> Array:
+    """The cases of fixed loads share one row of corrections. A case with a moving load has its own."""
+    state, placer = delivery.state, delivery.state.fe_model.placer
+    if not placer:
+        return _local_correction(state, found.max(axis=0), limit.usage_by_element(state.solution), earlier, locally)
+    seen, correction = np.zeros(found.shape), np.broadcast_to(earlier, found.shape).copy()
+    np.maximum.at(seen, state.solution.origins, limit.response.values(state.solution).max(axis=2) / limit.peak)
+    is_fixed = np.array([not any(map(moves, loads)) for loads in state.fe_model.conditions.cases.values()])
+    if found[is_fixed].any():
+        worst_found, worst_seen = found[is_fixed].max(axis=0), seen[is_fixed].max(axis=0)
+        correction[is_fixed] = _local_correction(state, worst_found, worst_seen, correction[is_fixed][0], locally)
+    for case in np.flatnonzero(~is_fixed):
+        correction[case] = _correction_by_kind(placer.element_kinds, found[case], seen[case], correction[case], locally)
+    return correction
+
+
+def _local_correction(state: AnalysedDesign, found: Array, seen: Array, earlier: Array, locally: bool) -> Array:
     """A hot spot at a detail stays in its element, and so does any other until pads or many rounds move it."""
-    state, grid = delivery.state, delivery.state.fe_model.grid
-    seen = limit.usage_by_element(state.solution)
-    if placer := state.fe_model.placer:
-        return _correction_by_kind(placer.element_kinds, found, seen, earlier, locally)
+    grid = state.fe_model.grid
     stays = near_details(state.details, state.structure, state.thickness) | (locally and not state.fe_model.study.pads)
     moving = np.where(stays, 0.0, found)
     if moving.max() <= HOLDS_WHEN_CHECKED:
@@ -142,13 +157,13 @@ def _stress_correction(delivery: Delivery, limit: Constraint, found: Array, earl
 
 def _correction_by_kind(kinds: Indices, found: Array, seen: Array, earlier: Array, locally: bool) -> Array:
     """A hot spot under a moving load recurs wherever that goes, so all places of its kind are corrected alike."""
-    correction = np.broadcast_to(earlier, (1, len(kinds))).copy()
+    correction = earlier.copy()
     for kind in np.unique(kinds):
         own = kinds == kind
         if found[own].max() > _WARM:
             ratio = max(found[own].max() / max(seen[own].max(), _LEAST_SEEN * found.max()), 1.0)
-            kept = np.sqrt(ratio * correction[:, own]) if locally else correction[:, own]
-            correction[:, own] = np.maximum(ratio, kept)
+            kept = np.sqrt(ratio * earlier[own]) if locally else earlier[own]
+            correction[own] = np.maximum(ratio, kept)
     return correction
 
 

@@ -59,11 +59,15 @@ class FineCheck:
 
     def stress_usages(self) -> dict[str, Array]:
         """Returns, for each limit on a stress by its key, its converged usage in each element of the run's mesh."""
-        found = {}
+        return {key: usages.max(axis=0) for key, usages in self.stress_usages_by_case().items()}
+
+    def stress_usages_by_case(self) -> dict[str, Array]:
+        """Returns the same for each of the study's cases, as (cases, elements)."""
+        found, origins = {}, self.state.solution.origins
         for key, track in self.limits.items():
             if isinstance(track, StressTrack):
-                found[key] = np.zeros(self.meshes[0])
-                np.maximum.at(found[key], self.roots, track.by_element)
+                found[key] = np.zeros((origins.max() + 1, self.meshes[0]))
+                np.maximum.at(found[key], np.ix_(origins, self.roots), track.by_element)
         return found
 
     def figures(self) -> dict[str, Any]:

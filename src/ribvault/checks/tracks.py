@@ -156,9 +156,9 @@ class StressTrack(Track):
 
     @property
     def by_element(self) -> Array:
-        """Returns the usage of each element, with the estimated error of the peak added."""
+        """Returns the usage in each solved case and element, with the estimated error of the peak added."""
         growth = self.sequence.safe / self.sequence.finest if self.sequence.finest else 1.0
-        return self.usages.max(axis=0) * np.where(self.frozen, 1.0, growth)
+        return self.usages * np.where(self.frozen, 1.0, growth)
 
     @property
     def error(self) -> float | None:

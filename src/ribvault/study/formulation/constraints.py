@@ -23,7 +23,7 @@ HOLDS = 1 + 1e-6  # the most of a limit that may be used
 
 GEOMETRY_POWER = 60  # of the p-norms on the mesh and the bounds, which are smooth
 
-# Factors on the limits' responses, by the limits' names: each a single number, or (1, elements).
+# Factors on the limits' responses, by the limits' names: each a single number, (1, elements) or (cases, elements).
 Corrections = Mapping[str, Array]
 
 _RESPONSES: dict[str, Response] = {

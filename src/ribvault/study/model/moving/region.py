@@ -93,7 +93,7 @@ class LoadedRegion:
         """Returns a few at which the footprint can stand; none if it has no room."""
         centres = self.shell.centres[self.elements]
         stride = max(len(centres) // 8, 1)
-        for first in range(min(stride, 64)):
+        for first in range(min(stride, 12)):
             if found := list(filter(None, self.positions_near(centres[first::stride]))):
                 return found
         return []
