@@ -1,5 +1,6 @@
-"""Turns the bytes of a user's file into text."""
+"""Turns the bytes of a user's file into text, and keeps text from becoming a spreadsheet's formula."""
 
+import re
 from typing import NamedTuple
 
 from charset_normalizer import from_bytes
@@ -32,3 +33,8 @@ def text_of(content: bytes) -> Text:
     # They come in order of likelihood. But text in a code page is next to never valid UTF-8 as well.
     best = min(readings, key=lambda reading: reading.encoding != "utf_8" or b"\0" in content)
     return Text(str(best), best.encoding)
+
+
+def inert_cell(text: str) -> str:
+    """A leading apostrophe stops a spreadsheet from running text that starts like a formula."""
+    return "'" + text if re.match(r"\s*[=+\-@]|[\t\r]", text) else text

@@ -99,3 +99,12 @@ def test_a_part_that_cannot_be_written_is_a_failure(monkeypatch):
     failed = ribvault("analyse", "study.toml", "--direct", "--out", "out", "--set", "analysis.fine_check=false")
     assert failed.status == 1 and "could not write part.step" in failed.err
     assert Path("out/stiffeners.step").exists()
+
+
+def test_a_welded_bar_unites_with_the_part():
+    welded = RIBS.replace("volume = 2000", 'process = "welded"').replace(
+        "y = 20 } }", "y = 20 } }, { at = { x = 15 } }"
+    )
+    Path("welded.toml").write_text(STUDY + welded)
+    summary = json.loads(ribvault("analyse", "welded.toml", "--direct", "--json").out)
+    assert summary["part"] == {"solids": 1, "volume": pytest.approx(summary["initial"]["mass"], rel=0.01)}

@@ -16,8 +16,12 @@ _PRECISION = 1e-7  # of a face's size, between its edges and its trims
 _GAP = 1e-5  # of the model's size: the least gap that is sewn, since a new shape's faces agree only so far
 
 
-def write_midsurface(model: Model, path: Path) -> None:
-    """Writes the model's faces, at their true size and in the source's unit, as IGES or STEP by the suffix."""
+def write_midsurface(model: Model, path: Path, numbered: int | None = None) -> None:
+    """Writes the model's faces, at their true size and in the source's unit, as IGES or STEP by the suffix.
+
+    The first `numbered` faces keep their numbers, by default all. In STEP the rest follow shell by shell, which is the
+    order in which other programs number them.
+    """
     check_suffix(path)
     size = diagonal(model) * MILLIMETRES[model.unit]
     parts = {k: [in_millimetres(face, model.unit)] for k, face in enumerate(model.faces)}
@@ -31,7 +35,9 @@ def write_midsurface(model: Model, path: Path) -> None:
     # Readers make a solid of a shell that is marked as closed.
     shells = [make_shell([faces[k] for k in group], closed=False) for group in shell.groups()]
     shape = shells[0] if len(shells) == 1 else make_compound(shells)
-    write_step([Part("mid-surface", CORE_COLOUR, shape, list(zip(faces, names)))], file_unit(model), path)
+    first = range(len(faces))[:numbered]
+    order = [*first, *(k for group in shell.groups() for k in group if k not in first)]
+    write_step([Part("mid-surface", CORE_COLOUR, shape, [(faces[k], names[k]) for k in order])], file_unit(model), path)
 
 
 def joint_gap(model: Model) -> float:

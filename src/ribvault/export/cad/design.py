@@ -23,6 +23,7 @@ class CadDesign:
     mesh: Mesh  # in the delivered shape
     areas: Array
     volumes: Array
+    masses: Array
     density: Array
     core: Array  # the thickness under the pads
     cored: Mask
@@ -40,6 +41,7 @@ class CadDesign:
             mesh=replace(outcome.problem.fe_model.mesh, nodes=state.nodes),
             areas=state.structure.areas,
             volumes=state.structure.volume * state.structure.areas,
+            masses=state.structure.mass * state.structure.areas,
             density=state.density,
             core=state.wall.core,
             cored=state.wall.cored,

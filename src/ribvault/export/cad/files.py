@@ -8,7 +8,9 @@ from ribvault.export.cad.design import CadDesign, StiffenerFiles
 from ribvault.export.cad.pad_files import PadFiles
 from ribvault.export.cad.part_file import write_part_file
 from ribvault.export.cad.rib_files import RibFiles
+from ribvault.export.cad.workshop.files import WorkshopFiles
 from ribvault.stiffeners.ribs.pieces.fabrication import Fabrication
+from ribvault.stiffeners.ribs.pieces.welded.workshop import Workshop
 
 
 def cad_files(design: CadDesign) -> tuple[dict[str, bytes], dict[str, Any]]:
@@ -32,6 +34,8 @@ def cad_files(design: CadDesign) -> tuple[dict[str, bytes], dict[str, Any]]:
 
 
 def _files_of(design: CadDesign, folder: Path) -> StiffenerFiles:
+    if isinstance(design.pieces, Workshop):
+        return WorkshopFiles(design, folder, design.pieces)
     return (
         RibFiles(design, folder, design.pieces) if isinstance(design.pieces, Fabrication) else PadFiles(design, folder)
     )

@@ -4,23 +4,26 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ribvault.arrays import Array
+import numpy as np
+
+from ribvault.arrays import Array, Indices
 from ribvault.cad.export_warnings import Warnings
-from ribvault.cad.io.parts import file_unit
+from ribvault.cad.io.parts import Colour, file_unit, layer_colour
 from ribvault.cad.mesh.data import Mesh
 from ribvault.export.cad.cutting_list import write_cutting_list
 from ribvault.export.cad.design import CadDesign, StiffenerFiles
 from ribvault.export.cad.pad_files import write_midsurfaces
-from ribvault.export.cad.rib_solids import RibExport, bar_solid, write_ribbed_midsurface, write_ribs
+from ribvault.export.cad.rib_solids import RibExport, RibSolid, bar_solid, write_ribbed_midsurface, write_ribs
 from ribvault.stiffeners.pads.solids.stl_gltf import write_faceted
-from ribvault.stiffeners.ribs.pieces.bars import bodies_of
 from ribvault.stiffeners.ribs.pieces.fabrication import Fabrication
+
+_TRACE = 1e-3  # of a section
 
 
 class RibFiles(StiffenerFiles):
     def __init__(self, design: CadDesign, folder: Path, ribs: Fabrication) -> None:
         super().__init__(design, folder)
-        self._ribs, self._bars = ribs, ribs.bars()
+        self._ribs = ribs
 
     @property
     def skin(self) -> tuple[Mesh, Array]:
@@ -29,22 +32,28 @@ class RibFiles(StiffenerFiles):
     @property
     def promised(self) -> list[str]:
         names = ["stiffeners.step", "ribbed_midsurface.step"] if self.design.model.faces else ["stiffeners.step"]
-        return names if self._bars else []
+        return names if self._ribs.mesh.ribs else []
 
     def solids(self) -> list[Any]:
         return [bar_solid(bar, self.design.model.unit) for bar in self._ribs.bars(rooted=True)]
 
+    def _rib_solids(self, warnings: Warnings) -> list[RibSolid]:
+        """Each body of triangles shrinks by a trace, so that programs which merge equal points keep them apart."""
+        unit, bars = self.design.model.unit, self._ribs.bars()
+        return [RibSolid(bar.name, bar.side, bar_solid(bar, unit), bar.shrunk(_TRACE).triangles()) for bar in bars]
+
     def write(self) -> dict[str, Any]:
         design, folder, ribs = self.design, self.folder, self._ribs
-        model, bars, warnings = design.model, self._bars, Warnings()
+        model, warnings = design.model, Warnings()
         volumes = design.volumes[ribs.mesh.of_strips]
         write_cutting_list(folder / "stiffeners.csv", ribs.cutting_list(volumes))
         skin = replace(ribs.mesh.skin.mesh, nodes=ribs.nodes[: len(ribs.mesh.skin.mesh.nodes)])
         faceted = folder / "ribbed.stl", folder / "ribbed.glb"
-        write_faceted(model, skin, None, 0.0, [], ribs.skin_thickness, *faceted, further=bodies_of(bars))
 
         solids = RibExport(0, 0.0, ())
-        with warnings.catching("solids", "stiffeners.step could not be written and read again"):
+        with warnings.catching("solids", "The ribs' solids could not be written and read again"):
+            bars = self._rib_solids(warnings)
+            write_faceted(model, skin, None, 0.0, [], ribs.skin_thickness, *faceted, further=_bodies_of(bars))
             solids = write_ribs(bars, float(volumes.sum()), model.unit, file_unit(model), folder / "stiffeners.step")
         if model.faces:
             write_midsurfaces(folder, model)
@@ -54,3 +63,14 @@ class RibFiles(StiffenerFiles):
             "warnings": [*solids.warnings, *warnings.lines()],
             "ribs": {"solids": solids.solids, "volume": solids.volume},
         }
+
+
+def _bodies_of(solids: list[RibSolid]) -> dict[str, tuple[tuple[Array, Indices], Colour]]:
+    """Returns the ribs on each side of the skin as one named body of triangles, with its colour."""
+    bodies = {}
+    for side, name in ((1, "ribs, top"), (-1, "ribs, bottom")):
+        if meshes := [solid.triangles for solid in solids if solid.side == side]:
+            firsts = np.cumsum([0, *(len(points) for points, _ in meshes)])
+            triangles = np.vstack([own + first for (_, own), first in zip(meshes, firsts)])
+            bodies[name] = (np.vstack([points for points, _ in meshes]), triangles), layer_colour((0, side))
+    return bodies

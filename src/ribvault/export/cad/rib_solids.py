@@ -8,8 +8,9 @@ import numpy as np
 from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeFace, BRepBuilderAPI_MakeSolid, BRepBuilderAPI_Sewing
 from OCP.BRepLib import BRepLib
 from OCP.TopAbs import TopAbs_ShapeEnum
-from OCP.TopoDS import TopoDS, TopoDS_Solid
+from OCP.TopoDS import TopoDS, TopoDS_Face, TopoDS_Shape, TopoDS_Solid
 
+from ribvault.arrays import Array, Indices
 from ribvault.cad.geometry.model import Face, Model
 from ribvault.cad.io.midsurface import write_midsurface
 from ribvault.cad.io.parts import layer_colour
@@ -33,13 +34,26 @@ class RibExport:
     warnings: tuple[str, ...]
 
 
+@dataclass(frozen=True, eq=False)
+class RibSolid:
+    name: str
+    side: int  # of the skin: 1 the top, -1 the bottom
+    solid: TopoDS_Shape
+    triangles: tuple[Array, Indices]  # a closed body, in the model's unit
+
+
 def bar_solid(bar: Bar, unit: str) -> TopoDS_Solid:
     """Returns the solid in millimetres, as all the kernel's shapes are."""
     bar = replace(bar, edges=bar.edges * MILLIMETRES[unit])
     tolerance = _SEWING * float(np.linalg.norm(bar.edges - np.roll(bar.edges, 1, axis=0), axis=-1).min())
+    faces = [BRepBuilderAPI_MakeFace(kernel_surface(surface), tolerance).Face() for surface in bar.surfaces()]
+    return sewn_solid(faces, tolerance)
+
+
+def sewn_solid(faces: Sequence[TopoDS_Face], tolerance: float) -> TopoDS_Solid:
     sewing = BRepBuilderAPI_Sewing(tolerance)
-    for surface in bar.surfaces():
-        sewing.Add(BRepBuilderAPI_MakeFace(kernel_surface(surface), tolerance).Face())
+    for face in faces:
+        sewing.Add(face)
     sewing.Perform()
     solid = BRepBuilderAPI_MakeSolid(TopoDS.Shell(next(parts_of(sewing.SewedShape(), TopAbs_ShapeEnum.TopAbs_SHELL))))
     result = solid.Solid()
@@ -47,9 +61,9 @@ def bar_solid(bar: Bar, unit: str) -> TopoDS_Solid:
     return result
 
 
-def write_ribs(bars: Sequence[Bar], volume: float, unit: str, file_unit: str, path: Path) -> RibExport:
+def write_ribs(bars: Sequence[RibSolid], volume: float, unit: str, file_unit: str, path: Path) -> RibExport:
     """`volume` is that of the analysed ribs, which the solids should have too."""
-    write_step([Part(bar.name, layer_colour((0, bar.side)), bar_solid(bar, unit)) for bar in bars], file_unit, path)
+    write_step([Part(bar.name, layer_colour((0, bar.side)), bar.solid) for bar in bars], file_unit, path)
     found, scale = solids_in_step(path), MILLIMETRES[unit]
     found_volume, warnings = sum(solid.size for solid in found) / scale**3, []
     if len(found) != len(bars):
@@ -69,4 +83,4 @@ def write_ribbed_midsurface(skin: Model, sheets: Sequence[Sheet], path: Path) ->
     """The skin's faces come first, in their order, and are named "skin" unless they have a name."""
     faces = [replace(face, name=face.name or "skin") for face in skin.faces]
     faces += [Face(ruled_surface(*sheet.edges), name=sheet.name) for sheet in sheets]
-    write_midsurface(replace(skin, faces=tuple(faces)), path)
+    write_midsurface(replace(skin, faces=tuple(faces)), path, numbered=len(skin.faces))

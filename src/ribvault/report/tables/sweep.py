@@ -1,7 +1,6 @@
 """A sweep's figures, one row for each study: for programs, for spreadsheets and for the terminal."""
 
 import csv
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ from ribvault.checks.wording import headline
 from ribvault.report.tables.summary import Table, delivered
 from ribvault.running.batch.members import Member
 from ribvault.running.batch.variations import value_text
+from ribvault.text import inert_cell
 
 Row = dict[str, Any]
 
@@ -57,9 +57,8 @@ def sweep_rows(members: Sequence[Member]) -> list[Row]:
 
 
 def _cell(value: Any) -> str:
-    """Formats a cell. A leading apostrophe stops a spreadsheet from running text that starts like a formula."""
     text = "" if value is None else value_text(value)
-    return "'" + text if isinstance(value, str) and re.match(r"\s*[=+\-@]|[\t\r]", text) else text
+    return inert_cell(text) if isinstance(value, str) else text
 
 
 def write_sweep_csv(path: Path, rows: Sequence[Row]) -> None:

@@ -15,6 +15,9 @@ EXPORTS = (
     "stiffeners.step",
     "stiffeners.igs",
     "stiffeners.csv",
+    "cutting_list.csv",
+    "stiffeners.dxf",
+    "layout.dxf",
     "ribbed_midsurface.step",
     "part.step",
     "ribbed.stl",
@@ -33,6 +36,7 @@ def exports_of(study: Study, optimised: bool) -> list[str]:
     """Returns the files that a run or an analysis may write, so that a user's file in their way is found at once."""
     has_cad = optimised or bool(study.ribs)
     has_faces = has_cad and not study.is_on_deck
+    is_welded = study.ribs and study.ribs.process == "welded"
     is_written = {
         "midsurface.step": has_faces,
         "midsurface.igs": has_faces,
@@ -40,6 +44,9 @@ def exports_of(study: Study, optimised: bool) -> list[str]:
         "stiffeners.step": has_cad and study.stiffeners,
         "stiffeners.igs": has_faces and study.pads,
         "stiffeners.csv": study.ribs,
+        "cutting_list.csv": is_welded,
+        "stiffeners.dxf": is_welded,
+        "layout.dxf": is_welded,
         "ribbed_midsurface.step": has_faces and study.ribs,
         "part.step": has_faces and study.geometry.midsurface,
         "ribbed.stl": has_cad,

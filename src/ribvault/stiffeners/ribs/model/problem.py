@@ -17,6 +17,7 @@ from ribvault.stiffeners.ribs.model.blocks import PathVariables, SizeVariables
 from ribvault.stiffeners.ribs.model.geometry import RibbedGeometry
 from ribvault.stiffeners.ribs.model.skin_mesh import SkinMesh
 from ribvault.stiffeners.ribs.pieces.fabrication import Fabrication
+from ribvault.stiffeners.ribs.pieces.welded.workshop import Workshop
 from ribvault.study.config.schema import Study
 from ribvault.study.design.base import Design, VariableBlock
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
@@ -157,8 +158,11 @@ class RibbedProblem:
 
     def fabrication(self, x: Array, nodes: Array, core: Array) -> Fabrication:
         """`nodes` and `core` are those of the design x."""
-        entries = self.ribs.sizes.entries(x[self.problem.variables.part_of(self._sizes)])
-        return Fabrication(self.ribs, nodes, core[self.ribs.of_skin], entries)
+        sizes = x[self.problem.variables.part_of(self._sizes)]
+        analysed = self.ribs, nodes, core[self.ribs.of_skin], self.ribs.sizes.entries(sizes)
+        if self.ribs.profile.process.name == "welded":
+            return Workshop(*analysed, self.ribs.sizes.ribs(sizes), self.problem.shaped_cad(x))
+        return Fabrication(*analysed)
 
     def figures(self, x: Array, structure: Structure) -> dict[str, Any]:
         """Returns what the summary tells of the ribs. `structure` is that of the design x."""

@@ -3,7 +3,6 @@
 A curve along a piece is a chain of cubics. It is given by its points at the ends and the thirds of each.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -13,12 +12,10 @@ from ribvault.arrays import Array, Indices
 from ribvault.cad.geometry.bspline import SplineSpace
 from ribvault.cad.geometry.nurbs import Surface
 from ribvault.cad.geometry.vectors import angle_between
-from ribvault.cad.io.parts import Colour, layer_colour
 
 _KINK = np.radians(0.5)
 # Other programs measure a face with a few dozen points, which is too rough for a thin solid that turns further.
 _MOST_TURN = np.radians(40)
-_TRACE = 1e-3  # of a section
 _TO_BEZIER = np.linalg.inv(SplineSpace.uniform(4, 3).basis(np.arange(4) / 3).toarray())
 
 
@@ -80,18 +77,3 @@ class Bar:
         points, triangles = self.edges.reshape(-1, 3), quadrilaterals[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3)
         outwards = np.linalg.det((points - points.mean(axis=0))[triangles]).sum() > 0
         return points, triangles if outwards else triangles[:, ::-1]
-
-
-def bodies_of(bars: Sequence[Bar]) -> dict[str, tuple[tuple[Array, Indices], Colour]]:
-    """The bars on each side of the skin as one named body of triangles, with its colour.
-
-    Each shrinks by a trace, so that programs which merge equal points still find closed bodies.
-    """
-    bodies = {}
-    for side, name in ((1, "ribs, top"), (-1, "ribs, bottom")):
-        meshes = [bar.shrunk(_TRACE).triangles() for bar in bars if bar.side == side]
-        if meshes:
-            firsts = np.cumsum([0, *(len(points) for points, _ in meshes)])
-            triangles = np.vstack([own + first for (_, own), first in zip(meshes, firsts)])
-            bodies[name] = (np.vstack([points for points, _ in meshes]), triangles), layer_colour((0, side))
-    return bodies

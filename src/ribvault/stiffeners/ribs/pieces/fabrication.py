@@ -82,6 +82,7 @@ class Cut:
     end_z: float
     heights: str  # pairs "distance along the root:height", between which the height is linear
     path: str  # points "(x y z)" of the root, between which it is straight
+    section: str = ""  # of a welded rib: its stock bar, or its plates
 
 
 @dataclass(frozen=True, eq=False)
