@@ -161,7 +161,7 @@ def positions_table(summary: Summary) -> Table:
         [
             case,
             " and ".join(map(place_of, position["at"])),
-            ", ".join(labels[key].lower() if key in labels else key for key in position["governs"]),
+            "; ".join(labels.get(key, key) for key in position["governs"]),
             *(number(position[key]) for key in figures),
         ]
         for case, positions in state.get("positions", {}).items()
