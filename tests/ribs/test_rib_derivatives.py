@@ -35,8 +35,8 @@ def crossing_ribs(ribs, tables, sliding_reach):
     # Ribs of several heights, which cross obliquely and end on the clamped edge.
     layout = pattern_layout(context, Pattern("isogrid along", (2, 1)), context.start_design(), Layout())
     layout = Layout(replace(rib, heights=np.full(2, 0.3 + 0.15 * (rib.family % 3))) for rib in layout)
-    mesh = context.meshes.own.rib_mesh(layout, skin.fe_model.mesh.nodes, Freedom(), least_rows=3, slack=0.1)
-    return RibbedProblem(skin.study, skin, context.start_design(), context.meshes.own, mesh, sliding_reach)
+    cutout = context.meshes.own.cut(layout, skin.fe_model.mesh.nodes, slack=0.1, least_rows=3)
+    return RibbedProblem(skin.study, skin, context.start_design(), cutout, Freedom(), sliding_reach)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """What a study's ribs may be: how they are made, their section, and the ranges of its sizes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -39,7 +40,7 @@ class Profile:
 
     @property
     def least_area(self) -> float:
-        return self.area(self.ranges[0])
+        return len(self.sides) * self.stock[0].area if self.stock else self.area(self.ranges[0])
 
     @property
     def largest_area(self) -> float:
@@ -52,9 +53,21 @@ class Profile:
     @property
     def gap(self) -> float:
         """Returns the least distance between the roots of ribs that do not meet."""
-        return self.min_gap + self.widest if self.min_gap else max(_USUAL_GAP * self.height[1], self.widest)
+        return min(map(self.gap_of, [bar.sizes for bar in self.stock] or self.ranges[1:]))
+
+    def gap_of(self, sizes: Sequence[float]) -> float:
+        """Returns the same for ribs of these sizes."""
+        widest = max(sizes[1:3])
+        return self.min_gap + widest if self.min_gap else max(_USUAL_GAP * sizes[0], widest)
+
+    @property
+    def needed_height(self) -> float:
+        """Returns the height that must fit where the skin is concave. Taller bars are only left out there."""
+        return self.height[0] if self.stock else self.height[1]
 
     @property
     def slender_area(self) -> float:
         """The greatest height with the least gauges gives the most bending stiffness for its material."""
+        if self.stock:
+            return len(self.sides) * self.stock[len(self.stock) // 2].area
         return self.area([self.height[1], *self.ranges[0, 1:]])

@@ -36,6 +36,16 @@ class SearchSettings:
     slide_in_elements: float = 1.2
     negligible_height: float = 1.25  # times the least, for a rib that the optimiser has given up
 
+    # Ribs from stock.
+    choices_tried: int = 6  # for one layout
+    hopeless_stock: float = 0.1  # behind the rival, even with continuous sizes
+    most_neighbours: int = 24  # further counts that are tried after the climb
+    mesh_noise: float = 0.04  # of a limit's usage, between the search's mesh and the check
+    most_finalists: int = 6
+    checks: int = 3  # on finer meshes, of one finalist
+    net_cells_with_stock: tuple[int, ...] = (8,)
+    rounds_with_stock: int = 2
+
     # The steps of one trial.
     steps: tuple[int, int, int] = (6, 10, 12)  # for each scope
     steps_with_shape: int = 24

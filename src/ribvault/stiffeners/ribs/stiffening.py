@@ -17,17 +17,19 @@ from ribvault.checks.evaluation import AnalysedDesign
 from ribvault.parallel import map_pieces
 from ribvault.stiffeners.ribs.errors import LayoutError
 from ribvault.stiffeners.ribs.layout.layout import Layout
-from ribvault.stiffeners.ribs.meshing.sizes import Freedom
 from ribvault.stiffeners.ribs.model.context import RibContext
+from ribvault.stiffeners.ribs.model.finishing import final_cutout, final_problem
 from ribvault.stiffeners.ribs.model.problem import RibbedProblem
+from ribvault.stiffeners.ribs.search.descent import Trial
 from ribvault.stiffeners.ribs.search.stages import search
 from ribvault.stiffeners.ribs.search.state import Candidate, Chosen, SearchState
+from ribvault.stiffeners.ribs.search.stock_sizing import is_all_chosen
 from ribvault.stiffeners.ribs.search.summary import search_figures, search_warnings
-from ribvault.stiffeners.ribs.search.trials import Trial, run_trial
+from ribvault.stiffeners.ribs.search.trials import run_trial
 from ribvault.stiffeners.ribs.search.warm_start import carried_layout
+from ribvault.stiffeners.ribs.search.web_gauges import on_web_gauges
 from ribvault.stiffeners.ribs.snapshots import snapshot
 from ribvault.stiffeners.stiffening import Described, Request, Snapshot, Stiffening
-from ribvault.study.config.goal_tables import OUTLAYS
 from ribvault.study.config.stiffener_tables import Stiffeners
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
 from ribvault.study.errors import SettingError
@@ -36,7 +38,6 @@ from ribvault.study.model.fe_model import FEModel
 from ribvault.study.stepping.progress import Phase, Progress
 from ribvault.study.stepping.step import first_progress
 
-_ACROSS_BAY_TO_ANALYSE = 6  # elements, for buckling
 _VOLUME_TOLERANCE = 1.005
 
 
@@ -72,7 +73,7 @@ class Ribs(Stiffening):
     def _beginning(self, design: Array, earlier: Candidate | None) -> Progress:
         state = SearchState(earlier=earlier and replace(earlier, design=design))
         progress = Progress(design, design, stage=LAST_STAGE, phase=Phase.LAYOUTS, search=state)
-        if self.context.layout != "given":
+        if self.context.layout != "given" or self.context.profile.stock:
             return progress
         progress = self._finishing(progress, self.context.drawn, design)
         if not self._ribbed.problem.variables.count:
@@ -102,7 +103,18 @@ class Ribs(Stiffening):
         row = best.row | {"iteration": iteration, "analyses": iteration + analyses, "stage": LAST_STAGE}
         progress = replace(progress, x=best.design, analysed=best.design, iteration=iteration, extra_analyses=analyses)
         progress = replace(progress.with_row(row), search=state if batch else state.slimmed())
-        return progress if batch else self._finishing(progress, best.layout, best.design)
+        if batch:
+            return progress
+        progress = self._finishing(progress, best.layout, best.design)
+        if not (self.context.profile.stock and is_all_chosen(self.context)):
+            return progress
+        if best.broken:
+            raise SettingError(
+                "stiffeners.stock",
+                f"no design from this stock meets the limits. The nearest, {best.title}, breaks {best.broken}. "
+                "Add stronger sections, allow a thicker skin or closer ribs, or ease that limit.",
+            )
+        return replace(progress, converged=True)
 
     def _next_batch(self, state: SearchState) -> list[Trial]:
         """Replays the search up to the first trials that have no stored result.
@@ -112,7 +124,8 @@ class Ribs(Stiffening):
         steps, unused = search(self.context, state.earlier), list(state.trials)
 
         def result_of(trial: Trial) -> Candidate | None:
-            found = next((each for each in unused if (each.origin, each.scope) == (trial.origin, trial.scope)), None)
+            key = trial.origin, trial.scope, bool(trial.checks)
+            found = next((each for each in unused if (each.origin, each.scope, each.is_checked) == key), None)
             return found and unused.pop(unused.index(found))
 
         try:
@@ -142,29 +155,22 @@ class Ribs(Stiffening):
 
     # The layout that is being finished.
 
-    def pose(self, layout: Layout, design: Array, to_analyse: bool = False) -> RibbedProblem:
-        context, study, across = self.context, self.context.study, self.context.elements_across_bay
-        if to_analyse and study.analysis.buckling_modes + study.is_about("buckling"):
-            across = _ACROSS_BAY_TO_ANALYSE
-        is_drawn = context.layout == "given"
-        freedom = Freedom(by_family=context.layout not in ("free", "given"), isometries=context.isometries)
-        slack = 0.0 if is_drawn else context.settings.slack * context.first_skin.element_size
-        least_rows = 3 if study.has_peaks or to_analyse else context.elements_across_bay - 1
-        for skin_mesh in context.meshes.to_finish(layout, across):
-            try:
-                mesh = skin_mesh.rib_mesh(layout, context.shaped_nodes(skin_mesh, design), freedom, least_rows, slack)
-            except LayoutError as error:
-                cause = error
-                continue
-            return RibbedProblem(study, context.skin, design, skin_mesh, mesh, is_near_optimum=not is_drawn)
-        raise SettingError("stiffeners", f"{cause}. Use smaller elements, or keep the ribs away from there.")
+    def pose(self, layout: Layout, design: Array, moves_shape: bool = True, to_analyse: bool = False) -> RibbedProblem:
+        try:
+            return final_problem(
+                self.context, final_cutout(self.context, layout, design, to_analyse), design, moves_shape
+            )
+        except LayoutError as error:
+            raise SettingError(
+                "stiffeners", f"{error}. Use smaller elements, or keep the ribs away from there."
+            ) from error
 
-    def _take_up(self, layout: Layout, design: Array) -> Problem:
+    def _take_up(self, layout: Layout, design: Array, moves_shape: bool) -> Problem:
         """Poses the layout, unless it is the one in hand."""
-        key = SearchState(earlier=Candidate(layout, design)).to_json()
+        key = SearchState(earlier=Candidate(layout, design)).to_json() + bytes(moves_shape)
         if self._posed is None or self._posed[0] != key:
             self._posed = None  # first, to free its memory
-            self._posed = key, self.pose(layout, design)
+            self._posed = key, self.pose(layout, design, moves_shape)
         return self._ribbed.problem
 
     @property
@@ -172,13 +178,16 @@ class Ribs(Stiffening):
         assert self._posed
         return self._posed[1]
 
-    def _finishing(self, progress: Progress, layout: Layout, design: Array) -> Progress:
+    def _finishing(self, progress: Progress, layout: Layout, design: Array, moves_shape: bool = True) -> Progress:
         """Sets the run to optimise this layout from the start. What checks have found holds if the mesh is the same."""
-        state, problem = state_of(progress), self._take_up(layout, design)
+        moves_shape &= not self.context.profile.stock  # whose design has been checked in its shape
+        state, problem = state_of(progress), self._take_up(layout, design, moves_shape)
         start, elements = first_progress(problem), len(problem.fe_model.mesh.elements)
         is_same_mesh = state.chosen and state.chosen.elements == elements
         corrections = {name: each for name, each in progress.corrections.items() if each.ndim == 0 or is_same_mesh}
-        state = replace(state, earlier=None, chosen=Chosen(layout, layout, design, start.x, start.x, elements))
+        state = replace(
+            state, earlier=None, chosen=Chosen(layout, layout, design, start.x, start.x, elements, moves_shape)
+        )
         progress = replace(progress, memory=start.memory | progress.memory, phase=Phase.DESCENT, converged=False)
         return (
             replace(progress, search=state).remembering("modes", {}).remembering("corrections", corrections).restarted()
@@ -190,9 +199,12 @@ class Ribs(Stiffening):
         if not state.chosen:
             progress = self._finishing(progress, state.milestones[-1].layout, state.milestones[-1].design)
         else:
-            problem, chosen = self._take_up(state.chosen.posed, state.chosen.design), state.chosen
+            problem, chosen = (
+                self._take_up(state.chosen.posed, state.chosen.design, state.chosen.moves_shape),
+                state.chosen,
+            )
             if (problem.variables.count, len(problem.fe_model.mesh.elements)) != (len(chosen.x), chosen.elements):
-                again = self._finishing(progress, chosen.reached, progress.analysed)
+                again = self._finishing(progress, chosen.reached, progress.analysed, chosen.moves_shape)
                 progress = replace(again, converged=progress.converged)
         own = state_of(progress).chosen
         assert own
@@ -204,24 +216,14 @@ class Ribs(Stiffening):
         layout, design = self._ribbed.layout_of(stepped.analysed), self._ribbed.skin_design(stepped.analysed)
         chosen = replace(state.chosen, reached=layout, x=stepped.x, analysed=stepped.analysed)
         progress = replace(stepped, x=design, analysed=design, search=replace(state, chosen=chosen))
-        if progress.converged and self.context.table.choices and not all(rib.fixed_thickness for rib in layout):
-            return self._finishing(progress, self._on_gauges(layout), design)
-        return progress
-
-    def _on_gauges(self, ribs: Layout) -> Layout:
-        """The heights are then optimised again. They cannot always make up for a thinner web, so limits round up."""
-        gauges = np.unique(self.context.table.choices or ())
-        rounds_up = bool(self.context.study.limits.kinds - OUTLAYS)
-
-        def gauge(thickness: float) -> float:
-            if rounds_up:
-                return float(gauges[min(int(np.searchsorted(gauges, 0.99 * thickness)), len(gauges) - 1)])
-            return float(gauges[np.argmin(np.abs(np.log(gauges / thickness)))])
-
-        return Layout(
-            rib if rib.fixed_thickness else replace(rib, thickness=gauge(rib.thickness), fixed_thickness=True)
-            for rib in ribs
-        )
+        if not progress.converged:
+            return progress
+        # A change of shape has taken the ribs' roots out of their planes, so they are laid again on the final shape.
+        leaves_planes = chosen.moves_shape and self.context.study.shape and any(rib.plane for rib in layout)
+        moves_shape = chosen.moves_shape and not leaves_planes
+        if self.context.table.has_web_gauges and not all(rib.fixed_thickness for rib in layout):
+            return self._finishing(progress, on_web_gauges(layout, self.context.study), design, moves_shape)
+        return self._finishing(progress, layout, design, moves_shape) if leaves_planes else progress
 
     # The outcome.
 
@@ -261,12 +263,14 @@ class Ribs(Stiffening):
         excess = [f"stiffeners.volume is not met: the ribs have {volume:.4g}, not {most:g}."] if is_over else []
         warnings = [*context.warnings(self._ribbed.ribs.ribs), *search_warnings(trials)]
         about = {"failures": excess, "warnings": warnings} if progress.converged else {"warnings": excess + warnings}
-        return search_figures(trials, self.problem.objective.shown) | about
+        return search_figures(state_of(progress), self.problem.objective.shown) | about
 
     def snapshots(self, progress: Progress) -> Sequence[Snapshot]:
         """Returns each layout that was the best for a while, and last the newest sizes."""
         state = state_of(progress)
         stages = [snapshot(self.context, candidate.title, candidate) for candidate in state.milestones]
+        if (rival := state.best_regular) and rival.layout and self.context.layout == "free":
+            stages.append(snapshot(self.context, f"best regular: {rival.title}", rival))
         if state.chosen and (last := reached(progress)):
             stages.append(snapshot(self.context, "sized on the study's mesh", last))
         return stages

@@ -109,6 +109,11 @@ class Stiffeners(Table):
         return self.profile not in (None, "pad") or self.stock is not None
 
     @property
+    def has_web_gauges(self) -> bool:
+        """Whether webs are cut from plate of a few thicknesses only."""
+        return bool(not self.stock and (self.choices or self.max_sections))
+
+    @property
     def pad_thickness(self) -> float:
         assert self.thickness
         return range_of(self.thickness)[1]

@@ -82,7 +82,8 @@ def _is_possible(planes: list[MirrorPlane], flipped: tuple[bool, ...]) -> bool:
 
 def held_without(conditions: Conditions, case: str, planes: list[MirrorPlane], instead: list[PlacedSupport]) -> Mask:
     """Returns what a case holds, in the nodes' own axes, if other supports take the place of these planes'."""
-    kept = [each for each in conditions.supports if not any(each in plane.supports for plane in planes)]
+    dropped = {support.key for plane in planes for support in plane.supports}
+    kept = [each for each in conditions.restraints.supports if each.key not in dropped]
     fixed = Restraints([*kept, *instead], conditions.nodes).held_in(conditions.dofs.axes) | conditions.given_fixed
     return fixed | conditions.also_fixed[case] if case in conditions.also_fixed else fixed
 

@@ -21,6 +21,7 @@ from ribvault.study.model.placing.members import Member
 from ribvault.study.model.placing.nodes import Nodes
 from ribvault.study.model.placing.parts import place_parts
 from ribvault.study.model.placing.supports import PlacedSupport, Restraints, place_support
+from ribvault.study.model.placing.web_ends import web_end_supports
 from ribvault.study.model.regions import Regions
 
 
@@ -52,7 +53,7 @@ class Conditions:
 
     @property
     def supports(self) -> list[PlacedSupport]:
-        return self.restraints.supports
+        return [support for support in self.restraints.supports if not support.is_further]
 
     def fixed_in(self, case: str) -> Mask:
         return self.fixed | self.also_fixed[case] if case in self.also_fixed else self.fixed
@@ -104,14 +105,14 @@ class Conditions:
         for springs in (block for block in self.blocks if block.is_grounded):
             forces = [springs.elastic_forces(structure, springs.gather(case)) for case in solved.displacements]
             from_springs[springs] = -np.array([springs.scatter(structure, each) for each in forces])
-        at_held_dofs, totals = solved.reactions - sum(from_springs.values()), {}
-        for support in self.supports:
+        at_held_dofs, totals = solved.reactions - sum(from_springs.values()), dict[str, Array]()
+        for support in self.restraints.supports:
             if support.settings.name:
                 own = self.restraints.share_of(support, at_held_dofs)
                 if support.springs:
                     own += from_springs[support.springs][:, support.nodes]
                 own[..., 3:] += np.cross(structure.nodes[support.nodes], own[..., :3])
-                totals[support.settings.name] = own.sum(axis=1)
+                totals[support.settings.name] = totals.get(support.settings.name, 0.0) + own.sum(axis=1)
         return totals
 
 
@@ -122,7 +123,7 @@ def place_conditions(study: Study, geometry: Geometry, regions: Regions, shell: 
     supports = [place_support(f"supports.{index}", support, nodes) for index, support in enumerate(study.supports)]
     springs = [support.springs for support in supports if support.springs]
     blocks = (*(given.parts if given else ()), *parts.blocks, *springs)
-    restraints = Restraints(supports, nodes.positions)
+    restraints = Restraints([*supports, *web_end_supports(study, supports, nodes)], nodes.positions)
 
     def padded(mask: Mask) -> Mask:
         return np.pad(mask, ((0, len(nodes) - len(mask)), (0, 0)))

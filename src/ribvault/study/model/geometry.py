@@ -24,6 +24,8 @@ from ribvault.study.config.values import Selector
 from ribvault.study.model.given import GivenModel
 from ribvault.study.model.selection import Places, Selection
 
+WEB_ENDS = "web_ends"  # a key that ends so also selects the webs' edges at which ribs end on the selected line
+
 
 @dataclass(frozen=True, eq=False)
 class RibWork:

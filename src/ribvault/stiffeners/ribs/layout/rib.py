@@ -36,7 +36,9 @@ class Rib:
 
     def made_of(self, bar: StockBar) -> "Rib":
         even = Rib.even(self.path, bar.section, bar.sizes)
-        return replace(even, family=self.family, line=self.line, plane=self.plane, bar=bar)
+        return replace(
+            even, family=self.family, line=self.line, plane=self.plane, bar=bar, fixed_thickness=self.fixed_thickness
+        )
 
     @property
     def drawn(self) -> bool:

@@ -89,14 +89,14 @@ class RibMesh:
             self.stations.rib[self.stations.pieces[:, 0]], np.linalg.norm(second - first, axis=1)
         ).astype(float)
 
-    def end_sides(self, skin_nodes: Indices) -> Indices:
-        """(sides, 2): the edges, from root to tip, of the ribs that end at these nodes."""
+    def end_sides(self, skin_nodes: Indices, of_webs: bool = False) -> Indices:
+        """Returns the edges (sides, 2), from root to tip, of the ribs that end at these nodes."""
         stations, strips = self.stations, self.strips
         ends = np.array([own[[0, -1]] for own in stations.of_rib]).ravel()
         ends = ends[np.isin(stations.node[ends], skin_nodes)]
         # The closing station of a ring is no end.
         ends = ends[(stations.behind[ends] == ends) | (stations.ahead[ends] == ends)]
-        sides = strips.cross_lines[:, ends].reshape(-1, 2)
+        sides = strips.cross_lines[:, ends, : strips.webs.shape[2] - 1 if of_webs else None].reshape(-1, 2)
         return sides[sides.min(axis=1) >= 0]
 
 

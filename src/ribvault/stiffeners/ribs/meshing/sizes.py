@@ -211,8 +211,13 @@ class RibSizes:
     def pullback(self, x: Array, for_entries: Array) -> Array:
         return np.exp(x) * np.bincount(self._group, for_entries)[self._free]
 
-    def ribs(self, x: Array) -> Layout:
-        entries = self.entries(x)
+    @property
+    def owners(self) -> tuple[Indices, Indices]:
+        """Returns the rib of each entry, and which of a section's four sizes it is."""
+        ribs = np.arange(len(self._ribs))
+        return np.r_[self._knot_rib, np.tile(ribs, 3)], np.repeat(range(4), [len(self._knot_rib), *[len(ribs)] * 3])
+
+    def ribs(self, entries: Array) -> Layout:
         return Layout(
             replace(
                 rib,

@@ -52,7 +52,7 @@ class Strips:
             self._add_webs(self.webs[index], side, sizes, sizes.heights @ entries)
             self._add_flanges(self.flanges[index], side, sizes.is_sniped)
         self._add_elements()
-        self.obstacles = obstacles(stations, sizes.junction_heights(entries), sizes.ribs(sizes.start), profile.process)
+        self.obstacles = obstacles(stations, sizes.junction_heights(entries), sizes.ribs(entries), profile.process)
 
     @property
     def butting_ends(self) -> list[tuple[int, int]]:

@@ -11,6 +11,8 @@ from ribvault.stiffeners.ribs.meshing.strip_geometry import StripState
 from ribvault.study.design.base import Design, VariableBlock
 from ribvault.study.design.schedule import Stage
 
+_MOST_SCALING = np.log(2.0)
+
 
 class PathVariables(VariableBlock):
     """Each rib may slide sideways by up to `reach`."""
@@ -45,8 +47,14 @@ class SizeVariables(VariableBlock):
     def start(self, stage: Stage) -> Array:
         return self._ribs.sizes.start
 
+    def entries(self, x: Array) -> Array:
+        return self._ribs.sizes.entries(x)
+
+    def _gradient(self, x: Array, for_entries: Array) -> Array:
+        return self._ribs.sizes.pullback(x, for_entries)
+
     def _arguments(self, x: Array, design: Design) -> tuple[Array, Array, Array]:
-        return design.nodes, design.fields.get("core", self._core)[self._ribs.of_skin], self._ribs.sizes.entries(x)
+        return design.nodes, design.fields.get("core", self._core)[self._ribs.of_skin], self.entries(x)
 
     def apply(self, x: Array, stage: Stage, design: Design) -> Design:
         nodes, core, entries = self._arguments(x, design)
@@ -61,4 +69,29 @@ class SizeVariables(VariableBlock):
         through_nodes, through_core, for_entries = ribs.geometry.pullback(*self._arguments(x, design), weights)
         for_core[ribs.of_skin] += through_core
         before = Design(for_skin + through_nodes, derivative.fields | {"core": for_core})
-        return ribs.sizes.pullback(x, for_entries), before
+        return self._gradient(x, for_entries), before
+
+
+class ScaleVariables(SizeVariables):
+    """Stock bars have no sizes to vary. These are the logarithms of factors on the sizes of each family of them."""
+
+    def __init__(self, ribs: RibMesh, core: Array, first_step: float, scalings: Array) -> None:
+        """Each row of `scalings` is one variable of a family, and marks which of a section's four sizes it scales."""
+        super().__init__(ribs, core, first_step)
+        rib, size = ribs.sizes.owners
+        families = np.array([each.family for each in ribs.ribs])
+        is_member = families[rib, None] == np.arange(families.max() + 1)
+        self._scales = (is_member[:, :, None] * scalings.T[size, None]).reshape(len(rib), -1)
+        # A bar that the user has fixed keeps its size.
+        is_free = ~np.isin(np.arange(families.max() + 1), families[[each.fixed_thickness for each in ribs.ribs]])
+        self.upper = np.repeat(np.where(is_free, _MOST_SCALING, 1e-6), len(scalings))
+        self.lower = -self.upper
+
+    def start(self, stage: Stage) -> Array:
+        return np.zeros(self.count)
+
+    def entries(self, x: Array) -> Array:
+        return super().entries(self._ribs.sizes.start) * np.exp(self._scales @ x)
+
+    def _gradient(self, x: Array, for_entries: Array) -> Array:
+        return (for_entries * self.entries(x)) @ self._scales

@@ -56,7 +56,9 @@ class RibContext:
                 raise SettingError("regions", 'they leave no room for ribs. Make a region with "never" smaller.')
             if own.skin.areas @ own.skin.allowed < own.skin.areas @ own.wanted / 2:
                 typical = np.flatnonzero(own.wanted)[np.argsort(own.radii[own.wanted])[own.wanted.sum() // 4]]
-                raise too_high("stiffeners.height", profile.height[1], own.radii[typical], own.skin.centres[typical])
+                raise too_high(
+                    "stiffeners.height", profile.needed_height, own.radii[typical], own.skin.centres[typical]
+                )
         if self.table.volume is None:
             return
         needed = sum(rib.path.length * self._least_area(rib) for rib in self.drawn)

@@ -41,7 +41,13 @@ def drawn_ribs(study: Study, profile: Profile, geometry: Geometry, skin: Skin) -
         key = f"stiffeners.lines.{index}"
         for path in _paths(line, key, geometry, skin):
             rib = replace(_sized(path, line, key, study, profile), line=index)
-            _check_radius(path, rib.mean_height, skin, profile, f"{key}.height" if line.height else "stiffeners.height")
+            _check_radius(
+                path,
+                profile.needed_height if rib.bar and not line.section else rib.mean_height,
+                skin,
+                profile,
+                f"{key}.height" if line.height else "stiffeners.height",
+            )
             ribs.append(rib)
     if isinstance(profile.process, Welded):
         ribs = [_in_one_plane(rib, skin, geometry.unit) for rib in ribs]

@@ -12,7 +12,7 @@ from ribvault.stiffeners.ribs.layout.orientation import turned_over
 from ribvault.stiffeners.ribs.meshing.rib_mesh import RibMesh
 from ribvault.stiffeners.ribs.model.skin_mesh import SkinMesh
 from ribvault.study.config.values import Selector
-from ribvault.study.model.geometry import Geometry
+from ribvault.study.model.geometry import WEB_ENDS, Geometry
 from ribvault.study.model.selection import Selection
 from ribvault.study.nastran.ribbed import Cut, given_on
 
@@ -98,7 +98,11 @@ class RibbedGeometry(_RibbedSurface):
         found, cut = self._skin_mesh.geometry.select(selector, key), self._ribs.imprint
         sides, skin_elements = cut.sides_from(found.sides), cut.elements_from(found.elements)
         nodes = np.r_[found.nodes, sides.ravel(), cut.skin.mesh.elements[skin_elements].ravel()]
-        if len(ends := self._ribs.end_sides(np.intersect1d(nodes, self._clamps_for(key)))):
+        if key.endswith(WEB_ENDS):
+            ends = self._ribs.end_sides(sides.ravel(), of_webs=True)
+        else:
+            ends = self._ribs.end_sides(np.intersect1d(nodes, self._clamps_for(key)))
+        if len(ends):
             sides, nodes = np.vstack([sides, ends]), np.r_[nodes, ends.ravel()]
         standing = np.isin(self._ribs.carriers[: self.rib_elements], skin_elements)
         if key.startswith("limits."):  # a rib on the region's border counts, whichever side carries its weight

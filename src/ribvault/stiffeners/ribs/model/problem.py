@@ -11,11 +11,11 @@ from ribvault.arrays import Array, Indices
 from ribvault.cad.mesh.data import Mesh
 from ribvault.fem.structure import Sensitivity, Structure
 from ribvault.stiffeners.ribs.layout.layout import Layout
-from ribvault.stiffeners.ribs.meshing.rib_mesh import RibMesh
+from ribvault.stiffeners.ribs.meshing.sizes import Freedom
 from ribvault.stiffeners.ribs.meshing.sliding import Sliding
-from ribvault.stiffeners.ribs.model.blocks import PathVariables, SizeVariables
+from ribvault.stiffeners.ribs.model.blocks import PathVariables, ScaleVariables, SizeVariables
 from ribvault.stiffeners.ribs.model.geometry import RibbedGeometry
-from ribvault.stiffeners.ribs.model.skin_mesh import SkinMesh
+from ribvault.stiffeners.ribs.model.skin_mesh import Cutout
 from ribvault.stiffeners.ribs.pieces.fabrication import Fabrication
 from ribvault.stiffeners.ribs.pieces.welded.workshop import Workshop
 from ribvault.study.config.schema import Study
@@ -98,24 +98,32 @@ class RibbedProblem:
         study: Study,
         skin: Problem,
         design: Array,
-        skin_mesh: SkinMesh,
-        ribs: RibMesh,
+        cutout: Cutout,
+        freedom: Freedom,
         sliding_reach: float = 0.0,
         is_near_optimum: bool = False,
+        scalings: Array | None = None,
     ) -> None:
-        """Starts from the skin's `design`. With a reach, each rib may slide sideways by up to that distance."""
+        """Starts from the skin's `design`. With a reach, each rib may slide sideways by up to that distance.
+
+        Stock bars are varied by `scalings`, if at all; see `ScaleVariables`.
+        """
+        ribs = cutout.rib_mesh(freedom)
         self.ribs, self._skin, self._design = ribs, skin, design
         nodes, core = ribs.skin.mesh.nodes, np.full(len(ribs.skin.areas), float(skin.fe_model.wall.core.mean()))
         strips = ribs.geometry(nodes, core, ribs.sizes.entries(ribs.sizes.start))
-        geometry = RibbedGeometry(skin_mesh, ribs, np.vstack([nodes, strips.nodes]))
+        geometry = RibbedGeometry(cutout.skin_mesh, ribs, np.vstack([nodes, strips.nodes]))
         fe_model = FEModel(study, skin.fe_model.model, geometry.mesh, geometry)
 
         step = _SIZE_STEP_NEAR_PEAKS if is_near_optimum and study.has_peaks else _SIZE_STEP
         self._sizes, self._paths = SizeVariables(ribs, fe_model.wall.core, step), None
+        if scalings is not None:
+            self._sizes = ScaleVariables(ribs, fe_model.wall.core, _SIZE_STEP_NEAR_PEAKS, scalings)
         if sliding_reach:
             self._paths = PathVariables(Sliding(ribs, skin.symmetry.group()[1:]), nodes, sliding_reach)
         blocks = [self._paths, self._sizes] if self._paths else [self._sizes]
         problem = pose(fe_model, remeshed_variables(skin, design, fe_model, ribs.skin.mesh, blocks), skin.symmetry)
+        self.of_sizes = problem.variables.part_of(self._sizes)
         self.problem = replace(
             problem,
             cad=skin.shaped_cad(design),
@@ -143,6 +151,11 @@ class RibbedProblem:
         design[of_shape] = x[of_shape]
         return _adopting(self._skin.variables, self._skin.fe_model, design, self.problem, x)
 
+    def with_skin(self, design: Array) -> Array:
+        """Returns the first variables, with the wall of another of the skin's designs."""
+        variables = self.problem.variables
+        return _adopting(variables, self.problem.fe_model, variables.start(_ANY_STAGE), self._skin, design)
+
     def baseline(self) -> Design:
         """Returns the ribs at their first sizes, on the skin as the study gives it."""
         return self._sizes.apply(self.ribs.sizes.start, _ANY_STAGE, Design(self.ribs.skin.mesh.nodes))
@@ -150,7 +163,7 @@ class RibbedProblem:
     def layout_of(self, x: Array, shares_of_slide: Array | None = None) -> Layout:
         """Each rib may be given only a share of its slide."""
         variables = self.problem.variables
-        layout = self.ribs.sizes.ribs(x[variables.part_of(self._sizes)])
+        layout = self.ribs.sizes.ribs(self._sizes.entries(x[self.of_sizes]))
         if not self._paths:
             return layout
         sliding, slides = self._paths.sliding, x[variables.part_of(self._paths)]
@@ -158,10 +171,9 @@ class RibbedProblem:
 
     def fabrication(self, x: Array, nodes: Array, core: Array) -> Fabrication:
         """`nodes` and `core` are those of the design x."""
-        sizes = x[self.problem.variables.part_of(self._sizes)]
-        analysed = self.ribs, nodes, core[self.ribs.of_skin], self.ribs.sizes.entries(sizes)
+        analysed = self.ribs, nodes, core[self.ribs.of_skin], self._sizes.entries(x[self.of_sizes])
         if self.ribs.profile.process.name == "welded":
-            return Workshop(*analysed, self.ribs.sizes.ribs(sizes), self.problem.shaped_cad(x))
+            return Workshop(*analysed, self.layout_of(x), self.problem.shaped_cad(x))
         return Fabrication(*analysed)
 
     def figures(self, x: Array, structure: Structure) -> dict[str, Any]:

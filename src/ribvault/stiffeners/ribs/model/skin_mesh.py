@@ -1,6 +1,6 @@
 """One mesh of the skin, ready to be cut along any layout."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from ribvault.stiffeners.ribs.layout.orientation import reversed_elements, turne
 from ribvault.stiffeners.ribs.layout.planes import ShapedSkin
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.layout.skin import Skin
-from ribvault.stiffeners.ribs.meshing.imprint import imprint
+from ribvault.stiffeners.ribs.meshing.imprint import Imprint, imprint
 from ribvault.stiffeners.ribs.meshing.rib_mesh import RibMesh
 from ribvault.stiffeners.ribs.meshing.sizes import Freedom
 from ribvault.stiffeners.ribs.model.drawn import HIGHEST_IN_RADII, concave_radii
@@ -39,7 +39,7 @@ class SkinMesh:
         _check_offsets(whole, regions.thickness)
         self.held_ends = HeldEnds(study, geometry, regions, whole)
         self.radii = concave_radii(whole, profile)
-        self.skin = replace(whole, allowed=self.wanted & (profile.height[1] <= HIGHEST_IN_RADII * self.radii))
+        self.skin = replace(whole, allowed=self.wanted & (profile.needed_height <= HIGHEST_IN_RADII * self.radii))
         self.selections = {key: geometry.select(selector, key) for key, selector in study.selectors()}
 
     def selected(self, *tables: str) -> list[Selection]:
@@ -89,7 +89,7 @@ class SkinMesh:
         fixed_points = self.skin.mesh.nodes[self._kept_points]
         return Footing(self.skin, self.borders, fixed_points, self.profile.gap, ShapedSkin(self.skin, nodes))
 
-    def rib_mesh(self, layout: Layout, nodes: Array, freedom: Freedom, least_rows: int, slack: float) -> RibMesh:
+    def cut(self, layout: Layout, nodes: Array, slack: float, least_rows: int) -> "Cutout":
         """`slack` is how far the paths may be off this mesh, as they come from another."""
         skin, profile = self.skin, self.profile
         ribs = profile.process.fitted(layout, self.footing(nodes), slack)
@@ -100,9 +100,27 @@ class SkinMesh:
         anchors[cut.sides_from(self._held_sides)] = True
         for found in self.selected("supports"):
             anchors[found.nodes] = True
-        highest = max(float(rib.heights.max()) for rib in ribs)
-        rows = int(np.clip(round(highest / skin.element_size), least_rows, _MOST_ROWS))
-        return RibMesh(cut, ribs, profile, freedom, anchors, rows)
+        return Cutout(self, cut, ribs, anchors, least_rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Cutout:
+    """A mesh of the skin that has been cut along a layout. It serves for any sizes of those ribs."""
+
+    skin_mesh: SkinMesh
+    imprint: Imprint
+    layout: Layout
+    anchors: Mask  # the nodes at which a rib may end at full height
+    least_rows: int  # of elements in a web
+
+    def resized(self, layout: Layout) -> "Cutout":
+        ribs = (replace(new, path=old.path, plane=old.plane) for new, old in zip(layout, self.layout))
+        return replace(self, layout=Layout(ribs))
+
+    def rib_mesh(self, freedom: Freedom) -> RibMesh:
+        highest = max(float(rib.heights.max()) for rib in self.layout)
+        rows = int(np.clip(round(highest / self.skin_mesh.skin.element_size), self.least_rows, _MOST_ROWS))
+        return RibMesh(self.imprint, self.layout, self.skin_mesh.profile, freedom, self.anchors, rows)
 
 
 def _facing_one_way(skin: Skin, is_reversed: Mask, offsets: Array | None) -> Skin:

@@ -17,6 +17,7 @@ from ribvault.stiffeners.ribs.layout.rib import Rib
 from ribvault.stiffeners.ribs.model.context import RibContext
 from ribvault.stiffeners.ribs.model.problem import remeshed_variables, with_frozen_shape
 from ribvault.stiffeners.ribs.model.skin_mesh import SkinMesh
+from ribvault.stiffeners.ribs.profile import Profile
 from ribvault.stiffeners.ribs.seeds.beams import BareSkin, Respond
 from ribvault.stiffeners.ribs.seeds.drawing import drawn_from
 from ribvault.stiffeners.ribs.seeds.ground_structure import GroundStructure, member_sizes
@@ -53,7 +54,10 @@ def pattern_layout(context: RibContext, pattern: Pattern, design: Array, like: L
         area = _spare_volume(context, context.volume, drawn) / sum(rib.path.length for rib in own)
         if area < profile.least_area and context.table.volume:
             return Layout()
-    usual = Rib.even(own[0].path, profile.section, member_sizes(np.array([area]), profile, penalty=1.0)[:, 0])
+    if profile.stock:
+        usual = own[0].made_of(min(profile.stock, key=lambda bar: abs(np.log(len(profile.sides) * bar.area / area))))
+    else:
+        usual = Rib.even(own[0].path, profile.section, member_sizes(np.array([area]), profile, penalty=1.0)[:, 0])
     earlier = {} if context.volume is not None else {rib.family: rib for rib in reversed(like) if not rib.drawn}
 
     def sized(rib: Rib) -> Rib:
@@ -77,7 +81,7 @@ def _spare_volume(context: RibContext, volume: float, drawn: Layout) -> float:
 
 def ground_structure_layout(context: RibContext, cells: int, design: Array, like: Layout) -> Layout:
     """Uses a net of so many cells, for the skin's `design`. `like` tells the volume if nothing else does."""
-    profile, first = context.profile, context.meshes.first
+    profile, first = _as_blades(context.profile, like), context.meshes.first
     cell = max(first.skin.span / cells, 1.5 * profile.gap, 1.5 * profile.height[1], context.meshes.narrowest_bay)
     skin_mesh, drawn = (
         context.meshes.for_trial(cell / context.settings.elements_across_cell),
@@ -115,14 +119,25 @@ def ground_structure_layout(context: RibContext, cells: int, design: Array, like
     return layout if len(layout) > len(drawn) else Layout()
 
 
+def _as_blades(profile: Profile, like: Layout) -> Profile:
+    """In a ground structure, blades about as high and as heavy as those of `like` stand for stock bars."""
+    if not profile.stock:
+        return profile
+    bar = max((rib.bar for rib in like if rib.bar), key=lambda bar: bar.height, default=profile.stock[-1])
+    web, height = bar.area / bar.height, (profile.height[0], bar.height)
+    return replace(profile, height=height, thickness=(web / 2, 2 * web), flange_width=(0.0, 0.0), stock=())
+
+
 def _bare_skin(context: RibContext, skin_mesh: SkinMesh, design: Array) -> BareSkin:
     study, mesh = with_frozen_shape(context.study), skin_mesh.skin.mesh
     fe_model = FEModel(study, context.skin.cad, skin_mesh.geometry.mesh, skin_mesh.geometry)
     variables = remeshed_variables(context.skin, design, fe_model, mesh)
     start = variables.design(variables.start(STAGES[LAST_STAGE]))
     nodes, wall = start.nodes, fe_model.wall.varied(start.fields)
-    structure, cases = fe_model.structure(wall, nodes), list(fe_model.conditions.cases.values())
-    bare, dofs = fe_model.solve(structure).solved, 6 * len(nodes)
+    structure = fe_model.structure(wall, nodes)
+    unstiffened = fe_model.solve(structure)
+    bare, dofs = unstiffened.solved, 6 * len(nodes)
+    weights = unstiffened.for_solved_cases(case_weights(fe_model))
     has_modes = study.is_about("frequency"), study.is_about("buckling") or study.is_about("collapse")
     only_modes = study.optimize.objective != "strain_energy" and study.limits.kinds <= {
         "frequency",
@@ -142,7 +157,7 @@ def _bare_skin(context: RibContext, skin_mesh: SkinMesh, design: Array) -> BareS
         def respond(extra: sparse.csr_array) -> Array:
             extra.resize((6 * len(structure.nodes),) * 2)
             systems = {bare_solver: factorise(structure, solver, extra) for bare_solver, solver in solvers.items()}
-            solved = solve_cases([systems[system.solver] for system in bare.systems], cases)
+            solved = solve_cases([systems[system.solver] for system in bare.systems], bare.cases)
             solution = Solution(
                 solved,
                 _MODES * has_modes[0],
@@ -150,8 +165,9 @@ def _bare_skin(context: RibContext, skin_mesh: SkinMesh, design: Array) -> BareS
                 dict(modes),
                 LOOSE,
                 antisymmetries=fe_model.antisymmetries,
+                placements=unstiffened.placements,
             )
-            fields = _weighted_fields(solution, case_weights(fe_model), _STATICS_BESIDE_MODES if only_modes else 1.0)
+            fields = _weighted_fields(solution, weights, _STATICS_BESIDE_MODES if only_modes else 1.0)
             modes.update(solution.modes())
             return fields.reshape(len(fields), -1)[:, :dofs]
 

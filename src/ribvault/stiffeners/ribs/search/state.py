@@ -43,6 +43,15 @@ class Candidate:
     row: dict[str, float] = field(default_factory=dict)  # for the history
     analyses: int = 0
     has_failed: bool = False  # it could not be meshed or analysed
+    is_checked: bool = False  # on the study's mesh, and on finer ones
+    figures: dict[str, Any] = field(default_factory=dict)  # of one that is checked, for the summary
+
+    # Of stock bars.
+    promise: float = np.inf  # the merit if sizes were continuous
+    hope: float = np.inf  # the merit if the mesh had overrated every limit a little
+    usages: dict[str, float] = field(default_factory=dict)  # of each kind of limit
+    calibration: dict[str, float] = field(default_factory=dict)  # the checked usages, over those of the search's mesh
+    broken: str = ""  # the limit that it breaks most, in words
 
     @property
     def pattern(self) -> Pattern | None:
@@ -52,7 +61,7 @@ class Candidate:
     @property
     def title(self) -> str:
         freed = {Scope.FAMILIES: "", Scope.RIBS: ", sized rib by rib", Scope.PATHS: ", with free paths"}
-        return f"{self.origin or 'the earlier layout'}{freed[self.scope]}"
+        return f"{self.origin or 'the earlier layout'}{freed[self.scope]}" + ", checked" * self.is_checked
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +74,7 @@ class Chosen:
     x: Array  # the variables of its own problem, as in `Progress`
     analysed: Array
     elements: int  # of its mesh
+    moves_shape: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,17 +85,22 @@ class SearchState:
 
     @property
     def milestones(self) -> list[Candidate]:
-        """Returns the best of each iteration that has brought a better layout."""
+        """Returns the best of each iteration that has brought a better layout. Once one is checked, only such count."""
         best: dict[int, Candidate] = {}
-        least = np.inf
+        least = True, np.inf
         for candidate in self.trials:
-            if candidate.layout and candidate.merit < least:
-                best[candidate.iteration], least = candidate, candidate.merit
+            if candidate.layout and (rank := (not candidate.is_checked, candidate.merit)) < least:
+                best[candidate.iteration], least = candidate, rank
         return list(best.values())
 
+    @property
+    def best_regular(self) -> Candidate | None:
+        regular = (each for each in self.trials if each.pattern and np.isfinite(each.merit))
+        return min(regular, key=lambda each: (not each.is_checked, each.merit), default=None)
+
     def slimmed(self) -> "SearchState":
-        """Once the search is over, only the milestones keep their ribs."""
-        kept = self.milestones
+        """Once the search is over, only the milestones and the best regular layout keep their ribs."""
+        kept = [*self.milestones, self.best_regular]
         trials = tuple(each if each in kept else replace(each, layout=Layout()) for each in self.trials)
         return replace(self, trials=trials, earlier=None)
 

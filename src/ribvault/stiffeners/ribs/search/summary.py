@@ -4,8 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ribvault.stiffeners.ribs.search.state import Candidate
-from ribvault.stiffeners.ribs.seeds.patterns import Pattern
+from ribvault.stiffeners.ribs.search.state import Candidate, SearchState
 
 
 def search_warnings(trials: Sequence[Candidate]) -> list[str]:
@@ -18,16 +17,21 @@ def search_warnings(trials: Sequence[Candidate]) -> list[str]:
     ]
 
 
-def search_figures(trials: Sequence[Candidate], shown: Callable[[float], float]) -> dict[str, object]:
+def search_figures(state: SearchState, shown: Callable[[float], float]) -> dict[str, object]:
     """`shown` turns the objective's peak into what users read."""
-    candidates = [each for each in trials if np.isfinite(each.merit)]
-    if not candidates:
-        return {}
 
     def about(candidate: Candidate) -> dict[str, object]:
-        return {"layout": candidate.title, "objective": shown(float(np.exp(candidate.merit)))}
+        objective = candidate.row["objective"] if candidate.is_checked else shown(float(np.exp(candidate.merit)))
+        broken = {"broken": candidate.broken} if candidate.broken else {}
+        return {"layout": candidate.title, "objective": objective, **broken, **candidate.figures}
 
-    best = min(candidates, key=lambda candidate: candidate.merit)
-    regular = min((c for c in candidates if isinstance(c.pattern, Pattern)), key=lambda c: c.merit, default=None)
-    figures = {"best": about(best), "best_regular": regular and about(regular), "trials": [*map(about, candidates)]}
-    return {"layout_search": figures}
+    if not state.milestones:
+        return {}
+    regular, trials = state.best_regular, [about(each) for each in state.trials if np.isfinite(each.merit)]
+    return {
+        "layout_search": {
+            "best": about(state.milestones[-1]),
+            "best_regular": regular and about(regular),
+            "trials": trials,
+        }
+    }

@@ -29,6 +29,7 @@ class PlacedSupport:
     holds: Mask  # (6,) in those axes
     springs: Springs | None = None
     plane_normal: Array | None = None  # of a symmetry plane
+    is_further: bool = False  # it adds nodes to the support with the same key
 
     @cached_property
     def projectors(self) -> Array:
@@ -41,7 +42,7 @@ def place_support(key: str, settings: Support, nodes: Nodes) -> PlacedSupport:
     if settings.fix == "symmetry":
         normal = _plane_normal(key, settings, where, nodes)
         across = int(np.argmax(np.abs(normal)))
-        axes = np.roll(_completed(normal, np.eye(3)[(across + 1) % 3]), across, axis=0)
+        axes = np.roll(completed(normal, np.eye(3)[(across + 1) % 3]), across, axis=0)
         holds = np.r_[np.arange(3) == across, np.arange(3) != across]
         return PlacedSupport(key, settings, where.nodes, np.tile(axes, (len(where.nodes), 1, 1)), holds, None, normal)
     if settings.axes == "surface":
@@ -56,7 +57,7 @@ def _unit(vectors: Array) -> Array:
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
 
 
-def _completed(first: Array, second: Array) -> Array:
+def completed(first: Array, second: Array) -> Array:
     """Returns right-handed axes (..., 3, 3) along the first direction, and as near to the second as can be."""
     first, third = _unit(first), _unit(np.cross(first, second))
     return np.stack([first, np.cross(third, first), third], axis=-2)
@@ -66,8 +67,8 @@ def _given_axes(axes: Axes | None) -> Array:
     if axes is None:
         return np.eye(3)
     if axes.x is None:
-        return np.roll(_completed(np.array(axes.y), np.array(axes.z)), 1, axis=0)
-    return _completed(np.array(axes.x), np.array(axes.y or np.cross(np.array(axes.z), axes.x)))
+        return np.roll(completed(np.array(axes.y), np.array(axes.z)), 1, axis=0)
+    return completed(np.array(axes.x), np.array(axes.y or np.cross(np.array(axes.z), axes.x)))
 
 
 def _axes_of_roots(key: str, where: Selection, nodes: Nodes) -> Array:
@@ -95,7 +96,7 @@ def _surface_axes(key: str, where: Selection, nodes: Nodes) -> Array:
         tangents = np.linalg.eigh(scatter)[1][..., -1]
         tangents *= np.sign(np.take_along_axis(tangents, np.abs(tangents).argmax(axis=1, keepdims=True), axis=1))
         along = np.where(np.isin(where.nodes, where.sides)[:, None], tangents, along)
-    return np.roll(_completed(normals, along), 2, axis=1)
+    return np.roll(completed(normals, along), 2, axis=1)
 
 
 def _plane_normal(key: str, settings: Support, where: Selection, nodes: Nodes) -> Array:

@@ -1,0 +1,101 @@
+"""The search for a layout of stock bars. Its designs are discrete, so the best is one that a check has confirmed.
+
+1. The counts of the regular patterns are climbed on the merit that they would have if sizes were continuous. Then
+   every neighbouring count is tried that could still win.
+2. The two best are sized again on the study's mesh, and checked on finer ones. If that shows that the search's own
+   meshes are far off, the climb is repeated with their figures corrected.
+3. Further finalists are checked for as long as one could win. That gives the best regular design.
+4. For a free layout, ribs get their own sections, slide, or come from ground structures. Those finalists must beat
+   the regular design in the same check.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ribvault.stiffeners.ribs.model.context import RibContext
+from ribvault.stiffeners.ribs.search.climbing import Climber, Steps, first_patterns, ranked, shaped
+from ribvault.stiffeners.ribs.search.descent import Trial
+from ribvault.stiffeners.ribs.search.state import Candidate, GroundNet, Scope
+
+_NEAR_LIMIT = 0.7  # a usage
+
+
+def stock_search(context: RibContext, earlier: Candidate | None) -> Steps[None]:
+    settings = context.settings
+    if context.layout == "given" or (earlier and context.layout == "free"):
+        start = earlier.layout if earlier else context.drawn
+        (sized,) = yield [Trial(start, earlier, Scope.RIBS, moves_shape=bool(context.study.shape))]
+        yield from _finalists(context, [sized], np.inf)
+        return
+    seeds = first_patterns(context, earlier)
+    like = yield from shaped(context, seeds, earlier)
+    climber = Climber(context, like, {})
+    yield from climber.best_of(seeds)
+    yield from climber.try_neighbours()
+    checked = yield from _finalists(context, climber.tried, np.inf, most=2)
+    calibration = _mean_calibration(checked)
+    if _has_misled(context, checked):
+        seeds, climber = climber.leaders(), Climber(context, ranked(checked)[0], calibration)
+        yield from climber.best_of(seeds)
+        yield from climber.try_neighbours()
+    others = [each for each in climber.tried if each.origin not in {done.origin for done in checked}]
+    best = ranked([*checked, *(yield from _finalists(context, others, _least_merit(checked)))])[:1]
+    if context.layout == "free" and best:
+        free = yield from _free_layouts(context, best[0], climber.tried, calibration | _mean_calibration(best))
+        yield from _finalists(context, free, best[0].merit - settings.least_gain)
+
+
+def _least_merit(candidates: Iterable[Candidate]) -> float:
+    return min((candidate.merit for candidate in candidates), default=np.inf)
+
+
+def _mean_calibration(checked: list[Candidate]) -> dict[str, float]:
+    names = dict.fromkeys(name for each in checked for name in each.calibration)
+    return {name: float(np.mean([c.calibration[name] for c in checked if name in c.calibration])) for name in names}
+
+
+def _has_misled(context: RibContext, checked: list[Candidate]) -> bool:
+    """Whether finer meshes differ from the search's own by more than noise, in a limit that matters."""
+    return any(
+        abs(np.log(factor)) > 2 * context.settings.mesh_noise and each.usages[name] * max(1 / factor, 1) > _NEAR_LIMIT
+        for each in checked
+        for name, factor in each.calibration.items()
+    )
+
+
+def _finalists(
+    context: RibContext, candidates: Iterable[Candidate], rival: float, most: int = 0
+) -> Steps[list[Candidate]]:
+    """Checks candidates two at a time, for as long as one could beat the best that holds."""
+    settings, checked = context.settings, list[Candidate]()
+    waiting = sorted(
+        (each for each in candidates if each.layout), key=lambda each: each.merit + min(each.hope, each.merit)
+    )
+    while len(checked) < (most or settings.most_finalists):
+        rival = min(rival, _least_merit(checked))
+        waiting = [each for each in waiting if min(each.hope, each.merit) < rival - settings.least_gain / 3]
+        if not waiting:
+            break
+        batch, waiting = waiting[:2], waiting[2:]
+        checked += yield [Trial(each.layout, each, each.scope, checks=settings.checks, rival=rival) for each in batch]
+    return checked
+
+
+def _free_layouts(
+    context: RibContext, regular: Candidate, tried: list[Candidate], calibration: Mapping[str, float]
+) -> Steps[list[Candidate]]:
+    settings, moves_shape = context.settings, bool(context.study.shape)
+    starts = [Trial(regular.layout, regular, Scope.RIBS)]
+    starts += [Trial(GroundNet(cells), regular, Scope.RIBS) for cells in settings.net_cells_with_stock]
+    found = yield [replace(trial, calibration=calibration, rival=regular.merit) for trial in starts]
+    # A pattern that just fails on cheaper sizes may hold once its ribs have moved.
+    moving = sorted((each for each in (*found, *tried) if each.layout), key=lambda each: each.promise)[:2]
+    for _ in range(settings.rounds_with_stock):
+        after = yield [Trial(each.layout, each, Scope.PATHS, moves_shape, calibration=calibration) for each in moving]
+        found += after
+        moving = [new for new, old in zip(after, moving) if new.promise < old.promise - settings.least_gain]
+        if not moving:
+            break
+    return found

@@ -1,0 +1,91 @@
+"""Trials of layouts whose ribs come from stock."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ribvault.arrays import Array
+from ribvault.stiffeners.ribs.layout.layout import Layout
+from ribvault.stiffeners.ribs.model.context import RibContext
+from ribvault.stiffeners.ribs.model.finishing import final_cutout, final_problem
+from ribvault.stiffeners.ribs.model.problem import RibbedProblem
+from ribvault.stiffeners.ribs.search.descent import Trial, descended, trial_cutout, trial_problem
+from ribvault.stiffeners.ribs.search.state import Candidate, Scope
+from ribvault.stiffeners.ribs.search.stock_model import PROBES
+from ribvault.stiffeners.ribs.search.stock_sizing import Point, StockSizing, by_kind, groups_of, merit_of
+from ribvault.study.formulation.constraints import HOLDS
+
+_ALL_SIZES = np.ones((1, 4))  # one variable scales the whole section, while the shape or the paths are optimised
+
+
+def stock_trial(context: RibContext, trial: Trial, layout: Layout, design: Array) -> Candidate:
+    if trial.checks:
+        return _checked(context, trial, layout, design)
+    if not (trial.moves_shape or trial.scope == Scope.PATHS):
+        return _sized(context, trial, layout, design)
+    found = Candidate(layout, design) if trial.scope == Scope.PATHS else _sized(context, trial, layout, design)
+    groups = groups_of(context, found.layout, trial.scope == Scope.FAMILIES)
+    grouped = Layout(replace(rib, family=int(group)) for rib, group in zip(found.layout, groups))
+    moved = descended(context, trial, grouped, found.design, _ALL_SIZES)
+    sized = _sized(context, trial, moved.layout, moved.design) if moved.layout else moved
+    return replace(sized, analyses=found.analyses + moved.analyses + sized.analyses)
+
+
+def _buckling_usage(trial: Trial) -> float | None:
+    """Returns that of the design that a trial starts from, if it is known."""
+    usages = trial.like.usages if trial.like else {}
+    return max((usage for name, usage in usages.items() if name.startswith(("buckling", "collapse"))), default=None)
+
+
+def _sized(context: RibContext, trial: Trial, layout: Layout, design: Array) -> Candidate:
+    """Chooses the bars and gauges on a mesh of the search."""
+    settings, cutout = context.settings, trial_cutout(context, trial, layout, design)
+    frozen = replace(trial, moves_shape=False, scope=Scope.RIBS)
+
+    def pose(sized: Layout, design: Array) -> RibbedProblem:
+        return trial_problem(context, frozen, cutout.resized(sized), design, PROBES)
+
+    groups = groups_of(context, layout, trial.scope == Scope.FAMILIES)
+    sizing, buckling = StockSizing(context, layout, groups, design, pose, trial.calibration), _buckling_usage(trial)
+    sizing.improve(1, buckling, is_final=False)
+    if sizing.predicted(whole=False) < trial.rival + settings.hopeless_stock:
+        sizing.improve(settings.choices_tried, buckling)
+    best = sizing.best
+    usages = by_kind(best, best.usages)
+    if not best.has_modes:
+        usages = {name: usage for name, usage in usages.items() if not name.startswith(("buckling", "collapse"))}
+        usages["buckling, of a similar design"] = buckling or np.inf
+    promise, hope = sizing.predicted(whole=False), sizing.predicted(bound=1 + settings.mesh_noise)
+    return replace(_candidate(sizing, best), usages=usages, promise=promise, hope=hope)
+
+
+def _candidate(sizing: StockSizing, point: Point) -> Candidate:
+    usage = sizing.usage(point)
+    row = point.figures | {"violation": max(usage - 1, 0.0), "step": 0.0}
+    found = Candidate(sizing.layout_of(point.choice), sizing.design_of(point.choice), sizing.merit(point), row=row)
+    return replace(found, analyses=sizing.analyses, broken=sizing.broken(point) if usage > HOLDS else "")
+
+
+def _checked(context: RibContext, trial: Trial, layout: Layout, design: Array) -> Candidate:
+    """Chooses them on the study's mesh, until the best choice is one that finer meshes have confirmed."""
+    cutout, like = final_cutout(context, layout, design), trial.like
+
+    def pose(sized: Layout, design: Array) -> RibbedProblem:
+        return final_problem(context, cutout.resized(sized), design, moves_shape=False, scalings=PROBES)
+
+    sizing = StockSizing(context, layout, groups_of(context, layout, trial.scope == Scope.FAMILIES), design, pose, {})
+    point, checked, calibration = sizing.analyse(sizing.start, with_modes=True), list[Candidate](), dict[str, float]()
+    while len(checked) < trial.checks:
+        figures = sizing.check(point)
+        checked.append(replace(_candidate(sizing, point), figures=figures))
+        if like and not calibration:
+            found = by_kind(point, sizing.usages(point))
+            calibration = {name: found[name] / seen for name, seen in like.usages.items() if seen and name in found}
+        if len(checked) < trial.checks:
+            sizing.improve(context.settings.choices_tried, sizing.buckling_usage(point))
+            point, to_beat = sizing.best, min(trial.rival, *(each.merit for each in checked))
+            if not merit_of(point.objective, sizing.usage(point)) < to_beat - context.settings.least_gain / 3:
+                break
+    best = min(checked, key=lambda each: each.merit)
+    usages = by_kind(point, sizing.usages(point))
+    return replace(best, analyses=sizing.analyses, usages=usages, calibration=calibration)
