@@ -4,6 +4,7 @@ Element arrays are (elements, nodes of one, 6). A block's *forces* are K times i
 position; its *internal forces* are those at the nodes, (nodes, 6), in their present one.
 """
 
+import copy
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -19,6 +20,7 @@ from ribvault.fem.jit.kernels import Rows
 from ribvault.fem.linalg.assembly import Pattern
 from ribvault.fem.nonlinear.configuration import Configuration
 from ribvault.fem.nonlinear.corotation import SHELL_KERNELS, TWO_NODE_KERNELS, Kernels
+from ribvault.fem.nonlinear.yielding import PlasticState
 from ribvault.fem.structure import Block, Structure
 
 _VOID = 0.5  # the void interpolation below which an element counts as a hole
@@ -44,6 +46,14 @@ class NonlinearBlock(ABC):
     def expansion(self, strains: Array) -> Array:
         """Returns the deformation that is free of stress under each element's thermal strain."""
         return np.pad(strains[:, None, None] * self._rest, ((0, 0), (0, 0), (0, 3)))
+
+    def in_state(self, plastic: PlasticState | None) -> "NonlinearBlock":
+        """Returns the block with its forces linearised about this state of the walls. Only the shell depends on it."""
+        return self
+
+    def force_change(self, change: Array) -> Array:
+        """Returns the change of the forces for a small change of the deformation."""
+        return self.forces(change)
 
     @abstractmethod
     def deformation(self, at: Configuration) -> Array: ...
@@ -88,25 +98,43 @@ class _Corotated(NonlinearBlock):
 class _Shell(_Corotated):
     """The elements of a hole stay linear. With their trace of stiffness they would buckle, or turn inside out."""
 
-    def __init__(self, structure: Structure, block: Block) -> None:
+    _plastic: PlasticState | None = None
+
+    def __init__(self, structure: Structure, block: Block, large_deflection: bool) -> None:
         super().__init__(structure, block)
         self._kernels, self._rows = SHELL_KERNELS, structure.grid
         self._stiffness = shell.stiffness(structure.grid, structure.corners, structure.section)
-        self._holes = structure.void_interpolation < _VOID
+        self._unturned = (structure.void_interpolation < _VOID) | (not large_deflection)
+
+    def in_state(self, plastic: PlasticState | None) -> NonlinearBlock:
+        block = copy.copy(self)
+        block._plastic = plastic
+        return block
+
+    def forces(self, deformation: Array) -> Array:
+        elastic = super().forces(deformation)
+        return self._plastic.relieved(elastic, deformation) if self._plastic else elastic
+
+    def force_change(self, change: Array) -> Array:
+        elastic = super().forces(change)
+        return self._plastic.softened(elastic, change) if self._plastic else elastic
 
     def _state(self, at: Configuration) -> tuple[Array, Array, Array]:
         rest, moves, turns = super()._state(at)
-        moves[self._holes], turns[self._holes] = 0.0, np.eye(3).ravel()
+        moves[self._unturned], turns[self._unturned] = 0.0, np.eye(3).ravel()
         return rest, moves, turns
 
     def deformation(self, at: Configuration) -> Array:
         deformation = super().deformation(at)
-        deformation[self._holes] = at.moves[self.linear.elements[self._holes]]
+        deformation[self._unturned] = at.moves[self.linear.elements[self._unturned]]
         return deformation
 
     def add_tangent(self, values: Array, pattern: Pattern, at: Configuration, forces: Array) -> None:
-        forces = forces * ~self._holes[:, None, None]
-        values += pattern.assemble(self._kernels.tangent, *self._state(at), self._stiffness, forces).lower.data
+        forces, stiffness = forces * ~self._unturned[:, None, None], self._stiffness
+        if self._plastic and len(self._plastic.rows):
+            stiffness = stiffness.copy()
+            stiffness[self._plastic.rows] -= self._plastic.softening[:, *shell.LOWER]
+        values += pattern.assemble(self._kernels.tangent, *self._state(at), stiffness, forces).lower.data
 
 
 class _TwoNodes(_Corotated):
@@ -169,7 +197,7 @@ def _dot(first: Array, second: Array) -> Array:
 
 
 class _Fixed(NonlinearBlock):
-    """Springs along fixed axes, and masses, which have no stiffness."""
+    """Springs along fixed axes, masses, which have no stiffness, and any part under small deflections."""
 
     turns_with_elements = False
 
@@ -189,15 +217,15 @@ class _Fixed(NonlinearBlock):
         pattern.add(values, self.linear.stiffness_matrix(self.structure))
 
 
-def nonlinear_blocks(structure: Structure) -> list[NonlinearBlock]:
+def nonlinear_blocks(structure: Structure, large_deflection: bool = True) -> list[NonlinearBlock]:
     """Returns the nonlinear blocks, in the order of `blocks_of`."""
     skin, *parts = blocks_of(structure)
-    blocks: list[NonlinearBlock] = [_Shell(structure, skin)]
+    blocks: list[NonlinearBlock] = [_Shell(structure, skin, large_deflection)]
     for part in parts:
         match part:
-            case Beams() | Rods():
+            case Beams() | Rods() if large_deflection:
                 blocks.append(_Members(structure, part))
-            case Bushes():
+            case Bushes() if large_deflection:
                 blocks.append(_TwoNodes(structure, part, "joint"))
             case _:
                 blocks.append(_Fixed(structure, part))

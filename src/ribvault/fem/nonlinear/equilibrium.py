@@ -21,6 +21,7 @@ from ribvault.fem.nonlinear.blocks import nonlinear_blocks
 from ribvault.fem.nonlinear.configuration import Configuration
 from ribvault.fem.nonlinear.loading import NonlinearLoading
 from ribvault.fem.nonlinear.tangent import Operator, Tangent
+from ribvault.fem.nonlinear.yielding import PlasticState, Yielding, YieldingWalls
 from ribvault.fem.structure import Structure
 
 _DIFFERENCE = 1e-6  # the step of a central difference, as a share of the structure's size
@@ -38,6 +39,11 @@ class State:
     # ruin the next iteration. See Magisano, Leonetti and Garcea, "How to improve efficiency and robustness of the
     # Newton method in geometrically non-linear structural problem discretized via displacement-based finite elements".
     forces: list[Array]
+    plastic: PlasticState | None = None  # at that same extrapolated deformation, so that no false stretch yields
+
+    def committed(self) -> "State":
+        """Returns the state with its plastic strains made permanent."""
+        return replace(self, plastic=self.plastic.committed()) if self.plastic else self
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,16 +56,26 @@ class Linearisation:
 
 
 class Equilibrium:
-    def __init__(self, structure: Structure, pattern: Pattern, free: Mask) -> None:
+    def __init__(
+        self,
+        structure: Structure,
+        pattern: Pattern,
+        free: Mask,
+        yielding: Yielding | None = None,
+        large_deflection: bool = True,
+    ) -> None:
         """`pattern` and `free` are those of the structure's linear solver."""
-        self.structure, self.blocks = structure, nonlinear_blocks(structure)
+        self.structure, self.blocks = structure, nonlinear_blocks(structure, large_deflection)
+        self.walls = YieldingWalls(structure, yielding) if yielding else None
+        self.large_deflection = large_deflection
+        self._has_turning_links = large_deflection and bool(structure.dofs.links)
         self.size = box_diagonal(structure.nodes)
         self._layout, self._solver = Solver(pattern, ~free), IndefiniteSolver(pattern, free)
-        self._free, self._struts = free.reshape(-1, 6), struts_of(structure)
+        self._free, self._struts = free.reshape(-1, 6), struts_of(structure) if large_deflection else []
         self.load(steady=[], scaled=[])
 
     def load(self, steady: Sequence[Load], scaled: Sequence[Load]) -> None:
-        self._loading = loading = NonlinearLoading(self.structure, steady, scaled)
+        self._loading = loading = NonlinearLoading(self.structure, steady, scaled, self.large_deflection)
         self._enforced = np.zeros(self._free.size)
         if loading.scaled.enforced is not None:
             is_held = ~self._free & ~self.structure.transformation.dependent
@@ -75,7 +91,8 @@ class Equilibrium:
 
     def at_rest(self) -> State:
         configuration = Configuration.at_rest(len(self.structure.nodes))
-        return State(configuration, 0.0, [np.zeros((*block.linear.elements.shape, 6)) for block in self.blocks])
+        forces = [np.zeros((*block.linear.elements.shape, 6)) for block in self.blocks]
+        return State(configuration, 0.0, forces, self.walls.at_rest() if self.walls else None)
 
     def deformations(self, at: Configuration, factor: float) -> list[Array]:
         """Returns each block's deformation less its free thermal expansion, which is what causes stress."""
@@ -90,27 +107,32 @@ class Equilibrium:
         """Returns the state after these increments, at the new factor."""
         at, unknowns = state.configuration, unknowns.reshape(1, -1, 6)
         increments = self.increments(state, unknowns)
-        forces = [
-            block.forces(deformation + block.deformation_change(at, increments))
-            for block, deformation in zip(self.blocks, self.deformations(at, factor))
-        ]
-        if self.structure.dofs.links and (turn := np.abs(increments[:, 3:]).max()) > _SMALL_TURN:
+        deformations = self.extrapolated(at, increments, factor)
+        plastic = self.walls.respond(deformations[0], state.plastic) if self.walls and state.plastic else None
+        forces = [block.in_state(plastic).forces(own) for block, own in zip(self.blocks, deformations)]
+        if self._has_turning_links and (turn := np.abs(increments[:, 3:]).max()) > _SMALL_TURN:
             increments = self._along_links(at.moves, unknowns, steps=int(np.ceil(min(turn, np.pi) / _LINK_TURN)))
-        return State(at.moved_by(increments), factor, forces)
+        return State(at.moved_by(increments), factor, forces, plastic)
+
+    def extrapolated(self, at: Configuration, increments: Array, factor: float) -> list[Array]:
+        """Returns each block's deformation after these increments (nodes, 6), to first order."""
+        deformations = self.deformations(at, factor)
+        return [own + block.deformation_change(at, increments) for block, own in zip(self.blocks, deformations)]
 
     def linearised(self, state: State, precision: float, damping: float = 0.0) -> Linearisation | None:
         """Factors the tangent, or returns None if that fails. `damping` adds a spring on every translation."""
         at, loading, pattern = state.configuration, self._loading, self._layout.pattern
         deformed, deformations = self._deformed(at.moves), self.deformations(at, state.factor)
-        internal = [block.internal_forces(at, block.forces(own)) for block, own in zip(self.blocks, deformations)]
+        blocks = [block.in_state(state.plastic) for block in self.blocks]
+        internal = [block.internal_forces(at, block.forces(own)) for block, own in zip(blocks, deformations)]
         scaled = loading.scaled.forces(deformed, at)
         unbalanced = sum(internal) - loading.steady.forces(deformed, at) - state.factor * scaled
         if loading.scaled.strains is not None:
-            for block, expansion in zip(self.blocks, self._expansions(loading.scaled.strains)):
-                scaled = scaled + block.internal_forces(at, block.forces(np.asarray(expansion)))
+            for block, expansion in zip(blocks, self._expansions(loading.scaled.strains)):
+                scaled = scaled + block.internal_forces(at, block.force_change(np.asarray(expansion)))
 
         values = np.zeros(len(pattern.rows))
-        for block, forces in zip(self.blocks, state.forces):
+        for block, forces in zip(blocks, state.forces):
             block.add_tangent(values, pattern, at, forces)
         pressure_stiffness = load_stiffness(loading.followers(state.factor), deformed)
         for matrix in pressure_stiffness:
@@ -134,7 +156,8 @@ class Equilibrium:
     def secant_stiffness(self, state: State) -> float:
         """Returns the stiffness of springs on every translation that would store this state's strain energy."""
         deformations = self.deformations(state.configuration, state.factor)
-        work = sum(np.vdot(own, block.forces(own)) for block, own in zip(self.blocks, deformations))
+        blocks = (block.in_state(state.plastic) for block in self.blocks)
+        work = sum(np.vdot(own, block.forces(own)) for block, own in zip(blocks, deformations))
         return float(work / np.sum(state.configuration.moves[:, :3] ** 2))
 
     @property
@@ -143,7 +166,7 @@ class Equilibrium:
         return np.tile(np.repeat([1 / self.size, 1.0], 3), len(self._free))
 
     def _deformed(self, moves: Array) -> Structure:
-        if not (self.structure.dofs.links or self._loading.followers(1.0)):
+        if not (self._has_turning_links or self._loading.followers(1.0)):
             return self.structure  # nothing else that is asked of it depends on the shape
         return replace(self.structure, nodes=self.structure.nodes + moves[:, :3])
 
@@ -172,6 +195,8 @@ class Equilibrium:
 
         It comes from moments about fixed axes, from pressure that varies or ends at a free edge, and from arms.
         """
+        if not self.large_deflection:
+            return np.zeros_like
         at, loading = state.configuration, self._loading
         internal = [block.internal_forces(at, forces) for block, forces in zip(self.blocks, state.forces)]
         turning = np.sum([own for block, own in zip(self.blocks, internal) if block.turns_with_elements], axis=0)

@@ -7,14 +7,17 @@ import numpy as np
 
 from ribvault.arrays import Array, Mask
 from ribvault.fem.analysis.statics import Statics
+from ribvault.fem.blocks.shell import blocks_of
 from ribvault.fem.errors import AnalysisError
 from ribvault.fem.jit.threads import serial_blas
 from ribvault.fem.linalg.assembly import Pattern
 from ribvault.fem.loads import Load
 from ribvault.fem.nonlinear.blocks import present_nodes
+from ribvault.fem.nonlinear.branching import softest_mode
 from ribvault.fem.nonlinear.equilibrium import Equilibrium
-from ribvault.fem.nonlinear.newton import STEP_TOLERANCE, Point, starting_point
+from ribvault.fem.nonlinear.newton import Point, starting_point
 from ribvault.fem.nonlinear.path import LoadPath, Outcome, PathFollower
+from ribvault.fem.nonlinear.yielding import Yielding, YieldingWalls
 from ribvault.fem.structure import Structure
 
 OnStep = Callable[[float], None] | None
@@ -22,7 +25,8 @@ OnStep = Callable[[float], None] | None
 # A snap-through has one or two unstable modes. With more, the path is a tangle that no structure would follow.
 _MOST_UNSTABLE = 4
 _STEPS_PAST_PEAK, _STEPS_IN_SNAP = 4, 40  # attempts at an arc-length step after a collapse
-_INVERSE_ITERATIONS = 6  # so near a singular tangent, each gains a digit or more
+_INSTABILITIES = Outcome.LIMIT_POINT, Outcome.BIFURCATION
+_AT_THE_PEAK = 1.01  # a path that rises no more than this after a bifurcation was at its limit point
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +35,8 @@ class NonlinearCase:
     pattern: Pattern
     free: Mask
     loads: Sequence[Load]
+    yielding: Yielding | None = None
+    large_deflection: bool = True
 
     @classmethod
     def of(cls, solved: Statics, case: int) -> "NonlinearCase":
@@ -48,7 +54,7 @@ class NonlinearCase:
         return replace(self, structure=replace(self.structure, nodes=self.structure.nodes + offsets))
 
     def equations(self) -> Equilibrium:
-        equations = Equilibrium(self.structure, self.pattern, self.free)
+        equations = Equilibrium(self.structure, self.pattern, self.free, self.yielding, self.large_deflection)
         equations.load(self._constant_loads, self._scaled_loads)
         return equations
 
@@ -68,19 +74,24 @@ class NonlinearCase:
                 if preload.outcome != Outcome.REACHED:
                     return _failed_under_constant_loads(preload)
                 equations.load(self._constant_loads, self._scaled_loads)
+                if state.plastic:  # the scaled loads may unload what has yielded, so they start with the elastic wall
+                    state = equations.advanced(state, np.zeros(self.free.size), 0.0)
             path = LoadPath(_required(starting_point(equations, state)), scale=min(target, expected))
             PathFollower(equations, path, on_step).to_collapse(target)
             return path
 
     def follow_past_peak(self, path: LoadPath, target: float, on_step: OnStep = None) -> None:
         """Takes a few steps beyond a collapse, which show how steeply the load falls."""
-        if path.collapse:
+        if path.collapse and path.outcome in _INSTABILITIES:
             with serial_blas():
                 PathFollower(self.equations(), path, on_step).beyond_collapse(target, _STEPS_PAST_PEAK, _MOST_UNSTABLE)
+            # Yielding may gather in any one of several like places, so the peak comes with bifurcations.
+            if self.yielding and path.direction < 0 and max(path.factors) <= _AT_THE_PEAK * path.collapse:
+                path.outcome = Outcome.LIMIT_POINT
 
     def follow_snap_through(self, path: LoadPath, target: float, on_step: OnStep = None) -> None:
         """Follows the path beyond a collapse, to a stable state at this factor if there is one in reach."""
-        if path.collapse:
+        if path.collapse and path.outcome in _INSTABILITIES:
             with serial_blas():
                 follower = PathFollower(self.equations(), path, on_step)
                 follower.beyond_collapse(target, _STEPS_IN_SNAP, _MOST_UNSTABLE)
@@ -91,21 +102,23 @@ class NonlinearCase:
         """Returns the mode (nodes, 3), at most 1 long, along which a branch would leave the path at a bifurcation."""
         with serial_blas():
             equations = self.equations()
-            found = equations.linearised(point.state, STEP_TOLERANCE)
-            assert found, "a point of a path has been factored before"
-            weights = found.tangent.weights
-            mode = np.random.default_rng(0).standard_normal(len(weights))
-            for _ in range(_INVERSE_ITERATIONS):
-                mode = found.tangent.solve((weights**2 * mode)[:, None], STEP_TOLERANCE)[:, 0]
-                mode /= np.abs(weights * mode).max()
+            mode = softest_mode(equations, point)
             moves = equations.increments(point.state, mode)[:, :3] * present_nodes(self.structure)[:, None]
         return moves / np.linalg.norm(moves, axis=1).max()
 
+    def deformations(self, point: Point) -> list[Array]:
+        return self.equations().deformations(point.state.configuration, point.factor)
+
+    def stresses(self, point: Point) -> list[Array]:
+        """Returns the greatest von Mises stress in each element of each block."""
+        pairs = zip(blocks_of(self.structure), self.deformations(point))
+        stresses = [block.stresses(self.structure, own).max(axis=1, initial=0.0) for block, own in pairs]
+        if self.yielding and point.state.plastic:
+            stresses[0] = YieldingWalls(self.structure, self.yielding).stresses(point.state.plastic)
+        return stresses
+
     def largest_stress(self, point: Point) -> float:
-        equations = self.equations()
-        deformations = equations.deformations(point.state.configuration, point.factor)
-        stresses = (block.linear.stresses(self.structure, own) for block, own in zip(equations.blocks, deformations))
-        return float(max(own.max(initial=0.0) for own in stresses))
+        return float(max(own.max(initial=0.0) for own in self.stresses(point)))
 
     @property
     def _constant_loads(self) -> list[Load]:
@@ -125,6 +138,7 @@ def _required(point: Point | None) -> Point:
 def _failed_under_constant_loads(preload: LoadPath) -> LoadPath:
     collapse = None if preload.collapse is None else 0.0
     deflections = preload.deflections[-1:]
-    return LoadPath(
+    path = LoadPath(
         preload.last, 1.0, preload.outcome, collapse, factors=[0.0], deflections=deflections, stable=[False]
     )
+    return replace(path, first_yield=None if preload.first_yield is None else 0.0)

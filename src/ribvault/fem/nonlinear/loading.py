@@ -1,6 +1,7 @@
 """The loads along a path: some that stay as they are, and some that a factor scales."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -13,13 +14,14 @@ from ribvault.fem.structure import Structure
 class LoadSet:
     """Pressures follow the wall, with its present area and depth. Most other loads keep their size and direction.
 
-    A force on an arm moves with the arm's end.
+    A force on an arm moves with the arm's end. Under small deflections, no load changes.
     """
 
-    def __init__(self, loads: Sequence[Load], structure: Structure) -> None:
-        self.followers = [load for load in loads if load.follows(structure)]
-        self.dead = total_forces([load for load in loads if not load.follows(structure)], structure)
-        self.arms = [arm for load in loads for arm in load.arms(structure)]
+    def __init__(self, loads: Sequence[Load], structure: Structure, large_deflection: bool) -> None:
+        follows = [large_deflection and load.follows(structure) for load in loads]
+        self.followers = list(compress(loads, follows))
+        self.dead = total_forces([load for load, moves in zip(loads, follows) if not moves], structure)
+        self.arms = [arm for load in loads for arm in load.arms(structure)] if large_deflection else []
         self.strains = thermal_strains(loads, structure)
         self.enforced = enforced_displacements(loads, structure)
 
@@ -29,8 +31,10 @@ class LoadSet:
 
 
 class NonlinearLoading:
-    def __init__(self, structure: Structure, steady: Sequence[Load], scaled: Sequence[Load]) -> None:
-        self.steady, self.scaled = LoadSet(steady, structure), LoadSet(scaled, structure)
+    def __init__(
+        self, structure: Structure, steady: Sequence[Load], scaled: Sequence[Load], large_deflection: bool
+    ) -> None:
+        self.steady, self.scaled = (LoadSet(loads, structure, large_deflection) for loads in (steady, scaled))
 
     @property
     def has_arms(self) -> bool:

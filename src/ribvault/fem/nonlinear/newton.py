@@ -14,7 +14,7 @@ from ribvault.fem.nonlinear.equilibrium import Equilibrium, State
 # The last correction, as a share of the step. It is still applied, so the error that remains is about its square.
 STEP_TOLERANCE, FINAL_TOLERANCE = 3e-3, 1e-5
 _ROUND_OFF = 1e-13  # a correction that counts as none, in radians or as a share of the structure's size
-_MOST_ITERATIONS = 12
+_MOST_ITERATIONS, _MOST_ITERATIONS_YIELDING = 12, 20
 _ASTRAY = 3.0  # a correction this many times the predictor will not come back
 
 
@@ -49,7 +49,7 @@ def step(equations: Equilibrium, start: Point, factor: float, metric: Array | No
     travelled = change * start.rate
     state, corrections = equations.advanced(start.state, travelled, factor), []
     length = float(np.abs(weights * travelled).max()) + _ROUND_OFF / tolerance
-    for _ in range(_MOST_ITERATIONS):
+    for _ in range(_MOST_ITERATIONS_YIELDING if equations.walls else _MOST_ITERATIONS):
         found = equations.linearised(state, tolerance)
         if found is None:
             return None
@@ -65,5 +65,5 @@ def step(equations: Equilibrium, start: Point, factor: float, metric: Array | No
         load_step = max(abs(state.factor - start.factor), tolerance * abs(factor))
         if corrections[-1] <= tolerance and abs(extra) <= tolerance * load_step:
             modes = found.tangent.unstable_modes()
-            return Point(state, start.travelled + travelled, found.rate, modes, tuple(corrections))
+            return Point(state.committed(), start.travelled + travelled, found.rate, modes, tuple(corrections))
     return None

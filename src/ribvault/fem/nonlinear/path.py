@@ -2,6 +2,9 @@
 
 The count of the tangent's negative eigenvalues is known at every point. When a step ends on an unstable one, it is
 bisected. That brackets a true limit point or bifurcation, and undoes a jump to another branch.
+
+Walls that yield may also end a path without making it unstable: on a plateau, or by straining too far. Their path
+goes on past a bifurcation if the buckled structure carries more, as a plate does.
 """
 
 from collections.abc import Callable
@@ -14,6 +17,7 @@ import numpy as np
 from ribvault.arrays import Array
 from ribvault.fem.materials.sections import gyration_radius
 from ribvault.fem.nonlinear.blocks import present_nodes
+from ribvault.fem.nonlinear.branching import rising_branch
 from ribvault.fem.nonlinear.equilibrium import Equilibrium
 from ribvault.fem.nonlinear.newton import FINAL_TOLERANCE, STEP_TOLERANCE, Point, step
 from ribvault.fem.nonlinear.snapping import settle
@@ -22,7 +26,7 @@ RESOLUTION = 2e-3  # of a collapse factor, as a share of it
 _LARGEST_LOAD_STEP = 0.25  # as a share of the expected collapse factor, or of the present one if that is more
 _LARGEST_TURN = 0.4  # radians, of any node in one step
 _WANTED_BEND, _LARGEST_BEND = 0.2, 0.45  # radians between a step's chord and the tangents at its ends
-_WANTED_ITERATIONS = 4
+_WANTED_ITERATIONS, _WANTED_ITERATIONS_YIELDING = 4, 7
 _MOST_GROWTH = 4.0  # from one step to the next
 # The first step has no bend to go by. A snap-through is not over within these, so the step cannot pass it unseen.
 _FIRST_DEFLECTION, _FIRST_TURN = 1.0, 0.02  # in radii of gyration of the wall, which are 0.29 thicknesses; in radians
@@ -30,12 +34,19 @@ _SHORTEST_STEP = 1e-6  # as a share of the load factor, below which the path has
 _STEPS_IN_BRACKET = 3  # stable steps at the resolution, after which the instability ahead was only a jump
 _SNAP_STEP = 0.1  # of the load factor after collapse, as a share of it, or of half the target if that is more
 _MOST_ATTEMPTS = 600  # at a step, on the way to collapse
+_NEARLY_YIELDING = 0.99  # of the yield stress, from where the first yield is extrapolated
+_FLAT = 4e-3  # the tangent stiffness over the secant on a plateau. About that share of the load is still to come
+_NEAR_PEAK = 0.1  # the same ratio, below which no branch would carry noticeably more
+_WANTED_FLOW = 0.02  # of plastic strain in one step, or a quarter of that so far if that is more
+_STRAIN_LIMIT = 0.2  # of the plastic strain, unless a hardening table goes further. Structural steel tears near it
 
 
 class Outcome(StrEnum):
     REACHED = "reached"
     LIMIT_POINT = "limit point"
     BIFURCATION = "bifurcation"
+    PLATEAU = "plateau"
+    STRAIN_LIMIT = "strain limit"
     NOT_CONVERGED = "not converged"
 
 
@@ -46,7 +57,7 @@ class LoadPath:
     last: Point
     scale: float  # the load factor at which something is expected to happen
     outcome: Outcome = Outcome.REACHED
-    collapse: float | None = None  # the factor at which it first became unstable
+    collapse: float | None = None  # the factor at which it first became unstable, or gave way by yielding
     last_stable: Point | None = None  # the last point before any collapse
     highest_stable: Point | None = None
     at_design_load: Point | None = None  # the first stable point at the factor 1
@@ -55,6 +66,8 @@ class LoadPath:
     stable: list[bool] = field(default_factory=list)
     length: float = np.inf  # of the next step
     direction: float = 1.0  # -1 while the load falls
+    first_yield: float | None = None  # a load factor
+    yield_usage: float = 0.0  # the share of the yield stress at the last point, until that is reached
 
     @property
     def reached(self) -> float:
@@ -87,23 +100,26 @@ class PathFollower:
         """Goes on to this load factor, or to just beyond the first instability."""
         path, bracket_steps = self.path, 0  # more than 0 while an unstable point is known to lie ahead
         for _ in range(_MOST_ATTEMPTS):
-            if path.last.factor >= target:
+            if path.last.factor >= target or path.collapse is not None:
                 return
             taken = self._attempt(target)
             is_resolved = taken is not None and self._is_resolved(taken)
             if taken and taken.end.unstable_modes and is_resolved:
-                self._record_collapse(taken)
-                return
-            if taken and taken.end.unstable_modes:
+                bracket_steps = 0
+                if not self._switch_branch(taken, target):
+                    self._record_collapse(taken)
+            elif taken and taken.end.unstable_modes:
                 path.length, bracket_steps = taken.length / 2, _STEPS_IN_BRACKET
-            elif taken and taken.bend <= _LARGEST_BEND and taken.direction > 0:
+            elif taken and self._is_smooth(taken) and taken.direction > 0:
+                before = path.last
                 self._accept(taken)
+                self._end_by_yielding(before)
                 if bracket_steps:
                     path.length = min(path.length, taken.length if is_resolved else taken.length / 2)
                     bracket_steps -= is_resolved
             elif not self._shorten():
                 break
-        if path.last.factor < target:
+        if path.last.factor < target and path.collapse is None:
             path.outcome = Outcome.NOT_CONVERGED
 
     def beyond_collapse(self, target: float, attempts: int, most_unstable: int) -> None:
@@ -113,7 +129,7 @@ class PathFollower:
             if path.last.factor >= target or path.last.unstable_modes > most_unstable:
                 return
             taken = self._attempt(target)
-            if taken and taken.bend <= _LARGEST_BEND:
+            if taken and self._is_smooth(taken):
                 self._accept(taken)
             elif not self._shorten():
                 return
@@ -139,6 +155,7 @@ class PathFollower:
         per_load = float(np.hypot(1.0, np.linalg.norm(metric * start.rate)))
         reach = max(path.scale, *path.factors)
         change = min(path.length / per_load, reach / per_load, _LARGEST_LOAD_STEP * reach, self._safe_load_step())
+        change = self._up_to_first_yield(change)
         stop = 1.0 if start.factor < 1.0 < target else target
 
         end, aim = None, start.factor + path.direction * change
@@ -168,6 +185,60 @@ class PathFollower:
         wall = np.median(gyration_radius(section)) if len(section) else np.inf
         return float(min(_FIRST_DEFLECTION * wall / deflection, _FIRST_TURN / turn))
 
+    def _up_to_first_yield(self, change: float) -> float:
+        """Shortens a load step that would go beyond the first yield, so that it lands there."""
+        path, equations, start = self.path, self._equations, self.path.last
+        if not equations.walls or path.first_yield is not None or path.direction < 0:
+            return change
+        increments = equations.increments(start.state, change * start.rate)
+        deformation = equations.extrapolated(start.state.configuration, increments, start.factor + change)[0]
+        usage = equations.walls.elastic_usage(deformation)
+        return change * (1 - path.yield_usage) / (max(usage, 1.0) - path.yield_usage)
+
+    def _is_smooth(self, taken: _Step) -> bool:
+        """Where much of a wall yields at once, the path has a corner that no shorter step would round off."""
+        return taken.bend <= _LARGEST_BEND or (self._has_yielded(taken.end) and self._is_resolved(taken))
+
+    @staticmethod
+    def _has_yielded(point: Point) -> bool:
+        return bool(point.state.plastic and len(point.state.plastic.rows))
+
+    def _stiffness_left(self) -> float:
+        """Returns the tangent stiffness at the last point, over the secant stiffness."""
+        point, weights = self.path.last, self._equations.weights
+        return float(np.linalg.norm(weights * point.travelled) / np.linalg.norm(weights * point.factor * point.rate))
+
+    def _switch_branch(self, unstable: _Step, target: float) -> bool:
+        """Goes on along the buckled branch of walls that can yield, if that rises."""
+        path = self.path
+        if not self._equations.walls or unstable.direction < 0 or self._stiffness_left() < _NEAR_PEAK:
+            return False
+        point = rising_branch(self._equations, path.last, target, partial(self._on_step, path.last.factor))
+        if point:
+            path.length = _SNAP_STEP * point.factor
+            self._record(point)
+        return point is not None
+
+    def _end_by_yielding(self, before: Point) -> None:
+        """Records a collapse if the step from `before` has ended on the last plateau, or has strained a wall too far.
+
+        A plateau is passed while the load may rise again, by hardening or because the shape changes.
+        """
+        path, equations, point = self.path, self._equations, self.path.last
+        if not (equations.walls and before.state.plastic and point.state.plastic):
+            return
+        strains = [before.state.plastic.peak_strains.max(), point.state.plastic.peak_strains.max()]
+        hardens_up_to = equations.walls.yielding.hardens_up_to
+        is_bounded = np.isfinite(hardens_up_to)
+        is_flat = strains[1] > hardens_up_to and self._stiffness_left() < _FLAT
+        limit = max(_STRAIN_LIMIT, hardens_up_to) if is_bounded else _STRAIN_LIMIT
+        if is_bounded and not equations.large_deflection:  # a limit load, in whose hinges the strain means nothing
+            if is_flat:
+                path.outcome, path.collapse = Outcome.PLATEAU, point.factor
+        elif strains[1] >= limit:
+            path.outcome = Outcome.PLATEAU if is_flat else Outcome.STRAIN_LIMIT
+            path.collapse = float(np.interp(limit, strains, [before.factor, point.factor]))
+
     def _is_resolved(self, taken: _Step) -> bool:
         """Tells whether the load hardly changes within the step. Near a limit point, that holds for a long one."""
         start = self.path.last.factor
@@ -178,11 +249,19 @@ class PathFollower:
         return self.path.length > _SHORTEST_STEP * (max(self.path.factors) or _SHORTEST_STEP * self.path.scale)
 
     def _accept(self, taken: _Step) -> None:
-        by_iterations = _WANTED_ITERATIONS / max(len(taken.end.corrections) - 1, 1)
+        wanted = _WANTED_ITERATIONS_YIELDING if self._has_yielded(taken.end) else _WANTED_ITERATIONS
+        by_iterations = wanted / max(len(taken.end.corrections) - 1, 1)
         by_bend = _WANTED_BEND / max(taken.bend, _WANTED_BEND / _MOST_GROWTH)
-        self.path.length = taken.length * min(by_iterations, by_bend)
+        self.path.length = taken.length * min(by_iterations, by_bend, self._growth_by_flow(taken.end))
         self.path.direction = taken.direction
         self._record(taken.end)
+
+    def _growth_by_flow(self, end: Point) -> float:
+        """Returns how much longer the next step may be for the sake of the plastic strain."""
+        before, after = self.path.last.state.plastic, end.state.plastic
+        if not (before and after) or not (flow := (after.peak_strains - before.peak_strains).max()):
+            return np.inf
+        return max(_WANTED_FLOW, after.peak_strains.max() / 4) / flow
 
     def _record_collapse(self, taken: _Step) -> None:
         """Records the collapse at a factor that the structure was seen to carry, which errs on the safe side."""
@@ -191,8 +270,19 @@ class PathFollower:
         path.collapse = max(path.last.factor, taken.end.factor) if has_turned else path.last.factor
         self._accept(taken)
 
+    def _watch_for_first_yield(self, point: Point) -> None:
+        path, walls, plastic = self.path, self._equations.walls, point.state.plastic
+        if not (walls and plastic) or path.first_yield is not None:
+            return
+        usage = walls.elastic_usage(plastic.deformation.reshape(-1, 4, 6))
+        if usage >= _NEARLY_YIELDING:
+            share = (1 - path.yield_usage) / (usage - path.yield_usage)
+            path.first_yield = path.last.factor + share * (point.factor - path.last.factor)
+        path.yield_usage = usage
+
     def _record(self, point: Point) -> None:
         path, is_stable = self.path, not point.unstable_modes
+        self._watch_for_first_yield(point)
         path.last = point
         path.factors.append(point.factor)
         path.deflections.append(

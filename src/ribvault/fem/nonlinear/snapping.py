@@ -17,12 +17,18 @@ _DAMPING_RATIO = 4.0  # by which the damping rises while the tangent is indefini
 _LEAST_DAMPING = 0.03  # as a share of the secant stiffness; less counts as none
 
 
-def settle(equations: Equilibrium, start: Point, factor: float, on_iteration: Callable[[], None]) -> Point | None:
+def settle(
+    equations: Equilibrium,
+    start: Point,
+    factor: float,
+    on_iteration: Callable[[], None],
+    iterations: int = _MOST_ITERATIONS,
+) -> Point | None:
     """Returns the stable equilibrium at this load factor that the structure moves to; None if it finds none nearby."""
     secant, weights = equations.secant_stiffness(start.state), equations.weights
     state, travelled = equations.advanced(start.state, np.zeros(len(weights)), factor), start.travelled
     damping = 0.0
-    for _ in range(_MOST_ITERATIONS):
+    for _ in range(iterations):
         on_iteration()
         found = equations.linearised(state, FINAL_TOLERANCE, damping * secant)
         if found is None or found.tangent.negative:
@@ -32,7 +38,7 @@ def settle(equations: Equilibrium, start: Point, factor: float, on_iteration: Ca
         correction = found.correction * min(1.0, _LARGEST_TURN / size) if size else found.correction
         state, travelled = equations.advanced(state, correction, factor), travelled + correction
         if not damping and size <= FINAL_TOLERANCE * np.abs(weights * travelled).max():
-            return None if found.tangent.unstable_modes() else Point(state, travelled, found.rate, 0)
+            return None if found.tangent.unstable_modes() else Point(state.committed(), travelled, found.rate, 0)
         if size > _LARGEST_TURN:
             damping = max(damping, _LEAST_DAMPING)
         else:

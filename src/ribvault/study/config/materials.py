@@ -1,10 +1,17 @@
 """Defines the study file's tables for materials."""
 
-from typing import Literal, Self
+from itertools import pairwise
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from ribvault.study.config.values import Name, Number, Positive, Range, Selector, Table, Vector
+from ribvault.study.config.values import Name, NotNegative, Number, Positive, Range, Selector, Table, Vector
+
+# The yield stress over Young's modulus: from below soft lead to above the most ductile plastics.
+_YIELD_STRAINS = 5e-5, 0.1
+_SAME_STRESS = 1e-3
+
+HardeningTable = Annotated[list[tuple[NotNegative, Positive]], Field(min_length=1, max_length=1000)]
 
 
 class Material(Table):
@@ -12,6 +19,60 @@ class Material(Table):
     nu: float = Field(strict=True, gt=-1, le=0.5, description="Poisson's ratio.")
     density: Positive | None = Field(None, description="Mass per volume.")
     expansion: Number | None = Field(default=None, description="The thermal strain per degree.")
+    yield_stress: Positive | None = Field(default=None, description="By von Mises. It acts in [nonlinear] only.")
+    hardening: NotNegative | HardeningTable | None = Field(
+        default=None,
+        description="The slope of stress against plastic strain, or a table [[plastic strain, stress], ...] that "
+        "stays level after its last row. By default none.",
+    )
+
+    @field_validator("yield_stress")
+    @classmethod
+    def _suits_the_modulus(cls, stress: float | None, info: ValidationInfo) -> float | None:
+        modulus = info.data.get("E")
+        if stress and modulus and not _YIELD_STRAINS[0] <= stress / modulus <= _YIELD_STRAINS[1]:
+            raise ValueError(
+                f"{stress:g} is {stress / modulus:.2g} times E = {modulus:g}, so one of them is in another unit; give "
+                f"both in the same, in which a steel with this E yields at about {modulus * 355 / 210e3:.3g}"
+            )
+        return stress
+
+    @field_validator("hardening")
+    @classmethod
+    def _rises_from_yield(cls, hardening: float | list | None, info: ValidationInfo) -> float | list | None:
+        if hardening is None or not {"E", "yield_stress"} <= set(info.data):
+            return hardening
+        modulus, stress = info.data["E"], info.data["yield_stress"]
+        if stress is None:
+            raise ValueError("hardening begins at a yield stress, and there is none; add yield_stress")
+        if isinstance(hardening, list):
+            _check_hardening_table(hardening, modulus, stress)
+        elif hardening > modulus:
+            raise ValueError(f"the slope {hardening:g} is steeper than E = {modulus:g}; give it in the unit of E")
+        return hardening
+
+
+def _check_hardening_table(rows: list[tuple[float, float]], modulus: float, yield_stress: float) -> None:
+    for number, (before, after) in enumerate(pairwise(rows), 2):
+        if after[0] <= before[0]:
+            raise ValueError(f"the plastic strain does not rise in row {number}; list [plastic strain, stress] by it")
+        if after[1] < before[1]:
+            raise ValueError(
+                f"the stress falls from {before[1]:g} to {after[1]:g} in row {number}; end the table at its highest "
+                "stress, since a material that softens has no result that is independent of the mesh"
+            )
+    (first_strain, first_stress), (last_strain, last_stress) = rows[0], rows[-1]
+    if last_strain > 2:
+        raise ValueError(f"{last_strain:g} is no plastic strain; give [plastic strain, stress], with 0.05 for 5%")
+    if last_stress > 2 * _YIELD_STRAINS[1] * modulus:
+        raise ValueError(f"the stress {last_stress:g} is too high for E = {modulus:g}; give it in the unit of E")
+    if first_strain == 0 and abs(first_stress / yield_stress - 1) > _SAME_STRESS:
+        raise ValueError(f"the table starts at {first_stress:g}, but yield_stress is {yield_stress:g}; make them equal")
+    if first_stress < (1 - _SAME_STRESS) * yield_stress:
+        raise ValueError(
+            f"the stress falls from yield_stress = {yield_stress:g} to {first_stress:g} in row 1; give the whole "
+            "stress at each plastic strain, in the unit of E"
+        )
 
 
 class Strength(Table):

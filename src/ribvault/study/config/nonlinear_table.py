@@ -1,4 +1,4 @@
-"""Defines the [nonlinear] table: large deflection, imperfections and collapse."""
+"""Defines the [nonlinear] table: large deflection, yielding, imperfections and collapse."""
 
 from typing import Literal
 
@@ -9,6 +9,9 @@ from ribvault.study.config.values import NotNegative, Positive, Table
 
 class Nonlinear(Table):
     up_to: Positive = Field(1.0, description="Follow each case to this load factor, or until it collapses.")
+    large_deflection: bool = Field(
+        True, strict=True, description="With `false`, the walls yield but nothing buckles, which gives limit loads."
+    )
     imperfection: NotNegative | Literal["workmanship"] | None = Field(
         None,
         description='The largest deviation from the drawn shape, as a length, or "workmanship" for what standards '

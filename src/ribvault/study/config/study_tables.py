@@ -93,6 +93,12 @@ class StudyTables(ConditionTables):
             self.shape or self.stiffeners or self.sizing or any(laminate.variables for laminate in self.laminates)
         )
 
+    @property
+    def yields(self) -> bool:
+        """Tells whether any wall has a yield stress."""
+        materials = (self.material, *(region.material for region in self.regions))
+        return any(material and material.yield_stress for material in materials)
+
     def is_about(self, response: str) -> bool:
         """Tells whether a response is minimised or limited. Buckling stands in for collapse while optimising."""
         if response == "buckling" and (self.limits.collapse or self.buckling_limit):

@@ -18,6 +18,8 @@ def inconsistencies(study: StudyTables) -> Iterator[str]:
         yield "optimize.start_from: a random start and the genetic method choose their own designs. Leave one out"
     if study.limits.collapse and study.optimize.method == "genetic" and not study.optimize.polish:
         yield 'limits.collapse: the genetic method cannot design for this by itself. Set optimize.polish = "mma"'
+    if study.nonlinear and not study.nonlinear.large_deflection and not study.yields:
+        yield "nonlinear.large_deflection: without this or a yield stress, all is linear. Add material.yield_stress"
     for check in (_of_mass, _of_cost, _of_pads, _of_ribs, _of_laminates, _of_names, _of_combinations):
         yield from check(study)
 

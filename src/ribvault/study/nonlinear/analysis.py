@@ -74,8 +74,9 @@ def _follow_case(fe_model: FEModel, solution: Solution, index: int, progress: _P
         amplitude_in(study),
         study.nonlinear.up_to if study.nonlinear else 1.0,
     )
-    whole = WholeCase.of(fe_model.conditions, solved, index, int(solution.origins[index]))
-    buckling = _buckling(solution, index, for_imperfections=bool(amplitude))
+    whole = WholeCase.of(fe_model, solved, index, int(solution.origins[index]))
+    may_buckle = whole.case.large_deflection
+    buckling = _buckling(solution, index, for_imperfections=bool(amplitude)) if may_buckle or amplitude else None
     shapes = imperfections(solved.structure, amplitude, buckling, solved.displacements[index])
     target = max(up_to, _BEYOND_LIMIT * limit) if limit else up_to
     expected = float(buckling.factors.min(initial=np.inf)) if buckling else np.inf
@@ -97,7 +98,7 @@ def _follow_case(fe_model: FEModel, solution: Solution, index: int, progress: _P
     path, imperfect = paths[worst], whole.with_imperfection(shapes[worst])
     critical = path.last_stable or path.last
     on_step = partial(progress.of_path, shapes[worst].name)
-    if not limit and path.reached < 1 <= target:  # a design with a limit is not meant to snap
+    if not limit and path.reached < 1 <= target and not whole.case.yielding:  # others are not meant to snap
         imperfect.follow_snap_through(path, 1.0, on_step)
     else:
         imperfect.follow_past_peak(path, target, on_step)
@@ -155,7 +156,16 @@ def _rank(path: LoadPath) -> tuple[float, bool, float]:
 
 
 def _trial(shape: Imperfection, path: LoadPath) -> Trial:
-    return Trial(shape.name, path.outcome, path.collapse, path.reached, path.factors, path.deflections, path.stable)
+    return Trial(
+        shape.name,
+        path.outcome,
+        path.collapse,
+        path.reached,
+        path.factors,
+        path.deflections,
+        path.stable,
+        path.first_yield,
+    )
 
 
 def _design_load_state(case: NonlinearCase, path: LoadPath, shown: slice) -> DesignLoadState | None:

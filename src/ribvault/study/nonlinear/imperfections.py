@@ -35,11 +35,15 @@ class Imperfection:
         return replace(self, name=f"{self.name} reversed", offsets=-self.offsets)
 
 
+def has_large_deflection(study: Study) -> bool:
+    return study.nonlinear is None or study.nonlinear.large_deflection
+
+
 def amplitude_in(study: Study) -> Amplitude:
     """Returns the study's imperfection. No real shell is perfect, so a limit on collapse has one by default."""
     if study.nonlinear and study.nonlinear.imperfection is not None:
         return study.nonlinear.imperfection
-    return "workmanship" if study.limits.collapse else 0.0
+    return "workmanship" if study.limits.collapse and has_large_deflection(study) else 0.0
 
 
 def imperfections(

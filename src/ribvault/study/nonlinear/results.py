@@ -23,6 +23,7 @@ class Trial:
     factors: list[float]
     deflections: list[float]  # the largest displacement, at each factor
     stable: list[bool]
+    first_yield: float | None = None
 
     @property
     def converged(self) -> bool:
@@ -34,6 +35,7 @@ class Trial:
             "outcome": str(self.outcome),
             "collapse": self.collapse,
             "reached": self.reached,
+            "first_yield": self.first_yield,
         }
 
 
