@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
+from ribvault.study.config.load import assign
 from ribvault.study.config.schema import Study
 from ribvault.study.formulation.inputs import Inputs
 from ribvault.study.nonlinear.imperfections import amplitude_in
@@ -14,8 +15,7 @@ _FREE_TO_CHANGE = ("optimize.max_iterations", "analysis.fine_check", "geometry.f
 
 
 def _differences(old: Any, new: Any, key: str) -> Iterator[str]:
-    is_renamed_file = key.endswith(".pressure_field") and old and new
-    if old == new or key in _FREE_TO_CHANGE or is_renamed_file:
+    if old == new or key in _FREE_TO_CHANGE:
         return
     if isinstance(old, dict) and isinstance(new, dict):
         for name in old | new:
@@ -34,8 +34,10 @@ def _shown(value: Any) -> str:
 
 
 def _tables(study: Study) -> dict[str, Any]:
-    """Spells out the imperfection, whose default depends on the limits."""
+    """Spells out the imperfection, whose default depends on the limits, and leaves out the names of data files."""
     tables = study.model_dump(exclude_none=True)
+    for key in study.named_files():
+        assign(tables, key, "a file")
     if study.nonlinear:
         tables["nonlinear"]["imperfection"] = amplitude_in(study)
     return tables

@@ -17,7 +17,7 @@ from ribvault.study.errors import SettingError, StudyError, blaming
 
 # Setting one of these keys replaces the other.
 _RIVALS = {"mesh.size": "divisions", "mesh.divisions": "size"}
-_PATH_KEYS = ("geometry.file", "pressure_field", "start_from")
+_PATH_KEYS = ("geometry.file", "pressure_field", "start_from", "stiffeners.stock")
 _MAX_DEPTH = 20
 _TOO_DEEP = (
     f"tables or lists are nested more than {_MAX_DEPTH} deep, which no study needs. Check the brackets and dots."
@@ -103,7 +103,8 @@ def _texts(value: Any, key: str) -> Iterator[tuple[str, str]]:
 def _refuse_guessed_letters(data: dict, folder: Path) -> None:
     """Comments may be in any code page, and a file that is found proves the guess. Other names could be misread."""
     for key, text in _texts(data, ""):
-        if not text.isascii() and not (key.endswith(_PATH_KEYS) and find_file(folder, text, key).exists()):
+        is_path = key.rstrip(".0123456789").endswith(_PATH_KEYS)
+        if not text.isascii() and not (is_path and find_file(folder, text, key).exists()):
             raise SettingError(
                 key,
                 f"{text!r} may be misread: the file is in an unnamed Windows code page. Save it as UTF-8.",

@@ -6,6 +6,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from ribvault.study.config.values import Count, Name, Positive, Selector, Table, Vector
 
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")  # the last three are told to be saved as CSV
 _PAD_KEYS = ("volume_fraction", "radius", "spacing", "min_width")
 _WELDED_KEYS = ("stock", "max_sections", "min_angle")
 _RIB_KEYS = ("process", *_WELDED_KEYS, "height", "flange", "volume", "layout", "lines", "choices")
@@ -112,6 +113,13 @@ class Stiffeners(Table):
     def has_web_gauges(self) -> bool:
         """Whether webs are cut from plate of a few thicknesses only."""
         return bool(not self.stock and (self.choices or self.max_sections))
+
+    @property
+    def stock_files(self) -> dict[str, str]:
+        """Returns the tables of sections that the stock names, by their keys."""
+        stock = self.stock or []
+        entries = {"": stock} if isinstance(stock, str) else {f".{index}": entry for index, entry in enumerate(stock)}
+        return {f"stiffeners.stock{key}": own for key, own in entries.items() if own.lower().endswith(_TABLE_SUFFIXES)}
 
     @property
     def pad_thickness(self) -> float:

@@ -12,8 +12,8 @@ MAX_BYTES = 20_000_000
 
 # A path whose only escapes are those of a backslash, a quote or a letter; or else any path in double quotes.
 _QUOTED_PATH = re.compile(
-    r"""\b(?i:file|pressure_field|start_from)["']?\s*=\s*"""
-    r"""(?:"(?:[^"\\\n]|\\["\\]|\\u[0-9A-Fa-f]{4}|\\U[0-9A-Fa-f]{8})*"(?=[ \t]*(?:[,}#\n]|\Z))|("[^"\n]*"))"""
+    r"""(?:\b(?i:file|pressure_field|start_from|stock)["']?\s*=|[\[,](?=\s*"[^"\n]*\.(?i:csv)"))\s*"""
+    r"""(?:"(?:[^"\\\n]|\\["\\]|\\u[0-9A-Fa-f]{4}|\\U[0-9A-Fa-f]{8})*"(?=[ \t]*(?:[,}\]#\n]|\Z))|("[^"\n]*"))"""
 )
 
 

@@ -1,5 +1,8 @@
 """The built-in catalogues: the sizes that European mills commonly roll."""
 
+from collections.abc import Iterable
+from difflib import get_close_matches
+
 _FLAT_BARS = {
     30: (4, 5),
     40: (4, 5, 6),
@@ -82,3 +85,9 @@ CATALOGUES = {
     "angles": [f"L {height}x{width}x{gauge}" for (height, width), gauges in _ANGLES.items() for gauge in gauges],
     "tees": ["T {}x{}+{}x{}".format(*sizes) for sizes in _TEES],
 }
+
+
+def nearest_names(name: str, further: Iterable[str] = ()) -> str:
+    """Lists the catalogued sections and further names that are most like this one."""
+    known = {each.casefold(): each for each in (*(own for names in CATALOGUES.values() for own in names), *further)}
+    return ", ".join(f'"{known[each]}"' for each in get_close_matches(name.casefold(), known, cutoff=0.4))

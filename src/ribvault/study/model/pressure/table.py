@@ -25,7 +25,7 @@ _PRESSURE_NAMES = (r"p|pressure", r"(static|gauge|wall).?pressure|p.?static|pres
 
 
 class TableError(ValueError):
-    """Reports a file that gives no pressures. The message has the cause and the remedy."""
+    """Reports a table that cannot be read. The message has the cause and the remedy."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,7 +63,9 @@ class Member:
     @cached_property
     def heads(self) -> list[Head]:
         bar = self.bar
-        reaches = [(side, reach) for side, reach in zip((-1, 1), bar.section.reach(bar.sizes)) if reach > bar.sizes[1]]
+        reaches = [
+            (side, reach) for side, reach in zip((-1, 1), bar.section.reach(bar.sizes)) if reach > 0.501 * bar.sizes[1]
+        ]
         area = (bar.area - bar.height * self.thickness) / max(len(reaches), 1)
         if not bar.bulb:
             return [Head(side, reach, bar.sizes[3], bar.sizes[3], area) for side, reach in reaches]
