@@ -14,6 +14,7 @@ from rich.table import Table
 from ribvault.report.tables.analyses import collapse_table
 from ribvault.report.tables.summary import headline_table, limits_table, sizes_table
 from ribvault.report.tables.verdict import gain, status_line
+from ribvault.report.tables.workshop import cost_table, sections_table
 from ribvault.running.listener import Listener
 from ribvault.running.storage.folder import ResultFolder
 from ribvault.study.stepping.progress import Progress
@@ -92,7 +93,8 @@ def conclude(summary: dict[str, Any], folder: ResultFolder, as_json: bool) -> No
         if "objective" in summary and (gained := gain(summary)):  # the summary of an older release has no objective
             console.print(gained)
         print_table(*headline_table(summary))
-        for titles, rows in (limits_table(summary), collapse_table(summary), sizes_table(summary)):
+        for table_of in (limits_table, collapse_table, sizes_table, sections_table, cost_table):
+            titles, rows = table_of(summary)
             if 0 < len(rows) <= 20:
                 console.print()
                 print_table(titles, rows)

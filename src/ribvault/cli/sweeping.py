@@ -53,10 +53,10 @@ def sweep(
             folder.claim()
             work.recall(fresh)
             solve_missing(work, workers, scheduler, wait)
-            rows = sweep_rows(work.members)
+            rows = sweep_rows(work.members, work.common_prices)
             with storing(folder.path), folder.own.replacing(*_FILES) as draft:
                 write_sweep_csv(draft / "sweep.csv", rows)
-                write_trade_off(draft / "sweep.png", rows)
+                write_trade_off(draft / "sweep.png", rows, folder.path)
         finally:
             folder.release()
     if json:
@@ -68,12 +68,16 @@ def sweep(
 
 def _show(rows: list[dict[str, Any]], folder: Path) -> None:
     from ribvault.cli.display import plain_console, table
-    from ribvault.report.tables.sweep import sweep_table
+    from ribvault.report.tables.sweep import sweep_table, traded_column
 
     console = plain_console()
     console.print(table(*sweep_table(rows)))
+    is_priced = traded_column(rows) == "work"
     if any(row["pareto"] for row in rows):
-        console.print("* A best trade-off: no other design is lighter without being softer.")
+        worse = "taking more work" if is_priced else "being softer"
+        console.print(f"* A best trade-off: no other design is lighter without {worse}.")
+    if is_priced:
+        console.print("The common cost, and the work in it, are at the study's own prices for every design.")
     console.print(f"In {folder}: sweep.csv, sweep.png, and a folder for each study")
 
 

@@ -1,6 +1,7 @@
 """A study under every combination of some values. Each has its own folder and checkpoint, so a sweep resumes."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from ribvault.running.job import GenerationEvaluator, Job
 from ribvault.running.listener import Listener
 from ribvault.running.storage.folder import ResultFolder
 from ribvault.running.storage.own_files import ForeignFileError
+from ribvault.study.config.goal_tables import Cost
 from ribvault.study.errors import StudyError
 
 
@@ -40,11 +42,26 @@ class Sweep:
         """Whether all that is left is one genetic study, whose generations are then what the workers share."""
         return len(self.missing) == 1 and self.job(self.missing[0]).study.optimize.method == "genetic"
 
+    @property
+    def common_prices(self) -> Cost | None:
+        """Returns the prices at which to compare the designs, if the sweep is about cost.
+
+        They are the study's own or, if it is not complete without the varied values, those of the first member.
+        """
+        priced = [member for member in self.members if member.prices]
+        varies_prices = any(key.lower().split(".")[0] == "cost" for key in self.variations)
+        if not (priced and (varies_prices or all(self.job(own).study.is_about("cost") for own in priced))):
+            return None
+        others = {key: value for key, value in priced[0].values.items() if key.lower().split(".")[0] != "cost"}
+        with suppress(StudyError):
+            return self.job(Member(others, priced[0].folder)).study.cost or priced[0].prices
+        return priced[0].prices
+
     def check(self) -> None:
         """Marks the invalid members. If all are, as with a mistyped key, there is no sweep."""
         for member in self.members:
             try:
-                self.job(member)
+                member.prices = self.job(member).study.cost
             except StudyError as error:
                 member.failure = Failure.of(error)
         if not self.missing:

@@ -11,9 +11,9 @@ from ribvault.report.html.scene import Scene
 from ribvault.report.render.camera import Camera
 from ribvault.report.render.design_views import OutcomeViews, StateViews
 from ribvault.report.render.raster import showing_stiffeners
-from ribvault.report.render.stills import collapse_stills, design_stills, result_stills, stage_stills
+from ribvault.report.render.stills import collapse_stills, design_stills, result_stills, rival_stills, stage_stills
 from ribvault.report.render.views import View
-from ribvault.report.tables import analyses
+from ribvault.report.tables import analyses, workshop
 from ribvault.report.tables import summary as tables
 from ribvault.report.tables.summary import Table
 from ribvault.report.tables.verdict import alarm, checks, gain, listed, status_line
@@ -110,6 +110,8 @@ def write_report(path: Path, outcome: Outcome, summary: dict[str, Any], inputs: 
         section_forces=_section_forces(views.result),
         collapse=collapse_stills(views, camera),
         design=design_stills(views, camera),
+        workshop=workshop,
+        rivals=rival_stills(views, camera),
         stages=stage_stills(views, camera),
         stills=result_stills(views, camera),
     )

@@ -27,6 +27,7 @@ from ribvault.study.model.fe_model import FEModel
 _FEW_PRESSURES = 4  # so many values are told well enough by the arrows
 Item = TypeVar("Item")
 
+_RIVAL = "best regular"  # starts the title of the snapshot that the design is compared with
 _SNAPSHOT_FACETS = 250_000  # of all the stages together, each of which has a mesh of its own
 
 
@@ -199,7 +200,9 @@ class OutcomeViews:
         else:
             self.result = StateViews("Design", outcome.delivered, fixed_pads)
             self.start = self.result.layout
-        self.stages = snapshot_views(self.start, outcome.snapshots)
+        rivals = [stage for stage in outcome.snapshots if stage.title.startswith(_RIVAL)]
+        self.stages = snapshot_views(self.start, [stage for stage in outcome.snapshots if stage not in rivals])
+        self.rivals = [view for _, view in snapshot_views(self.start, rivals[:1])]
 
     @cached_property
     def design(self) -> View:

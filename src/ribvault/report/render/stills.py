@@ -21,7 +21,7 @@ _MOST_MODES = 2  # of each kind
 _MOST_STAGES = 6
 _VISIBLE_DEFLECTION = 0.04  # of the shell's size
 _EDGE_ON = 0.1  # the cosine between a facet's normal and the line of sight
-_LARGE, _SMALL = 1400, 600  # pixels across the picture of the design, and of a stage
+_LARGE, _MEDIUM, _SMALL = 1400, 800, 600  # pixels across the picture of the design, of its rival, and of a stage
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,11 +84,21 @@ def collapse_stills(views: OutcomeViews, camera: Camera) -> list[StillImage]:
 
 def stage_stills(views: OutcomeViews, camera: Camera) -> list[StillImage]:
     """Returns the layouts that led to the result. The last stage is the result itself."""
-    picked = [view for _, view in evenly_picked(views.stages[:-1], _MOST_STAGES)]
+    return _layout_stills(views, camera, [view for _, view in evenly_picked(views.stages[:-1], _MOST_STAGES)], _SMALL)
+
+
+def rival_stills(views: OutcomeViews, camera: Camera) -> list[StillImage]:
+    """Returns the best regular layout and the chosen one, drawn alike."""
+    if not (views.rivals and views.stages):
+        return []
+    return _layout_stills(views, camera, [*views.rivals, replace(views.stages[-1][1], title="Chosen")], _MEDIUM)
+
+
+def _layout_stills(views: OutcomeViews, camera: Camera, picked: list[View], width: int) -> list[StillImage]:
     outline = _skin_outline(views) if picked and hides_stiffeners(views.design, camera) else []
     if outline:
         picked = [replace(view.without_skin(), title=view.title) for view in picked]
-    return [still for view in picked for still in stills_of(camera, outline, view, width=_SMALL)]
+    return [still for view in picked for still in stills_of(camera, outline, view, width=width)]
 
 
 def result_stills(views: OutcomeViews, camera: Camera) -> list[StillImage]:

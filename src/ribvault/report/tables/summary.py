@@ -30,6 +30,11 @@ def delivered(summary: Summary) -> dict[str, Any]:
     return summary["crisp" if "crisp" in summary else "initial"]
 
 
+def starts_as_layer(summary: Summary) -> bool:
+    """Tells whether the start is an even layer in place of ribs. That takes no work, so its cost says nothing."""
+    return "crisp" in summary and summary["initial"].get("stiffeners", {}).get("count") == 0
+
+
 def without_empty_columns(titles: list[str], rows: list[list[str]]) -> Table:
     kept = [index for index in range(len(titles)) if any(row[index] for row in rows)]
     return [titles[index] for index in kept], [[row[index] for index in kept] for row in rows]
@@ -47,6 +52,7 @@ def headline_table(summary: Summary) -> Table:
     has_ribs = "stiffeners" in summary["initial"]
     for key, label in LABELS.items():
         start, result, fine = (_figure(summary.get(state, {}), key) for state in ("initial", "crisp", "fine"))
+        start = None if key == "cost" and starts_as_layer(summary) else start
         says_nothing = (key == "volume" and "mass" in summary["initial"]) or (key == "volume_fraction" and has_ribs)
         if (start or result) and not says_nothing:
             factor, unit = units.readable(key, result or start or 0.0)
@@ -102,6 +108,7 @@ def sizes_table(summary: Summary) -> Table:
     if (ribs := state.get("stiffeners")) and ribs["count"]:
         rows += [
             ["Ribs", str(ribs["count"])],
+            *([["Their pieces and joints", f"{ribs['pieces']} and {ribs['joints']}"]] if "joints" in ribs else []),
             [units.label("Their length", "length"), number(ribs["length"])],
             [units.label("Their height", "length"), _span(*ribs["height"])],
             [units.label("Their webs' thickness", "length"), _span(*ribs["thickness"])],

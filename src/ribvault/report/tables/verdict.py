@@ -6,11 +6,12 @@ from typing import Any, Literal
 
 from ribvault.checks.wording import headline
 from ribvault.report.tables.numbers import Units, change, number, percent
-from ribvault.report.tables.summary import LABELS, Summary, delivered, margin, model_size
+from ribvault.report.tables.summary import LABELS, Summary, delivered, margin, model_size, starts_as_layer
+from ribvault.report.tables.workshop import FIGURE_OF_OBJECTIVE, rival_of
 
-_FIGURE_OF_OBJECTIVE = {"frequency": "frequencies", "buckling": "buckling_factors"}
 _CHECKED_FIGURES = ("strain_energy", "max_displacement", "frequencies", "buckling_factors")
 _AGREEMENT = 0.05  # between two meshes; the run warns of more
+_MOST_SECTIONS_NAMED = 3
 _SAME = 0.005  # a smaller change is called none
 _LARGE_DEFLECTION = 0.01  # of the model's size
 
@@ -48,7 +49,9 @@ def gain(summary: Summary) -> str:
         return ""
     start, result, units = summary["initial"], summary["crisp"], Units.of_summary(summary)
     objective: str = summary.get("objective", "strain_energy")
-    key = _FIGURE_OF_OBJECTIVE.get(objective, objective)
+    if objective == "cost" and starts_as_layer(summary):
+        return _cost_of_layout(summary)
+    key = FIGURE_OF_OBJECTIVE.get(objective, objective)
     before, after = headline(start, key), headline(result, key)
     if not (before and after):
         return ""
@@ -69,6 +72,20 @@ def gain(summary: Summary) -> str:
         text += f". The start deflects {deflection}, too far for a linear analysis, so the two cannot be compared"
     start_breaks_a_limit = not all(found["holds"] for found in start.get("limits", {}).values())
     return text + (". The start breaks a limit." if start_breaks_a_limit else ".")
+
+
+def _cost_of_layout(summary: Summary) -> str:
+    """States what a searched layout is made of and what it costs, beside the best regular one."""
+    cost, count, rival = summary["crisp"]["cost"], summary["crisp"]["stiffeners"]["count"], rival_of(summary)
+    sections = [own["section"] for own in summary.get("ribs", {}).get("cutting_list", [])]
+    made_of = f" of {listed(sections)}" if 0 < len(sections) <= _MOST_SECTIONS_NAMED else ""
+    text = f"With {count} rib{'s' * (count != 1)}{made_of}, it costs {number(cost['total'])}"
+    text += f": {number(cost['material'])} for material and {number(cost['total'] - cost['material'])} for work."
+    if rival and not rival.get("broken"):
+        saving = 1 - cost["total"] / (headline(rival, "cost") or cost["total"])
+        amount = "the same as" if abs(saving) < 5e-4 else f"{abs(saving):.1%} {'less' if saving > 0 else 'more'} than"
+        text += f" That is {amount} the best regular layout."
+    return text
 
 
 def _deflects_too_far(state: dict[str, Any]) -> bool:
@@ -124,7 +141,10 @@ def _layout_search(summary: Summary) -> Iterator[Check]:
     best, regular = search.get("best"), search.get("best_regular")
     if best and regular and best != regular:
         change = percent(best["objective"] / regular["objective"] - 1)
-        yield Check("noted", f"Against the best regular layout ({regular['layout']}), the objective is {change}.")
+        text = f"Against the best regular layout ({regular['layout']}), the objective is {change}."
+        yield Check("noted", text + " That layout breaks a limit." * bool(regular.get("broken")))
+    elif best and regular:
+        yield Check("noted", f"The best layout that was tried is a regular one ({regular['layout']}).")
 
 
 def _finer_mesh(summary: Summary) -> Iterator[Check]:

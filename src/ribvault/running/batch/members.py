@@ -6,6 +6,7 @@ from typing import Any
 
 from ribvault.cad.errors import CadError
 from ribvault.running.storage.folder import IncompleteResultsError, ResultFolder
+from ribvault.study.config.goal_tables import Cost
 from ribvault.study.errors import StorageError, StudyError
 
 
@@ -38,6 +39,7 @@ class Member:
     folder: ResultFolder
     summary: dict[str, Any] = field(default_factory=dict)
     failure: Failure | None = None
+    prices: Cost | None = None  # of its own study
 
     @property
     def name(self) -> str:

@@ -130,6 +130,12 @@ class Cost(Table):
     per_length: Weight = Field(0.0, description="Of rib, where it is joined to the skin.")
     per_piece: Weight = Field(0.0, description="Of each piece of rib. One that another crosses is two pieces.")
     per_joint: Weight = Field(0.0, description="Of each end of a piece that is welded to another rib.")
+    labour: Weight = Field(
+        1.0, description="Multiplies the three prices of work, so that a sweep can vary them as one."
+    )
+
+    def of_work(self, length: float = 0.0, pieces: float = 0.0, joints: float = 0.0) -> float:
+        return self.labour * (self.per_length * length + self.per_piece * pieces + self.per_joint * joints)
 
 
 class Optimize(Table):

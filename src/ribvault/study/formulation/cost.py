@@ -23,9 +23,9 @@ class TotalCost(Response):
         prices, work = self.prices, self.work
         parts = {
             "material": prices.per_mass * float(structure.mass @ structure.areas) / self.mass_unit,
-            "length": prices.per_length * work.length(structure.nodes),
-            "pieces": prices.per_piece * work.pieces,
-            "joints": prices.per_joint * work.joints,
+            "length": prices.of_work(length=work.length(structure.nodes)),
+            "pieces": prices.of_work(pieces=work.pieces),
+            "joints": prices.of_work(joints=work.joints),
         }
         return {"total": sum(parts.values()), **parts}
 
@@ -38,5 +38,5 @@ class TotalCost(Response):
         into.add_areas(per_mass * structure.mass)
         into.mass += per_mass * structure.areas
         spans = structure.nodes[roots[:, 1]] - structure.nodes[roots[:, 0]]
-        pulls = weights[0] * self.prices.per_length * spans / np.linalg.norm(spans, axis=1, keepdims=True)
+        pulls = weights[0] * self.prices.of_work(length=1.0) * spans / np.linalg.norm(spans, axis=1, keepdims=True)
         np.add.at(into.nodes, roots, np.stack([-pulls, pulls], axis=1))
