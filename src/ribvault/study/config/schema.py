@@ -36,9 +36,6 @@ class Study(StudyTables):
             raise ValueError(fault)
         return self
 
-    def named_files(self) -> dict[str, str]:
-        return super().named_files() | (self.stiffeners.stock_files if self.stiffeners else {})
-
     @property
     def attachments(self) -> Mapping[str, bytes]:
         """Returns the content of each of `named_files`, by its key. It travels to checkpoints and workers."""

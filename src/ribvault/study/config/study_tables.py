@@ -170,4 +170,4 @@ class StudyTables(ConditionTables):
             f"loads.{index}.pressure_field": path
             for index, load in enumerate(self.loads)
             if (path := load.model_dump().get("pressure_field"))
-        }
+        } | (self.stiffeners.stock_files if self.stiffeners else {})
