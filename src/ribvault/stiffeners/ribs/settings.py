@@ -28,6 +28,8 @@ class SearchSettings:
     net_cells: tuple[int, ...] = (12, 10, 8)  # across the skin
     net_cells_with_modes: tuple[int, ...] = (10, 8)  # each step of which costs several times as much
     elements_across_cell: int = 3
+    pruning: tuple[float, ...] = (0.12, 0.3)  # the shares of the ribs' cost that are dropped on trial
+    rounds_of_pruning: int = 4
 
     # The rounds in which ribs slide.
     most_rounds: int = 5
@@ -43,7 +45,7 @@ class SearchSettings:
     mesh_noise: float = 0.04  # of a limit's usage, between the search's mesh and the check
     most_finalists: int = 6
     checks: int = 3  # on finer meshes, of one finalist
-    net_cells_with_stock: tuple[int, ...] = (8,)
+    net_cells_with_stock: tuple[int, int] = (4, 10)  # the fewest and the most; the best pattern's spacing decides
     rounds_with_stock: int = 2
 
     # The steps of one trial.

@@ -2,7 +2,7 @@
 
 from collections.abc import Generator, Iterable, Mapping
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from ribvault.stiffeners.ribs.model.context import RibContext
 from ribvault.stiffeners.ribs.search.descent import Trial
 from ribvault.stiffeners.ribs.search.state import Candidate, Scope
 from ribvault.stiffeners.ribs.seeds.patterns import WEAVES, Pattern, Weave
+
+_SPAN = 3.5  # of small ribs between their girders, in their spacing
 
 Value = TypeVar("Value")
 Steps = Generator[list[Trial], list[Candidate], Value]
@@ -31,7 +33,7 @@ def _by_promise(candidates: Iterable[Candidate]) -> list[Candidate]:
 def first_patterns(context: RibContext, earlier: Candidate | None) -> list[Pattern]:
     """Returns one pattern of each weave that the study allows, or the pattern of a similar study."""
     if earlier and earlier.pattern:
-        return [context.symmetric(earlier.pattern)]
+        return [context.symmetric(replace(earlier.pattern, graded=False))]
     seeds = [_seed(context, weave) for kind, own in WEAVES.items() if context.layout in (kind, "free") for weave in own]
     if context.free_edges:
         seeds += [replace(seed, edged=True) for seed in seeds if any(k * m == 0 for k, m in seed.families)]
@@ -44,6 +46,19 @@ def shaped(context: RibContext, seeds: list[Pattern], like: Candidate | None) ->
         plain = next((seed for seed in seeds if seed.weave == "square"), seeds[0])
         (like,) = yield [Trial(plain, like, Scope.FAMILIES, moves_shape=True)]
     return like
+
+
+def prune(context: RibContext, best: Candidate, rival: float, **options: Any) -> Steps[Candidate]:
+    """Drops the idlest ribs, a few or many at a time, while that pays. Gradients cannot see the work that it saves."""
+    settings = context.settings
+    for _ in range(settings.rounds_of_pruning if context.study.cost or context.profile.stock else 0):
+        if len(best.layout) < 2 or not _promise(best) < rival + 2 * settings.promising:
+            break
+        found = yield [Trial(best.layout, best, Scope.RIBS, pruning=share, **options) for share in settings.pruning]
+        if not _promise(better := _by_promise(found)[0]) < _promise(best) - settings.least_gain:
+            break
+        best = better
+    return best
 
 
 def _seed(context: RibContext, weave: Weave) -> Pattern:
@@ -73,6 +88,32 @@ class Climber:
         found = [each for each in _by_promise(self.tried) if each.pattern]
         near = [each.pattern for each in found if _promise(each) < _promise(found[0]) + 2 * self._settings.promising]
         return list({pattern.weave: pattern for pattern in reversed(near) if pattern}.values())
+
+    def try_tiers(self) -> Steps[None]:
+        """Tries the spacing of the best stringers each way, on a few girders."""
+        stringers = [each for each in _by_promise(self.tried) if each.pattern and len(each.pattern.families) == 1]
+        if not (stringers and stringers[0].pattern and self._context.layout in ("free", "grid")):
+            return
+        extent, spacing = self._context.chart.extent, stringers[0].pattern.spacing(self._context.chart)
+        (along, across), (long, wide) = (
+            np.round(extent / (span * spacing)).astype(int).tolist() for span in (1, _SPAN)
+        )
+        grids = [Pattern("square", (1, 1)).with_counts(*counts) for counts in ((along, wide), (long, across))]
+        to_beat = _promise(_by_promise(self.tried)[0]) + self._settings.promising
+        best = yield from self._best_among([self._context.symmetric(grid) for grid in grids], stringers[0])
+        if _promise(best) < to_beat:
+            yield from self._climbed(best)
+
+    def graded(self) -> Steps[list[Candidate]]:
+        """Grades the best patterns that run square to the skin, and climbs the counts of one that gains by it."""
+        tried = [self._tried[pattern] for pattern in self.leaders() if pattern.is_square]
+        found = []
+        for even in _by_promise(tried)[:2]:
+            assert even.pattern
+            found.append((yield from self._best_among([replace(even.pattern, graded=True, shifted=False)], even)))
+        to_beat = _promise(_by_promise(self.tried)[0]) + self._settings.promising / 2
+        promising = [each for each in _by_promise(found)[:1] if _promise(each) < to_beat]
+        return [(yield from self._climbed(promising[0], np.sqrt(self._settings.first_factor)))] if promising else []
 
     def try_neighbours(self) -> Steps[None]:
         """Tries the next count each way from every pattern whose promise beats the best merit, and from those again."""
@@ -127,12 +168,14 @@ class Climber:
             best = yield from self._best_among([best.pattern, *variants[: 1 + bool(self._context.free_edges)]], best)
         return best
 
-    def _climbed(self, best: Candidate) -> Steps[Candidate]:
+    def _climbed(self, best: Candidate, first_factor: float = 0.0) -> Steps[Candidate]:
         assert best.pattern
         # A square grid's two counts vary apart. Those of an oblique weave vary together, and then its angle does.
         used = np.any(best.pattern.families, axis=0).tolist()
         ways = [way for way, is_used in zip([(1, 0), (0, 1)], used) if is_used]
-        factors = dict.fromkeys(ways if best.pattern.is_square else [(1, 1)], self._settings.first_factor)
+        factors = dict.fromkeys(
+            ways if best.pattern.is_square else [(1, 1)], first_factor or self._settings.first_factor
+        )
         for stringers in (each for each in self._climbed_stringers if best.pattern.weave == "square"):
             factors[int(stringers == "across"), int(stringers == "along")] = np.sqrt(
                 np.sqrt(self._settings.first_factor)

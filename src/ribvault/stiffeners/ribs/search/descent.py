@@ -21,11 +21,14 @@ from ribvault.study.formulation.problem import DesignEvaluation, Problem
 from ribvault.study.stepping.progress import Progress
 from ribvault.study.stepping.step import analyse_next, first_progress, stepped
 
+ALL_SIZES = np.ones((1, 4))  # one variable scales the whole section of a group of ribs
+
 _STAGE = 2  # whose p-norms are smooth enough for a few long steps
 _HOLDING_BACK = (0.5, 0.0, 0.0, 0.0, 0.0)  # factors on the slide of ribs that crowd each other, one try after another
 # What breaking or sparing 1% of a limit is worth, in per cent of the objective, whatever the optimiser's multiplier is.
 _LEAST_PRICE, _HIGHEST_PRICE, _MOST_CREDIT = 0.5, 4.0, 1.0
 _CREDITED_SLACK = 0.05
+_GRADED = 0.7  # the width of a graded pattern's narrow bays, over the mean
 _FAR_OUT = 0.05  # a violation beyond which the price grows
 
 
@@ -39,6 +42,7 @@ class Trial:
     checks: int = 0  # how often it may be checked on finer meshes; with any, it runs on the study's mesh
     calibration: Mapping[str, float] = field(default_factory=dict)  # see `Candidate`
     rival: float = np.inf  # the merit that it must beat to be of use
+    pruning: float = 0.0  # the share of the ribs' cost that is dropped first
 
     @property
     def origin(self) -> Pattern | GroundNet | None:
@@ -48,6 +52,8 @@ class Trial:
 
 
 def _bay_of(context: RibContext, trial: Trial, layout: Layout) -> float:
+    if isinstance(trial.origin, Pattern) and trial.origin.graded:
+        return _GRADED * trial.origin.spacing(context.chart)
     if isinstance(trial.start, Pattern):
         return trial.start.spacing(context.chart)
     return widest_bay(layout, context.meshes.first)

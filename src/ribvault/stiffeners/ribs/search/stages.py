@@ -6,14 +6,15 @@ again.
 
     1. With a free shape, a plain grid is sized together with the shape, on which the other layouts are then compared.
     2. Each regular weave is tried at a likely spacing, and the counts of the best ones are changed while that pays.
-    3. For a free layout, ground structures on several nets compete with the best regular layout. The two best have
-       their paths, heights and gauges optimised with the shape, on meshes that are made anew as the ribs move.
+    3. For a free layout, ground structures on several nets compete with the best pattern, whose spacing may be
+       graded. Where work has a price, idle ribs are dropped. The two best have their paths, heights and gauges
+       optimised with the shape, on meshes that are made anew as the ribs move.
 """
 
 import math
 
 from ribvault.stiffeners.ribs.model.context import RibContext
-from ribvault.stiffeners.ribs.search.climbing import Climber, Steps, first_patterns, ranked, shaped
+from ribvault.stiffeners.ribs.search.climbing import Climber, Steps, first_patterns, prune, ranked, shaped
 from ribvault.stiffeners.ribs.search.descent import Trial
 from ribvault.stiffeners.ribs.search.state import Candidate, GroundNet, Scope
 from ribvault.stiffeners.ribs.search.stock_stages import stock_search
@@ -29,14 +30,19 @@ def search(context: RibContext, earlier: Candidate | None = None) -> Steps[None]
         return
     seeds = first_patterns(context, earlier)
     like = yield from shaped(context, seeds, earlier)
-    regular = yield from Climber(context, like, {}).best_of(seeds)
+    climber = Climber(context, like, {})
+    regular = yield from climber.best_of(seeds)
     if context.layout != "free":
         return
     cells = context.settings.net_cells_with_modes if context.has_modes else context.settings.net_cells
     starts = [Trial(GroundNet(count), regular if regular.layout else like, Scope.RIBS) for count in cells]
     if regular.layout:
-        starts.append(Trial(regular.layout, regular, Scope.RIBS))
+        best = ranked([regular, *(yield from climber.graded())])[0]
+        starts.append(Trial(best.layout, best, Scope.RIBS))
     found = ranked((yield starts))
+    for index, candidate in enumerate(found[:2]):
+        found[index] = yield from prune(context, candidate, found[0].merit)
+    found = ranked(found)
     yield from _refine(context, [candidate for candidate in found[:2] if candidate.layout])
 
 

@@ -20,9 +20,10 @@ from ribvault.stiffeners.ribs.model.skin_mesh import SkinMesh
 from ribvault.stiffeners.ribs.profile import Profile
 from ribvault.stiffeners.ribs.seeds.beams import BareSkin, Respond
 from ribvault.stiffeners.ribs.seeds.drawing import drawn_from
+from ribvault.stiffeners.ribs.seeds.grading import Demand
 from ribvault.stiffeners.ribs.seeds.ground_structure import GroundStructure, member_sizes
 from ribvault.stiffeners.ribs.seeds.net import lay_net
-from ribvault.stiffeners.ribs.seeds.patterns import Pattern, pattern_paths
+from ribvault.stiffeners.ribs.seeds.patterns import Pattern, is_uneven, pattern_paths
 from ribvault.study.config.goal_tables import OUTLAYS
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
 from ribvault.study.formulation.constraints import case_weights
@@ -30,21 +31,29 @@ from ribvault.study.model.fe_model import FEModel
 from ribvault.study.model.solution import Solution
 
 _FIRST_AREA = 0.6  # of a slender rib's, where nothing better is known
+_LONG_BAY = 1.7  # its length over its width
 _MODES = 6
 _MODE_POWER = 8  # of the p-norm over the modes
 _STATICS_BESIDE_MODES = 0.25  # the weight of the strain energy in a study that limits only modes
 
 
-def pattern_layout(context: RibContext, pattern: Pattern, design: Array, like: Layout) -> Layout:
-    """Returns no ribs if the pattern lacks an imposed symmetry. Sizes follow the volume, or `like`."""
+def pattern_layout(
+    context: RibContext, pattern: Pattern, design: Array, like: Layout, demand: Demand | None = None
+) -> Layout:
+    """Sizes follow the volume, or `like`. There are no ribs if an imposed symmetry is lacking, or grading is idle."""
+    if demand and not is_uneven(pattern, context.chart, demand):
+        return Layout()
     skin, profile, spacing = context.first_skin, context.profile, pattern.spacing(context.chart)
-    paths = pattern_paths(pattern, skin, context.charts, context.free_edges)
+    paths = pattern_paths(pattern, skin, context.charts, context.free_edges, demand)
     if context.skin.symmetry.imposed and not is_symmetric(
         [path for _, path in paths], context.isometries, skin.element_size
     ):
         return Layout()
     ribs = [replace(Rib.even(path, profile.section, np.zeros(4)), family=family) for family, path in paths]
-    crowded, shortest = max(profile.gap, context.settings.crowded * spacing), context.settings.shortest * spacing
+    crowded, shortest = (
+        max(profile.gap, context.settings.crowded * spacing / (3 if demand else 1)),
+        context.settings.shortest * spacing,
+    )
     layout = profile.process.buildable([*_drawn_like(context, like), *ribs], context.footing(design), crowded, shortest)
     drawn, own = layout.drawn, layout[len(context.drawn) :]
     if not own:
@@ -59,6 +68,8 @@ def pattern_layout(context: RibContext, pattern: Pattern, design: Array, like: L
     else:
         usual = Rib.even(own[0].path, profile.section, member_sizes(np.array([area]), profile, penalty=1.0)[:, 0])
     earlier = {} if context.volume is not None else {rib.family: rib for rib in reversed(like) if not rib.drawn}
+    if profile.stock and len(earlier) < 2:
+        earlier |= _two_tiers(context, pattern, own[0], next(iter(earlier.values()), usual))
 
     def sized(rib: Rib) -> Rib:
         model = earlier.get(rib.family, next(iter(earlier.values()), usual))
@@ -66,6 +77,16 @@ def pattern_layout(context: RibContext, pattern: Pattern, design: Array, like: L
         return replace(even, family=rib.family, plane=rib.plane)
 
     return Layout([*drawn, *map(sized, own)])
+
+
+def _two_tiers(context: RibContext, pattern: Pattern, rib: Rib, usual: Rib) -> dict[int, Rib]:
+    """A grid whose bays are long starts as small ribs through deep girders. Steps from equal bars would not find it."""
+    along, across = context.chart.extent / pattern.counts
+    if pattern.weave != "square" or max(along, across) < _LONG_BAY * min(along, across):
+        return {}
+    stock, height = context.profile.stock, usual.heights.max()
+    girder, small = (min(stock, key=lambda bar: abs(np.log(bar.height / (share * height)))) for share in (1.6, 0.6))
+    return {int(along > across): rib.made_of(girder), int(along <= across): rib.made_of(small)}
 
 
 def _drawn_like(context: RibContext, like: Layout) -> Layout:

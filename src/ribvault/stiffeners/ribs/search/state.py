@@ -95,7 +95,7 @@ class SearchState:
 
     @property
     def best_regular(self) -> Candidate | None:
-        regular = (each for each in self.trials if each.pattern and np.isfinite(each.merit))
+        regular = (each for each in self.trials if each.pattern and not each.pattern.graded and np.isfinite(each.merit))
         return min(regular, key=lambda each: (not each.is_checked, each.merit), default=None)
 
     def slimmed(self) -> "SearchState":

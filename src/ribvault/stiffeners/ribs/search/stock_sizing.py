@@ -11,23 +11,16 @@ from typing import Any
 import numpy as np
 
 from ribvault.arrays import Array, Indices, Mask
-from ribvault.cad.geometry.graph import group_numbers
-from ribvault.checks.corrections import CHECKS
-from ribvault.checks.delivery import Delivery
-from ribvault.checks.evaluation import AnalysedDesign
 from ribvault.optim.subproblems.selection import Selection
-from ribvault.stiffeners.ribs.layout.images import image_pairs
 from ribvault.stiffeners.ribs.layout.layout import Layout
-from ribvault.stiffeners.ribs.layout.spacing import Samples
 from ribvault.stiffeners.ribs.model.context import RibContext
-from ribvault.stiffeners.ribs.model.drawn import HIGHEST_IN_RADII
 from ribvault.stiffeners.ribs.model.problem import RibbedProblem
+from ribvault.stiffeners.ribs.search.stock_check import checked_usages
+from ribvault.stiffeners.ribs.search.stock_groups import bars_that_fit
 from ribvault.stiffeners.ribs.search.stock_model import Options
-from ribvault.stiffeners.ribs.stock.bars import StockBar
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
 from ribvault.study.formulation.constraints import HOLDS
 from ribvault.study.formulation.zones import ZoneLimit
-from ribvault.study.model.fe_model import FEModel
 
 _MOST_SKIN_GROUPS = 24  # more thicknesses than these are left to the optimiser that finishes the design
 _FINE_GAUGE = 0.01  # the step between the thicknesses that stand for a continuous range
@@ -69,38 +62,6 @@ def is_all_chosen(context: RibContext) -> bool:
     return all(block is variables.sizes and block.count <= _MOST_SKIN_GROUPS for block in others)
 
 
-def groups_of(context: RibContext, layout: Layout, by_family: bool) -> Indices:
-    """Numbers the sets of ribs that have one section: a pattern's families, or else each rib with its images."""
-    if by_family:
-        keys = [rib.family if rib.family >= 0 else -1 - index for index, rib in enumerate(layout)]
-        return np.unique(keys, return_inverse=True)[1]
-    pairs = image_pairs(layout.paths, context.isometries, context.first_skin.element_size / 2)
-    return group_numbers(
-        len(layout), [(k, image) for k, image, _ in pairs if not (layout[k].drawn or layout[image].drawn)]
-    )
-
-
-def _bars_that_fit(context: RibContext, layout: Layout, groups: Indices) -> list[list[StockBar]]:
-    """Returns each group's bars that keep the gap to its neighbours, and fit into the skin's curvature."""
-    profile, first = context.profile, context.meshes.first
-    widest = max(profile.gap_of(bar.sizes) for bar in profile.stock)
-    samples = Samples(layout.paths, min(first.skin.element_size, profile.gap) / 2)
-    pairs, room, radii = samples.abreast(widest), np.full(groups.max() + 1, np.inf), np.full(groups.max() + 1, np.inf)
-    distances = np.linalg.norm(np.diff(samples.points[pairs], axis=1), axis=-1)
-    np.minimum.at(room, groups[samples.owner[pairs]], distances)
-    np.minimum.at(radii, groups[samples.owner], first.radii[first.skin.locator.locate(samples.points).elements])
-    narrowest = min(profile.stock, key=lambda bar: (bar.height, profile.gap_of(bar.sizes)))
-    return [
-        [
-            bar
-            for bar in profile.stock
-            if profile.gap_of(bar.sizes) <= 1.001 * gap and bar.height <= HIGHEST_IN_RADII * radius
-        ]
-        or [narrowest]
-        for gap, radius in zip(room, radii)
-    ]
-
-
 class StockSizing:
     def __init__(
         self,
@@ -121,7 +82,7 @@ class StockSizing:
             gauges = np.linspace(sizes.lower[0], sizes.upper[0], steps + 1) if sizes.choices is None else sizes.choices
         self._of_gauges = self._skin.of_sizes if len(gauges) else slice(0)
         firsts = [layout[index] for index in np.unique(groups, return_index=True)[1]]
-        fitting = _bars_that_fit(context, layout, groups)
+        fitting = bars_that_fit(context, layout, groups)
         bars = [[rib.bar] if rib.bar and rib.fixed_thickness else own for rib, own in zip(firsts, fitting)]
         self.options = Options(
             bars, gauges, len(design[self._of_gauges]), len(profile.sides), context.table.max_sections
@@ -262,39 +223,18 @@ class StockSizing:
         ]
         return max(of_modes, default=0.0)
 
-    def _to_check(self, fe_model: FEModel, point: Point) -> FEModel:
-        """Leaves out the modes that decide nothing. They are most of a check's work."""
-        study = fe_model.study
-        update: dict[str, object] = {
-            "analysis": study.analysis.model_copy(update={"frequencies": 0, "buckling_modes": 0})
-        }
-        if point.has_modes and self.buckling_usage(point) < _WORTH_REFINING and not study.limits.collapse:
-            update["limits"] = study.limits.model_copy(update={"buckling": 0.0})
-        return FEModel(study.model_copy(update=update), fe_model.model, fe_model.mesh, fe_model.geometry)
-
     def check(self, point: Point) -> dict[str, Any]:
         """Checks a choice on finer meshes, and takes each row's factor from that. Returns the design's figures."""
         ribbed, x = self._problem_of(point.choice)
-        problem, zones = ribbed.problem, self._zones(ribbed)
-        design = problem.variables.design(x)
-        state = AnalysedDesign(self._to_check(problem.fe_model, point), design.nodes, design.fields)
-        delivery = Delivery(state, problem.shaped_cad(x))
-        self.analyses += 2
-        findings = {finding.limit: finding for check in CHECKS for finding in check(delivery)}
-        limits = {limit.name: limit for limit in state.limits}
+        may_buckle = not point.has_modes or self.buckling_usage(point) > _WORTH_REFINING
+        by_element, figures = checked_usages(ribbed, x, may_buckle)
+        zones = self._zones(ribbed)
         for (name, zone), seen in zip(point.keys, point.usages):
-            limit, usages = limits.get(name.removesuffix(" of ribs")), []
-            if limit and not limit.is_estimate:
-                by_element = limit.is_on_stress and limit.usage_by_element(state.solution)[zones == zone].max()
-                usages.append(by_element or limit.usage(state.solution) * (not limit.is_on_stress))
-            if limit and (found := findings.get(limit.name)):
-                usages.append(
-                    (found.usage if found.by_element is None else found.by_element[zones == zone].max()) / found.most
-                )
-            self._own_factors[name, zone] = float(max(usages) / seen) if usages and seen > 0 else 1.0
-        figures = state.figures()
-        kept = {key: figures[key] for key in ("mass", "cost", "max_stress", "max_displacement") if key in figures}
-        return kept | {"stiffeners": ribbed.figures(x, state.structure)}
+            found = by_element.get(name.removesuffix(" of ribs"))
+            if found is not None and seen > 0:
+                self._own_factors[name, zone] = float(found[(zones == zone) | (zone < 0)].max() / seen)
+        self.analyses += 2
+        return figures
 
 
 def by_kind(point: Point, usages: Array) -> dict[str, float]:

@@ -5,8 +5,8 @@
 2. The two best are sized again on the study's mesh, and checked on finer ones. If that shows that the search's own
    meshes are far off, the climb is repeated with their figures corrected.
 3. Further finalists are checked for as long as one could win. That gives the best regular design.
-4. For a free layout, ribs get their own sections, slide, or come from ground structures. Those finalists must beat
-   the regular design in the same check.
+4. For a free layout, ribs are graded, get their own sections, slide, or come from a ground structure, and idle ones
+   are dropped. Those finalists must beat the regular design in the same check.
 """
 
 from collections.abc import Iterable, Mapping
@@ -15,9 +15,10 @@ from dataclasses import replace
 import numpy as np
 
 from ribvault.stiffeners.ribs.model.context import RibContext
-from ribvault.stiffeners.ribs.search.climbing import Climber, Steps, first_patterns, ranked, shaped
+from ribvault.stiffeners.ribs.search.climbing import Climber, Steps, first_patterns, prune, ranked, shaped
 from ribvault.stiffeners.ribs.search.descent import Trial
 from ribvault.stiffeners.ribs.search.state import Candidate, GroundNet, Scope
+from ribvault.stiffeners.ribs.seeds.patterns import Pattern
 
 _NEAR_LIMIT = 0.7  # a usage
 
@@ -33,6 +34,7 @@ def stock_search(context: RibContext, earlier: Candidate | None) -> Steps[None]:
     like = yield from shaped(context, seeds, earlier)
     climber = Climber(context, like, {})
     yield from climber.best_of(seeds)
+    yield from climber.try_tiers()
     yield from climber.try_neighbours()
     checked = yield from _finalists(context, climber.tried, np.inf, most=2)
     calibration = _mean_calibration(checked)
@@ -43,7 +45,7 @@ def stock_search(context: RibContext, earlier: Candidate | None) -> Steps[None]:
     others = [each for each in climber.tried if each.origin not in {done.origin for done in checked}]
     best = ranked([*checked, *(yield from _finalists(context, others, _least_merit(checked)))])[:1]
     if context.layout == "free" and best:
-        free = yield from _free_layouts(context, best[0], climber.tried, calibration | _mean_calibration(best))
+        free = yield from _free_layouts(context, best[0], climber, calibration | _mean_calibration(best))
         yield from _finalists(context, free, best[0].merit - settings.least_gain)
 
 
@@ -84,14 +86,23 @@ def _finalists(
 
 
 def _free_layouts(
-    context: RibContext, regular: Candidate, tried: list[Candidate], calibration: Mapping[str, float]
+    context: RibContext, regular: Candidate, climber: Climber, calibration: Mapping[str, float]
 ) -> Steps[list[Candidate]]:
     settings, moves_shape = context.settings, bool(context.study.shape)
-    starts = [Trial(regular.layout, regular, Scope.RIBS)]
-    starts += [Trial(GroundNet(cells), regular, Scope.RIBS) for cells in settings.net_cells_with_stock]
+    graded = yield from climber.graded()
+    starts = [Trial(each.layout, each, Scope.RIBS) for each in (regular, *graded)]
+    spacing = regular.pattern.spacing(context.chart) if regular.pattern else np.inf
+    cells = int(np.clip(round(context.first_skin.span / spacing), *settings.net_cells_with_stock))
+    starts.append(Trial(GroundNet(cells), regular, Scope.RIBS))
     found = yield [replace(trial, calibration=calibration, rival=regular.merit) for trial in starts]
+    for candidate in sorted(found, key=lambda each: each.promise)[:2]:
+        if not (isinstance(candidate.origin, Pattern) and len(candidate.origin.families) == 1):  # those were counted
+            rival = min(each.promise for each in found)
+            found.append((yield from prune(context, candidate, rival, calibration=calibration)))
     # A pattern that just fails on cheaper sizes may hold once its ribs have moved.
-    moving = sorted((each for each in (*found, *tried) if each.layout), key=lambda each: each.promise)[:2]
+    by_origin = {each.origin: each for each in sorted((*found, *climber.tried), key=lambda each: -each.promise)}
+    moving = sorted((each for each in by_origin.values() if each.layout), key=lambda each: each.promise)[:2]
+    found = list(dict.fromkeys([*found, *(each for each in climber.tried if each.pattern and each.pattern.graded)]))
     for _ in range(settings.rounds_with_stock):
         after = yield [Trial(each.layout, each, Scope.PATHS, moves_shape, calibration=calibration) for each in moving]
         found += after

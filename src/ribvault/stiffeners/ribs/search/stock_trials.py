@@ -9,13 +9,12 @@ from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.model.context import RibContext
 from ribvault.stiffeners.ribs.model.finishing import final_cutout, final_problem
 from ribvault.stiffeners.ribs.model.problem import RibbedProblem
-from ribvault.stiffeners.ribs.search.descent import Trial, descended, trial_cutout, trial_problem
+from ribvault.stiffeners.ribs.search.descent import ALL_SIZES, Trial, descended, trial_cutout, trial_problem
 from ribvault.stiffeners.ribs.search.state import Candidate, Scope
+from ribvault.stiffeners.ribs.search.stock_groups import groups_of
 from ribvault.stiffeners.ribs.search.stock_model import PROBES
-from ribvault.stiffeners.ribs.search.stock_sizing import Point, StockSizing, by_kind, groups_of, merit_of
+from ribvault.stiffeners.ribs.search.stock_sizing import Point, StockSizing, by_kind, merit_of
 from ribvault.study.formulation.constraints import HOLDS
-
-_ALL_SIZES = np.ones((1, 4))  # one variable scales the whole section, while the shape or the paths are optimised
 
 
 def stock_trial(context: RibContext, trial: Trial, layout: Layout, design: Array) -> Candidate:
@@ -26,7 +25,7 @@ def stock_trial(context: RibContext, trial: Trial, layout: Layout, design: Array
     found = Candidate(layout, design) if trial.scope == Scope.PATHS else _sized(context, trial, layout, design)
     groups = groups_of(context, found.layout, trial.scope == Scope.FAMILIES)
     grouped = Layout(replace(rib, family=int(group)) for rib, group in zip(found.layout, groups))
-    moved = descended(context, trial, grouped, found.design, _ALL_SIZES)
+    moved = descended(context, trial, grouped, found.design, ALL_SIZES)
     sized = _sized(context, trial, moved.layout, moved.design) if moved.layout else moved
     return replace(sized, analyses=found.analyses + moved.analyses + sized.analyses)
 

@@ -9,6 +9,7 @@ from ribvault.stiffeners.ribs.errors import LayoutError
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.model.context import RibContext
 from ribvault.stiffeners.ribs.search.descent import Trial, descended
+from ribvault.stiffeners.ribs.search.revisions import demand_in, pruned
 from ribvault.stiffeners.ribs.search.starts import ground_structure_layout, pattern_layout
 from ribvault.stiffeners.ribs.search.state import Candidate, GroundNet, Scope
 from ribvault.stiffeners.ribs.search.stock_trials import stock_trial
@@ -19,11 +20,12 @@ def run_trial(context: RibContext, trial: Trial) -> Candidate:
     design, like = (trial.like.design, trial.like.layout) if trial.like else (context.start_design(), Layout())
     try:
         if isinstance(trial.start, Pattern):
-            layout = pattern_layout(context, trial.start, design, like)
+            demand = demand_in(context, trial.like) if trial.start.graded and trial.like else None
+            layout = pattern_layout(context, trial.start, design, like, demand)
         elif isinstance(trial.start, GroundNet):
             layout = ground_structure_layout(context, trial.start.cells, design, like)
         else:
-            layout = trial.start
+            layout = pruned(context, trial.like, trial.pruning) if trial.pruning and trial.like else trial.start
         size = stock_trial if context.profile.stock else _plate_trial
         found = size(context, trial, layout, design) if layout else Candidate(layout, design)
     except (AnalysisError, LayoutError):

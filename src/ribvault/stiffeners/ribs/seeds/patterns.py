@@ -11,6 +11,7 @@ from ribvault.stiffeners.ribs.layout.contours import contour
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.layout.skin import Skin
 from ribvault.stiffeners.ribs.seeds.charts import Chart
+from ribvault.stiffeners.ribs.seeds.grading import Demand
 
 Weave = Literal["along", "across", "skew", "counter-skew", "square", "diagonal", "isogrid along", "isogrid across"]
 
@@ -31,7 +32,7 @@ WEAVES: dict[str, tuple[Weave, ...]] = {
     "grid": ("square", "diagonal"),
     "isogrid": ("isogrid along", "isogrid across"),
 }
-_ON_BORDER = 0.03  # of a bay
+_ON_BORDER, _UNEVEN = 0.03, 0.2  # of a bay
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class Pattern:
     counts: tuple[int, int]  # of bays, along and across the largest panel
     shifted: bool = False  # by half a bay
     edged: bool = False  # with ribs on the free edges that a family runs along
+    graded: bool = False  # its bays are narrower where the skin works harder. Such a layout is not regular
 
     @classmethod
     def spaced(cls, weave: Weave, chart: Chart, spacing: float) -> "Pattern":
@@ -70,11 +72,12 @@ class Pattern:
 
     def __str__(self) -> str:
         counts = " by ".join(str(count) for count, used in zip(self.counts, np.any(self.families, axis=0)) if used)
-        return f"{self.weave}, {counts} bays" + ", shifted" * self.shifted + ", with edge ribs" * self.edged
+        variants = {"shifted": self.shifted, "with edge ribs": self.edged, "graded": self.graded}
+        return ", ".join([self.weave, f"{counts} bays", *(name for name, applies in variants.items() if applies)])
 
 
 def pattern_paths(
-    pattern: Pattern, skin: Skin, charts: list[Chart], free_edges: list[Polyline]
+    pattern: Pattern, skin: Skin, charts: list[Chart], free_edges: list[Polyline], demand: Demand | None = None
 ) -> list[tuple[int, Polyline]]:
     """Each path after its family. Where ribs crowd each other, as towards a pole, those that come first should stay."""
     ranked: list[tuple[float, int, Polyline]] = []
@@ -86,7 +89,11 @@ def pattern_paths(
             shift = 0.5 * (pattern.shifted and (oblique or pattern.is_square))
             values = chart.coordinates @ (counts * multiples) + shift
             period = int(abs(counts[1] * multiples[1])) if chart.periodic else 0
-            ranked += [(-_rank(level), family, path) for level, path in _level_lines(chart, values, period)]
+            lines = _level_lines(chart, values, period)
+            if demand and not period:
+                axis = int(np.argmax(multiples))
+                lines = _lines_at(chart, axis, demand.places(chart, axis, family, int(counts[axis])))
+            ranked += [(-_rank(level), family, path) for level, path in lines]
             if pattern.edged:
                 edges = (edge for edge in free_edges if _runs_along(edge, chart, values, skin.element_size))
                 ranked += [(-np.inf, family, edge) for edge in edges]
@@ -109,6 +116,22 @@ def _level_lines(chart: Chart, values: Array, period: int) -> Iterator[tuple[int
         if period:
             offsets -= period * np.round(offsets.mean(axis=1, keepdims=True) / period)
         yield from ((level, path) for path in contour(chart.points, chart.triangles, offsets))
+
+
+def _lines_at(chart: Chart, axis: int, places: Array) -> Iterator[tuple[int, Polyline]]:
+    for level, place in enumerate(places, start=1):
+        offsets = chart.coordinates[..., axis] - place - 1e-7
+        yield from ((level, path) for path in contour(chart.points, chart.triangles, offsets))
+
+
+def is_uneven(pattern: Pattern, chart: Chart, demand: Demand) -> bool:
+    """Whether grading would move a rib by a notable part of a bay."""
+    axes = [int(np.argmax(multiples)) for multiples in pattern.families]
+    for axis in (axis for axis in axes if not (chart.periodic and axis)):
+        count = pattern.counts[axis]
+        if np.abs(count * demand.places(chart, axis, 1 - axis, count) - np.arange(1, count)).max() > _UNEVEN:
+            return True
+    return False
 
 
 def _runs_along(edge: Polyline, chart: Chart, values: Array, element_size: float) -> bool:
