@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapes
 from meshes import lattice, uniform
-from modelling import LENGTH, ROOT, STEEL, THICKNESS, TIP, WIDTH, Analysed, strip
+from modelling import CLAMP, LENGTH, ROOT, STEEL, THICKNESS, TIP, WIDTH, Analysed, strip
 from pydantic import ValidationError
 
 from ribvault.fem.blocks.shell import Shell
@@ -32,7 +32,10 @@ def followed(analysed):
 
 def pulled(force=SQUASH, material=MILD, **tables):
     loads = [{"at": TIP, "force": [force, 0, 0]}]
-    return strip(**{"mesh": {"divisions": [20, 2]}, "material": material, "loads": loads} | tables)
+    supports = [{"at": ROOT, "fix": ["x", "z", "ry"]}, {"at": {"point": [0, 0, 0]}, "fix": ["y"]}]
+    return strip(
+        **{"mesh": {"divisions": [20, 2]}, "material": material, "loads": loads, "supports": supports} | tables
+    )
 
 
 @pytest.mark.parametrize("curve", CURVES.values(), ids=CURVES)
@@ -91,15 +94,14 @@ def test_the_weaker_region_sets_the_load():
 
 def test_a_strip_carries_its_plastic_moment():
     loads = [{"at": TIP, "moment": [0, PLASTIC_MOMENT / 2, 0]}]
-    supports = [{"at": ROOT, "fix": ["x", "z", "ry"]}, {"at": {"point": [0, 0, 0]}, "fix": ["y"]}]
-    found = followed(pulled(loads=loads, supports=supports, mesh={"divisions": [20, 2]}, nonlinear=LIMIT_LOAD))
+    found = followed(pulled(loads=loads, nonlinear=LIMIT_LOAD))
     assert found["collapse"] == pytest.approx(2, rel=0.01)
     assert found["first_yield"] == pytest.approx(4 / 3, rel=0.02)
 
 
 def test_a_web_carries_its_plastic_moment_in_its_plane():
     loads = [{"at": TIP, "force": [0, YIELD * THICKNESS * WIDTH**2 / 4 / LENGTH, 0]}]
-    found = followed(pulled(loads=loads, mesh={"divisions": [40, 4]}, nonlinear=LIMIT_LOAD))
+    found = followed(pulled(loads=loads, supports=[CLAMP], mesh={"divisions": [40, 4]}, nonlinear=LIMIT_LOAD))
     assert (found["outcome"], found["collapse"]) == ("plateau", pytest.approx(1.04, abs=0.04))
 
 
