@@ -172,6 +172,8 @@ def test_a_leaning_web_lies_in_its_plane_and_stands_on_the_skins_face(made):
         v = np.linspace(surface.FirstVParameter(), surface.LastVParameter(), 9)
         radii += [np.linalg.norm(surface.Value(*uv).Coord()) for uv in lattice(u, v).reshape(-1, 2)]
     assert np.array(radii)[np.array(radii) < 1050] == pytest.approx(1005, abs=0.02)
+    (caption,) = (text.dxf.text for text in made("dome").drawn("stiffeners.dxf", "TEXT") if "FB 120x7" in text.dxf.text)
+    assert "foot bevelled up to 17 deg" in caption  # its sine is 0.3
 
 
 def test_small_ribs_run_through_slots_and_equal_pieces_are_counted_once(made):

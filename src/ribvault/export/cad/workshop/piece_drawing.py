@@ -56,5 +56,7 @@ def _caption(mark: Mark, unit: str) -> str:
     notes = [f"{mark.name}: {len(mark.drawings)} x {mark.section}", f"length {piece.length:.5g} {unit}"]
     notes += [f"{len(piece.slots)} slot{'s' * (len(piece.slots) > 1)}"] * bool(piece.slots)
     notes += [f"{end} end bevelled {angle} deg" for end, angle in zip(("left", "right"), bevels) if angle]
+    lean = round(max(drawing.piece.lean for drawing in mark.drawings))
+    notes += [f"foot bevelled up to {lean} deg"] * bool(lean)
     notes += ["bent in its plane"] * bool(piece.member.rib.bar and not piece.is_straight)
     return ", ".join(notes)

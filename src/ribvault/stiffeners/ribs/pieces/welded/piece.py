@@ -128,5 +128,10 @@ class Piece:
         return self._extent(levels, 0.0, [*self.start.cutters, *self.end.cutters])[1]
 
     @property
+    def lean(self) -> float:
+        """Returns the web's greatest angle from the skin's normal, in degrees. Its foot is bevelled by as much."""
+        return float(np.degrees(np.arcsin(np.abs(self.member.root.lean(self._arcs)).max())))
+
+    @property
     def height(self) -> float:
         return float(self.member.height(self._arcs).max())
