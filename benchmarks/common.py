@@ -104,3 +104,10 @@ def write_cylindrical(path: Path, radius: float, length: float, angle: float) ->
     weights = np.outer([1, np.cos(half), 1], [1, 1])
     surface = Surface(SplineSpace.uniform(3, 2), SplineSpace.uniform(2, 1), points, weights)
     write_geomdl(Model((Face(surface),), "mm", "mm"), path)
+
+
+def write_plate(path: Path, length: float, width: float) -> None:
+    """A flat plate from the origin, with its length along x."""
+    points = np.array([[(x, y, 0.0) for y in (0, width)] for x in (0, length)])
+    surface = Surface(SplineSpace.uniform(2, 1), SplineSpace.uniform(2, 1), points, np.ones((2, 2)))
+    write_geomdl(Model((Face(surface),), "mm", "mm"), path)

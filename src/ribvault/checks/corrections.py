@@ -19,7 +19,7 @@ from ribvault.checks.delivery import Delivery
 from ribvault.checks.evaluation import AnalysedDesign
 from ribvault.checks.fine_check import HOLDS_WHEN_CHECKED
 from ribvault.fem.connectivity import Connectivity
-from ribvault.study.formulation.constraints import Constraint, Corrections
+from ribvault.study.formulation.constraints import Constraint, Corrections, limits_of
 from ribvault.study.formulation.structural_stress import near_details
 from ribvault.study.model.fe_model import FEModel
 from ribvault.study.model.moving.loads import moves
@@ -80,11 +80,13 @@ CHECKS: tuple[Check, ...] = (on_finer_mesh, to_collapse)
 
 
 def first_corrections(fe_model: FEModel, solution: Solution) -> dict[str, Array]:
-    """Takes the corrections from the start design, whose knock-down factor is a far better guess than 1."""
+    """Takes the corrections from the start design, whose true usage is a far better guess than 1."""
     if not fe_model.study.limits.collapse:
         return {}
-    knockdown = follow_paths(fe_model, solution, tell).knockdown
-    return {"collapse": np.array(1 / knockdown)} if knockdown else {}
+    result = follow_paths(fe_model, solution, tell)
+    seen = next(limit for limit in limits_of(fe_model) if limit.is_estimate).usage(solution)
+    has_collapsed = result.cases[result.governing_case].collapse
+    return {"collapse": np.array(result.usage / seen)} if has_collapsed and seen else {}
 
 
 def revised_corrections(

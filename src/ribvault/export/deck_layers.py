@@ -91,6 +91,15 @@ class Layers:
         """Returns the row of each element's highest layer."""
         return np.flatnonzero(np.diff(self.element, append=-1))
 
+    def split(self, elements: Mask, count: int) -> "Layers":
+        """Returns the wall with each layer of these elements divided into so many."""
+        counts = np.where(elements[self.element], count, 1)
+        rows = np.repeat(np.arange(len(counts)), counts)
+        step = (self.thickness / counts)[rows]
+        bottom = self.bottom[rows] + step * (np.arange(len(rows)) - np.searchsorted(rows, rows))
+        own = {name: getattr(self, name)[rows] for name in ("element", "angle", "material")}
+        return replace(self, bottom=bottom, top=bottom + step, **own)
+
     def sections(self) -> tuple[list["Section"], Indices]:
         """Returns the distinct walls, and the index among them of each element that has layers."""
         degrees = np.degrees(self.angle).round(6) + 0.0

@@ -22,11 +22,13 @@ from ribvault.fem.connectivity import Connectivity
 from ribvault.fem.elements.facet import axes
 from ribvault.fem.loads import total_forces
 from ribvault.fem.nonlinear.blocks import present_nodes
+from ribvault.fem.nonlinear.yielding import Yielding
 from ribvault.fem.structure import Block, Structure
 from ribvault.study.config.schema import Study
-from ribvault.study.nonlinear.imperfections import amplitude_in
+from ribvault.study.nonlinear.imperfections import amplitude_in, has_large_deflection
 
 _SHORT_OF_COLLAPSE = 0.9
+_YIELDING_LAYERS = 2  # each has two integration points. An even count gives the exact plastic moment
 
 Kind = TypeVar("Kind", bound=Block)
 
@@ -59,6 +61,8 @@ class DeckModel:
     has_imperfection: bool  # in our own paths; the deck's shell has none
     # The nodes that a point force moves without bound, and our largest displacement elsewhere; None if there are none.
     unbounded: tuple[Indices, float] | None = None
+    yielding: Yielding | None = None  # in a deck that is to find the collapse load; all others are elastic
+    large_deflection: bool = True
 
     @property
     def grid(self) -> Connectivity:
@@ -116,6 +120,9 @@ class DeckModel:
         middles = self.middles + moves[self.grid.sides[0]].mean(axis=1)
         return replace(self, structure=replace(self.structure, nodes=self.nodes + moves), middles=middles)
 
+    def with_yielding(self, yielding: Yielding) -> "DeckModel":
+        return replace(self, yielding=yielding, layers=self.layers.split(yielding.curve >= 0, _YIELDING_LAYERS))
+
     def parts(self, kind: type[Kind]) -> Iterator[tuple[Kind, Indices]]:
         """Lists the parts of one kind, each with its elements' places in arrays such as `expansion`."""
         first = len(self.grid.elements)
@@ -144,7 +151,8 @@ def deck_model(
         with_buckling(replace(_case(state, state.solved, index, expansion), name=name), modes)
         for index, (name, modes) in enumerate(zip_longest(state.displacements, state.buckling))
     ]
-    paths = {path.get("position", case): path for case, path in (paths or {}).items()}
+    large_deflection = has_large_deflection(fe_model.study)
+    paths = {path.get("position", case): path for case, path in (paths or {}).items() if large_deflection}
     return DeckModel(
         name,
         fe_model.geometry.unit,
@@ -162,6 +170,7 @@ def deck_model(
         {case.name: _reach(fe_model.study, paths[case.name]) for case in cases if case.name in paths},
         bool(amplitude_in(fe_model.study)),
         _unbounded(state.solved),
+        large_deflection=large_deflection,
     )
 
 
@@ -174,9 +183,9 @@ def _unbounded(solved: Statics) -> tuple[Indices, float] | None:
 
 
 def _reach(study: Study, path: dict[str, Any]) -> float:
-    """A step under load control must stay short of the collapse."""
+    """An elastic step under load control must stay short of the collapse, and of the first yield."""
     most = min(study.nonlinear.up_to, 1.0) if study.nonlinear else 1.0
-    collapse = path.get("collapse") or np.inf
+    collapse = min(path.get(key) or np.inf for key in ("collapse", "first_yield"))
     return most if _SHORT_OF_COLLAPSE * collapse > most else float(f"{_SHORT_OF_COLLAPSE * collapse:.3g}")
 
 

@@ -12,6 +12,7 @@ from ribvault.export.inp_format import write_lines
 from ribvault.running.outcome import Outcome
 from ribvault.study.nastran.geometry import GivenByDeck
 from ribvault.study.nastran.ribbed import CutModel
+from ribvault.study.nonlinear.materials import yielding_of
 from ribvault.study.nonlinear.results import NonlinearResult
 
 # CalculiX takes about a minute and 1 GB for 10,000 quadratic elements. Those of the run's mesh already have as many
@@ -32,7 +33,7 @@ def write_deck(path: Path, outcome: Outcome, name: str) -> None:
     if fine and len(fine.density) <= (_LARGEST_FINE_WITH_PADS if outcome.outline else _LARGEST_FINE):
         state, model = fine, model_of(fine, "fine")
     write_lines(path, CalculixDeck(model).lines("fine" if fine else delivered.state_name))
-    if model.nonlinear and state.nonlinear:
+    if state.nonlinear:
         _write_collapse(path.with_name(f"{path.stem}_collapse.inp"), model, state, state.nonlinear)
     write_lines(path.with_name(f"{path.stem}_abaqus.inp"), AbaqusDeck(model).lines())
     _write_nastran(path.with_suffix(".bdf"), outcome.delivered, delivered)
@@ -45,6 +46,8 @@ def _write_collapse(path: Path, model: DeckModel, state: AnalysedDesign, result:
     """
     case = result.cases[result.governing_case]
     if case.collapse and case.keeps_symmetry:
+        if yielding := yielding_of(state.fe_model, state.structure):
+            model = model.with_yielding(yielding)
         deck = CalculixDeck(model.imperfect(case.seeded_offsets))
         name = list(state.displacements)[case.solved_case]
         write_lines(path, deck.collapse_lines(name, float(f"{_PAST_COLLAPSE * case.collapse:.3g}")))

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ribvault.export.calculix.results import Answers, CalculixError, collapse_factor, run_calculix
+from ribvault.export.calculix.results import Answers, CalculixError, collapse_factor, factor_at_deflection, run_calculix
 from ribvault.running.storage.folder import ResultFolder
 from ribvault.study.errors import StudyError
 
 TOLERANCE = 0.05
 _COLLAPSE_TOLERANCE = 0.1
+_PAST_COLLAPSE = 3.0  # times our deflection at collapse
 _NOTICEABLE = 0.01
 _PERFECT_SHELL = (
     "The collapse factor is not compared: CalculiX would pass a perfect shell's bifurcation. "
@@ -99,6 +100,14 @@ def side_by_side(figures: dict[str, Any], answers: Answers) -> Iterator[Figure]:
             yield _figure(f"Large deflection, {case}", path["max_displacement"], displacement, round_off)
 
 
+def _end_of(found: dict[str, Any]) -> float:
+    """Returns the deflection beyond which a path that yields has collapsed, whatever load CalculiX then finds."""
+    factors, deflections = found["path"]["factor"], found["path"]["deflection"]
+    peak = int(np.argmax(factors)) + 1
+    deflection = float(np.interp(found["collapse"], factors[:peak], deflections[:peak]))
+    return deflection if found["outcome"] == "strain limit" else _PAST_COLLAPSE * deflection
+
+
 def verify_folder(folder: ResultFolder, program: str = "ccx") -> tuple[str, list[Figure], list[str]]:
     """Returns the name of the summary's state that the deck stands for, the figures of both solvers, and notes."""
     deck, summary = folder.path / "model.inp", folder.summary()
@@ -115,12 +124,16 @@ def verify_folder(folder: ResultFolder, program: str = "ccx") -> tuple[str, list
     paths, imperfect = summary[state[1]].get("nonlinear", {}), folder.path / "model_collapse.inp"
     first = min((path for path in paths.values() if path["collapse"]), key=lambda path: path["collapse"], default=None)
     notes = list(answers.notes)
-    if first and not answers.lacks_imperfection:
+    yields = first is not None and first.get("plastic_strain") is not None
+    if first and not answers.lacks_imperfection and (not yields or first["outcome"] == "bifurcation"):
         notes.append(_PERFECT_SHELL)
     elif first and not imperfect.is_file():
         notes.append(_NO_COLLAPSE_DECK)
     elif first:
-        figure = _figure("Collapse factor", first["collapse"], collapse_factor(imperfect, program))
+        theirs = (
+            factor_at_deflection(imperfect, _end_of(first), program) if yields else collapse_factor(imperfect, program)
+        )
+        figure = _figure("Collapse factor", first["collapse"], theirs)
         figures.append(figure := replace(figure, tolerance=_COLLAPSE_TOLERANCE))
         if first["outcome"] == "bifurcation" and figure.theirs > figure.ours and not figure.agrees:
             notes.append(_PASSED_BIFURCATION.format(figure.ours, figure.theirs))

@@ -159,7 +159,8 @@ class CalculixDeck:
         yield from (f"*EL FILE{frequency}", "S", "*END STEP")
 
     def _nonlinear_step(self, case: Case, factor: float, increments: str) -> Iterator[str]:
-        yield from (f"*STEP, NLGEOM, INC={_MOST_INCREMENTS}", f"** LOAD FACTOR {factor}", "*STATIC", increments)
+        geometry = "NLGEOM" if self.model.large_deflection else "NLGEOM=NO"
+        yield from (f"*STEP, {geometry}, INC={_MOST_INCREMENTS}", f"** LOAD FACTOR {factor}", "*STATIC", increments)
         yield from self._conditions(case, factor * case.variable + case.constant)
 
     def _large_deflection_steps(self) -> Iterator[str]:

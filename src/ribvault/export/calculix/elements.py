@@ -12,8 +12,10 @@ from ribvault.export.calculix.supports import Supports
 from ribvault.export.deck_members import members_of
 from ribvault.export.deck_ties import Form, dependent_dofs, spring_and_mass_forms
 from ribvault.export.inp_format import block, groups, number_list, row, table
+from ribvault.fem.materials.plasticity import YieldCurve
 
 _SHEAR_CORRECTION = 5 / 6
+_THROUGH_YIELDING_WALL = 1e-3  # of its modulus
 _DUMMY_MOTION = 0.01  # the most that the dummy node of a solid spring moves, as a share of the structure's own motion
 _DRILL_STIFFNESS = 0.1  # times the wall's shear stiffness; about what our own element has at a node
 
@@ -124,13 +126,15 @@ class Elements:
             np.vstack([self._wall_materials(), *self._member_materials()]), axis=0, return_inverse=True
         )
         for number, (constants, members) in enumerate(zip(distinct.tolist(), groups(kind.ravel())), 1):
-            name, (*elastic, shear23, density, along, across) = f"M{number:06}", constants
+            name, (*elastic, shear23, density, along, across, curve) = f"M{number:06}", constants
             yield from (
                 f"*MATERIAL, NAME={name}",
                 "*ELASTIC, TYPE=ENGINEERING CONSTANTS",
                 row(*elastic),
                 row(shear23, 0),
             )
+            if self.model.yielding and curve >= 0:
+                yield from _plastic(self.model.yielding.curves[int(curve)], elastic[0])
             yield from ("*DENSITY", row(density))
             if self.model.expansion.any():
                 yield from ("*EXPANSION, TYPE=ORTHO", row(along, across, across))
@@ -138,10 +142,11 @@ class Elements:
             yield f"*SOLID SECTION, ELSET={name}, MATERIAL={name}, ORIENTATION=AXES"
 
     def _wall_materials(self) -> Array:
-        """Returns (layers, 12): nine engineering constants, the density, and the expansion along and across.
+        """Returns (layers, 13): nine engineering constants, the density, two expansions, and the yield curve or -1.
 
         With no Poisson effect through the thickness, a solid layer is in plane stress. It must expand through the
-        thickness too, or heat would change a curved wall's angle.
+        thickness too, or heat would change a curved wall's angle. Plastic flow changes the thickness, which straight
+        fibres and rigid bodies would resist, so a layer that yields is soft in that direction.
         """
         layers = self.model.layers
         constants = np.array(
@@ -152,9 +157,22 @@ class Elements:
         )[layers.material]
         constants[:, [7, 8]] *= _SHEAR_CORRECTION * layers.shear_shares[layers.element, None]
         constants[:, [2, 7, 8]] *= shear_relief(self.solids.mesh)[self.solids.element, None]
-        return constants
+        curves = self.model.yielding.curve[layers.element] if self.model.yielding else np.full(len(constants), -1)
+        constants[curves >= 0, 2] = _THROUGH_YIELDING_WALL * constants[curves >= 0, 0]
+        return np.column_stack([constants, curves])
 
     def _member_materials(self) -> Iterator[Array]:
         for brick in self.bricks:
             elastic = *[brick.modulus] * 3, 0, 0, 0, *brick.shear_moduli, brick.modulus / 2
-            yield np.array([float(f"{value:.6g}") for value in (*elastic, brick.density, brick.member.expansion, 0)])
+            yield np.array(
+                [float(f"{value:.6g}") for value in (*elastic, brick.density, brick.member.expansion, 0, -1)]
+            )
+
+
+def _plastic(curve: YieldCurve, modulus: float) -> Iterator[str]:
+    """A layer that stands for a wall of another depth has another modulus, and yields at the same strain."""
+    strains = np.array([*curve.strains, curve.strains[-1] + 1.0])
+    yield "*PLASTIC"
+    yield from (
+        row(stress, strain) for stress, strain in zip((modulus * curve.at(strains)[0]).tolist(), strains.tolist())
+    )

@@ -127,3 +127,9 @@ def collapse_factor(deck: Path, program: str = "ccx") -> float:
     flexibility = displacements / factors
     jumps = np.flatnonzero(flexibility[1:] > _SNAP * flexibility[:-1])
     return float(factors[jumps[0] if len(jumps) else -1])
+
+
+def factor_at_deflection(deck: Path, deflection: float, program: str = "ccx") -> float:
+    """Returns the load factor at which the largest displacement is this one, or the last that CalculiX could solve."""
+    factors, displacements = run_collapse(deck, program)
+    return float(np.interp(deflection, np.maximum.accumulate(displacements), factors))

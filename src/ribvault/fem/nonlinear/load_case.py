@@ -117,6 +117,11 @@ class NonlinearCase:
             stresses[0] = YieldingWalls(self.structure, self.yielding).stresses(point.state.plastic)
         return stresses
 
+    def section_usages(self, point: Point) -> Array:
+        """Returns how much of each element's wall is used up by yielding."""
+        assert self.yielding and point.state.plastic
+        return YieldingWalls(self.structure, self.yielding).section_usages(point.state.plastic)
+
     def largest_stress(self, point: Point) -> float:
         return float(max(own.max(initial=0.0) for own in self.stresses(point)))
 

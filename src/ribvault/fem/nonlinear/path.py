@@ -67,6 +67,9 @@ class LoadPath:
     length: float = np.inf  # of the next step
     direction: float = 1.0  # -1 while the load falls
     first_yield: float | None = None  # a load factor
+    has_branched: bool = False  # whether it has left its first branch at a bifurcation
+    bracket_steps: int = 0  # more than 0 while an unstable point is known to lie ahead
+    attempts: int = 0  # at a step, on the way to collapse
     yield_usage: float = 0.0  # the share of the yield stress at the last point, until that is reached
 
     @property
@@ -96,31 +99,37 @@ class PathFollower:
         if not path.factors:
             self._record(path.last)
 
-    def to_collapse(self, target: float) -> None:
-        """Goes on to this load factor, or to just beyond the first instability."""
-        path, bracket_steps = self.path, 0  # more than 0 while an unstable point is known to lie ahead
-        for _ in range(_MOST_ATTEMPTS):
-            if path.last.factor >= target or path.collapse is not None:
-                return
-            taken = self._attempt(target)
-            is_resolved = taken is not None and self._is_resolved(taken)
-            if taken and taken.end.unstable_modes and is_resolved:
-                bracket_steps = 0
-                if not self._switch_branch(taken, target):
-                    self._record_collapse(taken)
-            elif taken and taken.end.unstable_modes:
-                path.length, bracket_steps = taken.length / 2, _STEPS_IN_BRACKET
-            elif taken and self._is_smooth(taken) and taken.direction > 0:
-                before = path.last
-                self._accept(taken)
-                self._end_by_yielding(before)
-                if bracket_steps:
-                    path.length = min(path.length, taken.length if is_resolved else taken.length / 2)
-                    bracket_steps -= is_resolved
-            elif not self._shorten():
-                break
-        if path.last.factor < target and path.collapse is None:
-            path.outcome = Outcome.NOT_CONVERGED
+    def to_collapse(self, target: float, keep: Callable[[LoadPath], None] = lambda _: None) -> None:
+        """Goes on to this load factor, or to just beyond the first instability.
+
+        After each attempt, `keep` gets the path, from which another follower would go on in just the same way.
+        """
+        path = self.path
+        while path.last.factor < target and path.outcome == Outcome.REACHED:
+            path.attempts += 1
+            if path.attempts > _MOST_ATTEMPTS or not self._advance(target):
+                path.outcome = Outcome.NOT_CONVERGED
+            keep(path)
+
+    def _advance(self, target: float) -> bool:
+        """Attempts a step towards collapse. Returns False if the steps have become too short."""
+        path, before, taken = self.path, self.path.last, self._attempt(target)
+        is_resolved = taken is not None and self._is_resolved(taken)
+        if taken and taken.end.unstable_modes and is_resolved:
+            path.bracket_steps = 0
+            if not self._switch_branch(taken, target):
+                self._record_collapse(taken)
+        elif taken and taken.end.unstable_modes:
+            path.length, path.bracket_steps = taken.length / 2, _STEPS_IN_BRACKET
+        elif taken and self._is_smooth(taken) and taken.direction > 0:
+            self._accept(taken)
+            self._end_by_yielding(before)
+            if path.bracket_steps:
+                path.length = min(path.length, taken.length if is_resolved else taken.length / 2)
+                path.bracket_steps -= is_resolved
+        else:
+            return self._shorten()
+        return True
 
     def beyond_collapse(self, target: float, attempts: int, most_unstable: int) -> None:
         """Goes on through limit points, as a snap-through does, towards this load factor."""
@@ -215,7 +224,7 @@ class PathFollower:
             return False
         point = rising_branch(self._equations, path.last, target, partial(self._on_step, path.last.factor))
         if point:
-            path.length = _SNAP_STEP * point.factor
+            path.length, path.has_branched = _SNAP_STEP * point.factor, True
             self._record(point)
         return point is not None
 

@@ -60,6 +60,10 @@ class Unfolding:
     def on_elements(self, of_copies: Sequence[np.ndarray]) -> np.ndarray:
         return np.concatenate(of_copies)[self._element_order]
 
+    def by_copy(self, on_elements: Array) -> Array:
+        """Returns (copies, the model's elements): the inverse of `on_elements`."""
+        return on_elements[np.argsort(self._element_order)].reshape(self.copies, -1)
+
     def copy_shapes(self, whole: Structure) -> list[Structure]:
         return [replace(self.model, nodes=nodes) for nodes in np.split(whole.nodes, self.copies)]
 

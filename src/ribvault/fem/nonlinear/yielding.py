@@ -173,6 +173,12 @@ class YieldingWalls:
         stresses[rows] = self._young[rows] * von_mises(in_fibres).max(axis=(1, 2))
         return stresses
 
+    def section_usages(self, state: PlasticState) -> Array:
+        """Returns each element's greatest mean of the stress through the wall, which is 1 where all of that flows."""
+        rows = np.arange(len(self._areas))
+        sizes = von_mises(self._fibre_stresses(rows, self._strains(state.deformation, state)[0], state.after))
+        return (np.minimum(sizes / self._yield_strains[:, None, None], 1.0) @ _MOMENTS[0]).max(axis=1)
+
     def _strains(self, deformation: Array, last: PlasticState) -> tuple[Array, Array]:
         """Returns the strains (elements, points, 6), and the inner unknowns as they follow from the last state's."""
         inner, change = np.zeros((len(deformation), 4)), (deformation - last.deformation)[last.rows, :, None]

@@ -62,6 +62,7 @@ def path_charts(result: NonlinearResult | None, units: Units) -> list[dict[str, 
             "case": case,
             "across": units.label("Largest displacement", "max_displacement"),
             "linear": found.linear_factor,
+            "firstYield": found.first_yield,
             "curves": [
                 {
                     "label": "perfect" if path.imperfection == "none" else path.imperfection,

@@ -58,7 +58,7 @@ def _ranked_views(views: OutcomeViews) -> list[tuple[View, int]]:
         for case, rank in enumerate(ranks.tolist()):
             ranked += [(result.deflection(case), rank), (result.stress(case), rank)]
             ranked += [(view, rank + 1) for view in result.pressure(case)]
-    for modes in (result.buckling(), result.collapse(), result.vibration()):
+    for modes in (result.buckling(), result.collapse(), result.yielding(), result.vibration()):
         ranked += [(view, rank) for rank, view in enumerate(modes)]
     if result.is_loaded:
         sections = [result.principal_stresses("top"), result.principal_stresses("bottom"), *result.section_forces()]

@@ -162,6 +162,20 @@ class StateViews:
             view = replace(self.layout, displacements=shape, case=found.solved_case)
             yield view.coloured(title, self.units.label("Displacement", "max_displacement"), values)
 
+    def yielding(self) -> Iterator[View]:
+        """Yields each part's usage in its worst case, and the plastic zones at the end of the weakest case's path."""
+        result = self.state.nonlinear
+        if not result or (strains := result.cases[result.governing_case].plastic_strains) is None:
+            return
+        usages, weakest = np.zeros(len(strains)), result.cases[result.governing_case]
+        for part in (part for case in result.cases.values() for part in case.parts.values()):
+            usages[part.elements] = np.maximum(usages[part.elements], part.usage)
+        yield self.layout.coloured("Usage of each bay and rib", "Usage, %", 100 * usages)
+        if strains.any():
+            loads = f"{number(weakest.worst.reached)} times {self._loads_of(self.cases[weakest.solved_case])}"
+            view = replace(self.layout, case=weakest.solved_case)
+            yield view.coloured(f"Plastic zones at {loads}", "Plastic strain, %", 100 * strains)
+
     def _loads_of(self, case: str) -> str:
         return f"the loads of {case}" if len(self.cases) > 1 else "the loads"
 

@@ -71,7 +71,7 @@ def _rib_lines(views: OutcomeViews, camera: Camera) -> list[Symbols]:
 
 
 def collapse_stills(views: OutcomeViews, camera: Camera) -> list[StillImage]:
-    """Draws the collapsed shapes, with the deformation scaled up until it shows."""
+    """Draws the collapsed shapes, with the deformation scaled up until it shows, and what has yielded."""
     stills = []
     for view in islice(views.result.collapse(), _MOST_CASES):
         assert view.displacements is not None
@@ -79,6 +79,8 @@ def collapse_stills(views: OutcomeViews, camera: Camera) -> list[StillImage]:
         factor = max(float(f"{_VISIBLE_DEFLECTION * size / largest:.1g}"), 1.0)
         title = view.title + (f" (magnified {number(factor)} times)" if factor > 1 else "")
         stills += stills_of(camera, [], replace(view, title=title, nodes=view.nodes + factor * view.displacements))
+    if yielding := list(views.result.yielding()):
+        stills += stills_of(camera, [], *yielding)
     return stills
 
 

@@ -42,9 +42,32 @@ def collapse_table(summary: Summary) -> Table:
         finer = _ending(on_finer_mesh[case]) if case in on_finer_mesh else ""
         imperfection = "" if found["imperfection"] == "none" else found["imperfection"]
         linear, share = number(found["linear_buckling"]), number(found["knockdown"], 2)
-        rows.append([case, _ending(found), finer, imperfection, linear, share])
-    titles = ["Case", "Collapse factor", "Finer mesh", "Worst imperfection", "Linear buckling", "Share of linear"]
-    return without_empty_columns(titles, rows)
+        first_yield, mode = number(found.get("first_yield")), found.get("mode") or ""
+        rows.append([case, _ending(found), finer, first_yield, mode, imperfection, linear, share])
+    titles = ["Case", "Collapse factor", "Finer mesh", "First yield", "Mode", "Worst imperfection"]
+    return without_empty_columns([*titles, "Linear buckling", "Share of linear"], rows)
+
+
+def parts_table(summary: Summary) -> Table:
+    """Returns a row for each bay and rib in its worst case, and for what cannot yield. The most used come first."""
+    cases = delivered(summary).get("nonlinear", {})
+    worst: dict[str, tuple[float, list[str]]] = {}
+    for case, found in cases.items():
+        rated = [
+            (
+                name,
+                part["usage"],
+                f"{part['yielded']:.0%}",
+                ", ".join(vector_text(part["at"], np.abs(part["at"]).max())),
+            )
+            for name, part in found.get("parts", {}).items()
+        ]
+        rated += [(name, usage, "stays elastic", "") for name, usage in found.get("elastic_usages", {}).items()]
+        for name, usage, *others in rated:
+            if name not in worst or usage > worst[name][0]:
+                worst[name] = usage, [name, f"{usage:.0%}", *others, case if len(cases) > 1 else ""]
+    rows = [row for _, row in sorted(worst.values(), key=lambda each: -each[0])]
+    return without_empty_columns(["Part", "Usage", "Yielded area", "Worst at", "Case"], rows)
 
 
 def _ending(found: Summary) -> str:

@@ -188,7 +188,8 @@ def _collapse(summary: Summary) -> Iterator[Check]:
         return
     both_meshes = [*cases.values(), *summary.get("fine", {}).get("nonlinear", {}).values()]
     worst = min(both_meshes, key=lambda found: found["reached"])
-    subject = "With large deflection" + ("" if worst["imperfection"] == "none" else " and its worst imperfection")
+    effect = "large deflection" if worst.get("plastic_strain") is None else "yielding"
+    subject = f"With {effect}" + ("" if worst["imperfection"] == "none" else " and its worst imperfection")
     factor = number(worst["reached"], 3)
     if worst["outcome"] == "not converged":
         yield Check("doubtful", f"{subject}, the analysis did not converge beyond {factor} times the loads.")

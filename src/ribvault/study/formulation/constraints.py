@@ -12,6 +12,7 @@ from ribvault.study.design.cases import case_weights
 from ribvault.study.design.schedule import Stage
 from ribvault.study.errors import SettingError
 from ribvault.study.formulation import responses
+from ribvault.study.formulation.collapse_estimate import collapse_estimate
 from ribvault.study.formulation.cost import TotalCost
 from ribvault.study.formulation.notches import notch_factors
 from ribvault.study.formulation.responses import Response
@@ -34,7 +35,6 @@ _RESPONSES: dict[str, Response] = {
     "displacement": responses.Displacement(),
     "frequency": responses.Period(),
     "buckling": responses.InverseBucklingFactor(),
-    "collapse": responses.InverseBucklingFactor(),  # stands in, corrected by a nonlinear analysis
 }
 
 
@@ -84,7 +84,11 @@ class Constraint:
 
 def responses_by_kind(fe_model: FEModel) -> dict[str, Response]:
     """Returns the responses by their keys in [limits]."""
-    return _RESPONSES | {"mass": responses.Mass(1 / fe_model.mass_unit), "cost": cost_of(fe_model)}
+    return _RESPONSES | {
+        "collapse": collapse_estimate(fe_model),
+        "mass": responses.Mass(1 / fe_model.mass_unit),
+        "cost": cost_of(fe_model),
+    }
 
 
 def cost_of(fe_model: FEModel) -> TotalCost:

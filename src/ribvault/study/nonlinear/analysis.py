@@ -1,7 +1,7 @@
 """Follows each load case of a design to collapse, with each imperfection, and keeps the worst."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -16,12 +16,16 @@ from ribvault.study.config.schema import Study
 from ribvault.study.model.fe_model import FEModel
 from ribvault.study.model.solution import Solution
 from ribvault.study.nonlinear.imperfections import MODES_NEEDED, Imperfection, amplitude_in, imperfections
+from ribvault.study.nonlinear.panel import Panel
+from ribvault.study.nonlinear.panel_dents import panel_dents
 from ribvault.study.nonlinear.results import CaseResult, DesignLoadState, NonlinearResult, Trial
+from ribvault.study.nonlinear.strength import collapse_mode, elastic_usages, parts_of
 from ribvault.study.nonlinear.whole import WholeCase
 
 _BEYOND_LIMIT = 2.0  # times limits.collapse. A design with more in hand than that is corrected in several rounds
 _FIRST_WAVE = 2  # imperfections, whose paths are followed to their end
 _REVERSED = 3  # the first so many imperfections, and the worst, are tried with the other sign too
+_AT_THE_END = 1.05  # of the worst path's load. Other imperfections that end within this count in the parts' usages
 _LEAST_FOR_WORKERS = 1500  # elements; a smaller path is over before another process has started
 
 OnStep = Callable[[str], None]
@@ -78,6 +82,10 @@ def _follow_case(fe_model: FEModel, solution: Solution, index: int, progress: _P
     may_buckle = whole.case.large_deflection
     buckling = _buckling(solution, index, for_imperfections=bool(amplitude)) if may_buckle or amplitude else None
     shapes = imperfections(solved.structure, amplitude, buckling, solved.displacements[index])
+    panel = Panel.of(fe_model, solved.structure, progress.case)
+    has_own_dents = amplitude == "workmanship" and panel.is_stiffened
+    if has_own_dents:  # the lowest mode stands for what these lack, such as struts and antisymmetry
+        shapes = panel_dents(panel, solved, index) + [shape for shape in shapes if shape.name.startswith("mode")][:1]
     target = max(up_to, _BEYOND_LIMIT * limit) if limit else up_to
     expected = float(buckling.factors.min(initial=np.inf)) if buckling else np.inf
 
@@ -91,7 +99,7 @@ def _follow_case(fe_model: FEModel, solution: Solution, index: int, progress: _P
 
     follow(shapes[:_FIRST_WAVE])
     worst = follow(shapes[_FIRST_WAVE:])
-    if shapes[0].offsets.any():
+    if shapes[0].offsets.any() and not has_own_dents:
         shapes += [shape.reversed() for k, shape in enumerate(shapes) if k < _REVERSED or k == worst]
         worst = follow(shapes[len(paths) :])
 
@@ -107,7 +115,7 @@ def _follow_case(fe_model: FEModel, solution: Solution, index: int, progress: _P
     motion = critical.rate.reshape(-1, 6)[:, :3] if branch is None else branch
     speeds = np.linalg.norm(motion, axis=1) * present_nodes(imperfect.structure)
     shown = whole.copy_with(int(np.argmax(speeds)))
-    return CaseResult(
+    result = CaseResult(
         solved_case=index,
         paths=trials,
         worst=trials[worst],
@@ -118,7 +126,21 @@ def _follow_case(fe_model: FEModel, solution: Solution, index: int, progress: _P
         crest=whole.case.structure.nodes[np.argmax(speeds)],
         at_design_load=_design_load_state(imperfect, path, shown),
         keeps_symmetry=not any(shapes[worst].flipped) and (branch is None or whole.is_symmetric(branch)),
+        has_branched=path.has_branched,
+        mode=collapse_mode(panel, path, speeds[shown]),
+        elastic_usages=elastic_usages(fe_model, imperfect, critical),
     )
+    if not (plastic := critical.state.plastic):
+        return result
+    ends = (
+        whole.with_imperfection(shape).section_usages(each.last_stable)
+        for shape, each in zip(shapes, paths)
+        if each.last_stable and each.reached <= _AT_THE_END * path.reached
+    )
+    sections = np.max([imperfect.section_usages(critical), *ends], axis=0)
+    strains = whole.unfolding.by_copy(plastic.peak_strains)[shown.start // len(solved.structure.nodes)]
+    parts = parts_of(panel, whole.unfolding.by_copy(sections).max(axis=0), strains, path, limit or 1.0)
+    return replace(result, plastic_strains=strains, parts=parts)
 
 
 def _buckling(solution: Solution, index: int, for_imperfections: bool) -> Buckling | None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ribvault.arrays import Mask
 from ribvault.fem.materials.plasticity import YieldCurve
 from ribvault.fem.materials.sections import stiffness_in_plane
 from ribvault.fem.nonlinear.yielding import Yielding
@@ -23,20 +24,21 @@ def yield_curve(material: Material) -> YieldCurve | None:
     return YieldCurve(material.E, stresses, strains)
 
 
-def yielding_of(fe_model: FEModel, structure: Structure) -> Yielding | None:
-    """Returns None if no wall yields. Laminates, other anisotropic walls and holes stay elastic."""
+def yielding_of(fe_model: FEModel, structure: Structure | None = None) -> Yielding | None:
+    """Returns None if no wall yields. Laminates stay elastic, as do a design's holes and anisotropic walls."""
     of_materials = [yield_curve(material) for material in fe_model.regions.materials]
     curves = tuple(dict.fromkeys(filter(None, of_materials)))
     if not curves:
         return None
     curve = np.array([curves.index(own) if own else -1 for own in of_materials])[fe_model.regions.material]
-    curve[(structure.void_interpolation < _HOLE) | ~_is_isotropic(structure)] = -1
+    if structure:
+        curve[(structure.void_interpolation < _HOLE) | ~_is_isotropic(structure)] = -1
     for stack in fe_model.wall.stacks:
         curve[stack.elements] = -1
     return Yielding(curves, curve) if curve.max() >= 0 else None
 
 
-def _is_isotropic(structure: Structure) -> np.ndarray:
+def _is_isotropic(structure: Structure) -> Mask:
     membrane = stiffness_in_plane(structure.section)[:, :3, :3]
     (xx, xy, xs), (_, yy, ys), (_, _, shear) = np.moveaxis(membrane, 0, -1)
     return np.abs([yy - xx, xs, ys, xx - xy - 2 * shear]).max(axis=0) <= _ISOTROPY * xx

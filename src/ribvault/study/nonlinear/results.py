@@ -1,15 +1,17 @@
 """Reports what a nonlinear analysis found, as figures and warnings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ribvault.arrays import Array
 from ribvault.fem.nonlinear.path import Outcome
+from ribvault.study.nonlinear.strength import Part
 
 _LEAST_SHARE = 1e-3  # of the limit, that a structure counts as carrying
 _TRACE = 0.05  # of the imperfection's amplitude
+_TRACE_OF_SHAPE = 2e-3  # of the displacements at collapse
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +62,19 @@ class CaseResult:
     at_design_load: DesignLoadState | None
     keeps_symmetry: bool = True  # whether the worst imperfection and the branch do, about the model's planes
     solved_case: int = 0  # its index in the solution, which tells the position of a moving load
+    has_branched: bool = False  # whether the worst path has passed a bifurcation
+    mode: str | None = None  # of collapse, in words
+    elastic_usages: dict[str, float] = field(default_factory=dict)  # of what cannot yield, at the worst path's end
+    plastic_strains: Array | None = None  # (elements,) there, if any wall can yield
+    parts: dict[str, Part] = field(default_factory=dict)  # likewise
 
     @property
     def collapse(self) -> float | None:
         return min((path.collapse for path in self.paths if path.collapse is not None), default=None)
+
+    @property
+    def first_yield(self) -> float | None:
+        return min((path.first_yield for path in self.paths if path.first_yield is not None), default=None)
 
     @property
     def knockdown(self) -> float | None:
@@ -73,14 +84,20 @@ class CaseResult:
     @property
     def seeded_offsets(self) -> Array:
         """Adds a trace of the branch's mode, since a solver that does not look for bifurcations would pass it by."""
+        offsets = self.offsets + self.has_branched * _TRACE_OF_SHAPE * self.shape
         if self.branch is None:
-            return self.offsets
-        return self.offsets + _TRACE * np.linalg.norm(self.offsets, axis=1).max() * self.branch
+            return offsets
+        return offsets + _TRACE * np.linalg.norm(self.offsets, axis=1).max() * self.branch
 
     def figures(self, probes: dict[str, int]) -> dict[str, Any]:
         state, worst = self.at_design_load, self.worst
         return worst.figures() | {
             "collapse": self.collapse,
+            "first_yield": self.first_yield,
+            "mode": self.mode,
+            "plastic_strain": None if self.plastic_strains is None else float(self.plastic_strains.max()),
+            "parts": {name: part.figures() for name, part in self.parts.items()},
+            "elastic_usages": self.elastic_usages,
             "amplitude": float(np.linalg.norm(self.offsets, axis=1).max()),
             "linear_buckling": self.linear_factor,
             "knockdown": self.knockdown,
@@ -106,11 +123,20 @@ class CaseResult:
         if worst.collapse == 0:
             return f"{subject} collapses under its constant loads alone."
         text = f"{subject} collapses at {worst.collapse:.4g} times its load, at a {worst.outcome}."
-        if worst.outcome == Outcome.BIFURCATION and worst.imperfection == "none":
+        if worst.outcome == Outcome.BIFURCATION and worst.imperfection == "none" and self.plastic_strains is None:
             text += " Give nonlinear.imperfection to learn whether it carries more once it has buckled."
         if self.at_design_load:
             text += " Its figures at the full load are those after it has snapped through."
         return text
+
+    def overstress_warning(self, case: str) -> str | None:
+        over = [f"{name} ({usage:.0%})" for name, usage in self.elastic_usages.items() if usage > 1]
+        if not over:
+            return None
+        return (
+            f'At {self.worst.reached:.4g} times load case "{case}", these are stressed beyond their strength: '
+            f"{', '.join(over)}. Beams, rods and laminates stay elastic, so the structure may fail earlier."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,10 +160,6 @@ class NonlinearResult:
         return self.cases[self.governing_case].worst.converged
 
     @property
-    def knockdown(self) -> float | None:
-        return self.cases[self.governing_case].knockdown
-
-    @property
     def usage(self) -> float:
         """Returns the limit's usage. It is finite even for a collapse under no load, so that it can be stored."""
         return self.limit / max(self.reached, _LEAST_SHARE * self.limit) if self.limit else 0.0
@@ -157,4 +179,5 @@ class NonlinearResult:
         }
 
     def warnings(self) -> list[str]:
-        return list(filter(None, (case.warning(name, self.limit) for name, case in self.cases.items())))
+        found = [case.warning(name, self.limit) for name, case in self.cases.items()]
+        return list(filter(None, found + [case.overstress_warning(name) for name, case in self.cases.items()]))

@@ -9,7 +9,7 @@ import numpy as np
 from ribvault.arrays import Array
 from ribvault.fem.structure import Structure
 
-_PLATE, _MEMBER = 1 / 200, 1 / 1000  # of the half wave
+_PLATE, MEMBER_DEPTH = 1 / 200, 1 / 1000  # of the half wave
 _CURVED_WALL = 1 / 16  # of the root of radius times thickness
 _SHELL_HALF_WAVE = 1.73  # times that root: the shortest half wave in which a cylinder buckles
 _FOLD = np.radians(30)  # elements that meet at a greater angle are not one curved wall
@@ -26,20 +26,23 @@ def allowed_depth(structure: Structure, shape: Array) -> float:
     """Returns the largest offset of a dent in this shape (nodes, 6). It goes by what kind of part the shape bends."""
     heights, width = np.linalg.norm(shape[:, :3], axis=1), half_wave(structure, shape)
     if not structure.grid.on_shell[np.argmax(heights)] and heights[structure.grid.on_shell].max() < heights.max() / 2:
-        return _MEMBER * width
+        return MEMBER_DEPTH * width
     weights = structure.grid.gather(heights**2).mean(axis=1) * structure.areas
-    return max(_PLATE * width, _depth_in_curved_wall(structure, weights, width))
+    return plate_depth(structure, curvatures(structure), weights, width)
 
 
-def _depth_in_curved_wall(structure: Structure, weights: Array, width: float) -> float:
-    """`weights` say where the dent lies. The depth fades where the wall is too flat to buckle as a shell."""
-    if not (curvature := np.average(_curvatures(structure), weights=weights)):
-        return 0.0
+def plate_depth(structure: Structure, bends: Array, weights: Array, width: float) -> float:
+    """Returns the depth of a dent of this width. `weights` say in which elements it lies, and `bends` their curvature.
+
+    A curved wall's greater depth fades where it is too flat to buckle as a shell.
+    """
+    if not (curvature := np.average(bends, weights=weights)):
+        return _PLATE * width
     root = np.sqrt(np.average(np.ptp(structure.heights, axis=1), weights=weights) / curvature)
-    return float(_CURVED_WALL * root * min(1.0, (width / (_SHELL_HALF_WAVE * root)) ** 2))
+    return float(max(_PLATE * width, _CURVED_WALL * root * min(1.0, (width / (_SHELL_HALF_WAVE * root)) ** 2)))
 
 
-def _curvatures(structure: Structure) -> Array:
+def curvatures(structure: Structure) -> Array:
     """Estimates each element's greater curvature, from the angles at which it meets its neighbours."""
     sides = structure.grid.sides[1].ravel()
     order = np.argsort(sides, kind="stable")
@@ -48,6 +51,6 @@ def _curvatures(structure: Structure) -> Array:
     normals, centres = structure.normals, structure.centres
     sines = np.linalg.norm(np.cross(normals[first], normals[second]), axis=1)
     across = np.where(sines < np.sin(_FOLD), sines, 0.0) / np.linalg.norm(centres[first] - centres[second], axis=1)
-    curvatures = np.zeros(len(centres))
-    np.maximum.at(curvatures, np.r_[first, second], np.r_[across, across])
-    return curvatures
+    greatest = np.zeros(len(centres))
+    np.maximum.at(greatest, np.r_[first, second], np.r_[across, across])
+    return greatest

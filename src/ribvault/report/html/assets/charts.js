@@ -33,13 +33,17 @@ function pathTraces({ label, x, y, stable, isWorst }, index) {
   ];
 }
 
-function drawPaths(element, { across, linear, curves }) {
+function drawPaths(element, { across, linear, firstYield, curves }) {
   const traces = curves.flatMap(pathTraces);
   const [farthest, highest] = ["x", "y"].map((axis) => Math.max(...curves.flatMap((curve) => curve[axis])));
   // A buckling load far above the paths would flatten them.
   if (linear !== null && linear < 5 * highest) {
     const line = { color: "#222", dash: "dash", width: 1 };
     traces.push({ x: [0, farthest], y: [linear, linear], mode: "lines", name: "linear buckling", line });
+  }
+  if (firstYield !== null) {
+    const line = { color: "#8a6d00", dash: "dashdot", width: 1 };
+    traces.push({ x: [0, farthest], y: [firstYield, firstYield], mode: "lines", name: "first yield", line });
   }
   const layout = {
     width: Math.min(520, document.body.clientWidth - 32),

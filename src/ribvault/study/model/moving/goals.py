@@ -56,7 +56,9 @@ def goals_of(
         return np.inf if has_panels and not varies_within_panels else 2.0
 
     def is_wanted(kind: str) -> bool:
-        return every_figure or study.is_about(kind)
+        return (
+            every_figure or study.is_about(kind) or (kind == "stress" and study.yields and study.is_about("collapse"))
+        )
 
     if is_wanted("strain_energy") or not is_wanted("displacement"):
         yield Goal("strain_energy", gauges.Energy())
