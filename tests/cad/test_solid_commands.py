@@ -60,7 +60,7 @@ def test_inspect_tells_of_the_solid_and_its_mid_surface():
     found = json.loads(ribvault("inspect", "bracket.step", "--json", "--html").out)
     assert (found["faces"], found["midsurface"]["faces"]) == (10, 3)
     assert found["midsurface"]["volume_mm3"] == pytest.approx(2 * AREA)
-    assert Path("bracket.html").read_text().count('class="solid"') == 3
+    assert "<h2>The solid</h2>" in Path("bracket.html").read_text(encoding="utf-8")
 
 
 def test_init_writes_a_study_that_works_and_refuses_a_block():

@@ -104,15 +104,6 @@ def test_init_writes_a_study_that_runs_as_it_is(face):
     assert "is kept" in ribvault("init", "cad/Dach ü.STP").err
 
 
-def test_inspect_draws_each_face_and_edge_with_its_number(tmp_path):
-    write_study(tmp_path, replace(shapes.holed_plate(), name="<b>deck</b>"))
-    assert ribvault("inspect", "shell.json", "--html").status == 0
-    page = Path("shell.html").read_text()
-    assert page.count(">F1<") == page.count("<title>Edge 5</title>") == 3
-    assert "<b>" not in page
-    assert "&lt;b&gt;deck" in page
-
-
 def test_a_solid_asks_for_a_mid_surface_and_its_faces_can_be_picked(study):
     write_box = STEPControl_Writer()
     write_box.Transfer(BRepPrimAPI_MakeBox(1000.0, 2000.0, 50.0).Shape(), STEPControl_AsIs)

@@ -2,22 +2,23 @@
 
 import hashlib
 import io
-import json
-import os
-import shutil
 import tomllib
 
 import pytest
 import shapes
+from browsing import visit, wait_for
 from kills import PATIENCE_S
 from PIL import Image
-from selenium import webdriver
+from ribbed import shorten_search
 from selenium.common import WebDriverException
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.ui import Select, WebDriverWait
 from studies import VAULT, ribvault, summary_in, write_study
 
+from ribvault.flows.method import iterate
 from ribvault.report.html import live, scene
+from ribvault.running.clock import Clock
+from ribvault.running.job import Job
 from ribvault.running.storage import checkpoint
 from ribvault.running.storage.checkpoint_inputs import read_inputs, read_study
 from ribvault.stiffeners.kinds import study_problem
@@ -30,11 +31,6 @@ const later = setTimeout;
 window.setTimeout = (action, delay) => later(action, delay === 1e6 ? 0 : delay);
 dispatchEvent(new Event("keydown"));
 """
-FLAGS = (
-    "--headless --use-angle=swiftshader --enable-unsafe-swiftshader --disable-quic --no-first-run --disable-sync "
-    "--disable-background-networking --disable-component-update --window-size=800,640 "
-    "--disable-dev-shm-usage --disable-gpu-watchdog --disable-hang-monitor"  # a small, busy machine is no fault
-)
 
 
 @pytest.fixture(scope="module")
@@ -59,40 +55,6 @@ def run(results):
     with checkpoint.reading(results / "checkpoint.h5") as file:
         inputs, (progress, _) = read_inputs(file), checkpoint.read_progress(file)
     return study_problem(inputs.fe_model(), inputs.shape), progress
-
-
-@pytest.fixture(scope="module")
-def chromium():
-    if not (shutil.which("chromium") and shutil.which("chromedriver")):
-        pytest.skip("needs Chromium and its driver")
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium")
-    for flag in FLAGS.split() + ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0):
-        options.add_argument(flag)
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
-    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
-        driver.set_network_conditions(offline=True, latency=0, throughput=0)
-        driver.set_script_timeout(PATIENCE_S)
-        driver.command_executor.client_config.timeout = PATIENCE_S
-        yield driver
-
-
-@pytest.fixture
-def browser(chromium):
-    yield chromium
-    assert [entry for entry in chromium.get_log("browser") if entry["level"] == "SEVERE"] == []
-    events = [json.loads(entry["message"])["message"] for entry in chromium.get_log("performance")]
-    asked = [event["params"]["request"]["url"] for event in events if event["method"] == "Network.requestWillBeSent"]
-    assert [url for url in asked if url.startswith(("http", "ws"))] == []
-
-
-def wait_for(browser, condition, ignored=()):
-    WebDriverWait(browser, PATIENCE_S, 0.05, ignored).until(lambda _: browser.execute_script(f"return {condition}"))
-
-
-def visit(browser, path):
-    browser.get(path.as_uri())
-    wait_for(browser, "document.body.dataset.ready")
 
 
 def drawn(browser, part):
@@ -214,6 +176,21 @@ def test_a_run_with_ribs_shows_their_depth_its_stages_and_its_paths(browser, tmp
     assert min(drawn(browser, heights)) == pytest.approx(-0.3, abs=0.011)
     path = summary_in(tmp_path)["crisp"]["nonlinear"]["default"]["path"]
     assert browser.execute_script("return document.querySelector('.paths').data[0].y") == pytest.approx(path["factor"])
+
+
+def test_the_live_page_of_a_search_draws_the_layouts_tried_and_the_best_first(browser, tmp_path, monkeypatch):
+    shorten_search(monkeypatch)
+    monkeypatch.setattr(Clock, "report_is_due", lambda _: True)
+    ribs = {"profile": "blade", "height": 0.3, "thickness": [0.01, 0.05], "volume": 0.1, "layout": "grid"}
+    study = write_study(tmp_path, shapes.plate(6, 4), stiffeners=ribs, optimize={"max_iterations": 1})
+    with Job(study, tmp_path) as job:
+        trials = [trial for trial in iterate(job).search.trials if trial.layout]
+    best = min(trials, key=lambda trial: trial.merit)
+    visit(browser, tmp_path / "report.html")
+    figures = browser.find_elements("css selector", "#tried figure")
+    assert len(figures) == len({trial.title for trial in trials}) > 1
+    assert figures[0].text.startswith(f"Best: {best.title}")
+    assert figures[0].find_element("class name", "ribs").get_attribute("d").count("M") == len(best.layout)
 
 
 def test_a_page_says_when_it_thins_out_the_iterations(results, run, tmp_path, monkeypatch):

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from ribvault.api.notebook import framed
 from ribvault.api.result import AnyPath
 from ribvault.api.shapes import BuiltGeometry, built_geometry
 from ribvault.api.toml_editing import edited
@@ -192,6 +193,14 @@ class Study(_TypedTables):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Study) and self.to_dict() == other.to_dict()
+
+    def _repr_html_(self) -> str:
+        """Shows the model with its supports and loads in a notebook, on the page of `ribvault inspect --html`."""
+        from ribvault.report.html.setup.draft import Draft
+        from ribvault.report.html.setup.page import SetupPage
+
+        draft = Draft(_shortened(self._path), self._text(self._tables), copy.deepcopy(self._tables))
+        return framed(SetupPage.for_study(draft, self._built.content if self._built else None).html(), repr(self))
 
     def __repr__(self) -> str:
         return f"<Study {self.name!r} of {self._checked.geometry.file}: {', '.join(self._tables)}>"

@@ -11,7 +11,7 @@ from ribvault.running.storage.own_files import OwnFiles
 from ribvault.study.errors import StudyError, writing
 
 if TYPE_CHECKING:  # these load numpy, which `--help` must not wait for
-    from ribvault.report.html.inspection_page import Surveyed
+    from ribvault.report.html.setup.surveyed import SurveyedCad
 
 ModelFile = Annotated[Path, typer.Argument(metavar="CAD", help="An IGES, STEP or geomdl JSON file, or a Nastran deck.")]
 AsSolid = Annotated[
@@ -19,70 +19,95 @@ AsSolid = Annotated[
     typer.Option("--midsurface", help="Take only the mid-surface, also of a solid that the file holds as loose faces."),
 ]
 
+_PAGE_SUFFIXES = (".html", ".htm")
 _MIDSURFACE = "Mid-surface, as a study with geometry.midsurface = true numbers it"
 
 
 def inspect(
-    cad: ModelFile,
+    cad: Annotated[Path, typer.Argument(metavar="CAD", help="A CAD file, a Nastran deck, or a study file.")],
+    page: Annotated[Path | None, typer.Argument(metavar="[FILE]", help="After --html: the same as --out.")] = None,
     json: Json = False,
-    html: Annotated[bool, typer.Option("--html", help="Draw the model with its numbers and normals.")] = False,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The drawing.  [default: <CAD name>.html]")] = None,
+    html: Annotated[bool, typer.Option("--html", help="Write a 3D page on which to set up a study.")] = False,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The page.  [default: <CAD name>.html]")] = None,
     midsurface: AsSolid = False,
 ) -> None:
-    """List a CAD file's unit, faces, normals, edges, corners and repairs."""
-    from ribvault.cli.display import plain_console, warn
+    """List a model's faces, edges and corners, or show it in 3D with a study's supports and loads."""
     from ribvault.nastran.files import is_deck
+
+    if page and cad.suffix.lower() in _PAGE_SUFFIXES:  # as in `inspect --html FILE CAD`
+        cad, page = page, cad
+    if page and out:
+        raise StudyError(f"{page}: the page is named twice. Leave out this name or --out.")
+    page = page or out or (Path(f"{cad.stem}.html") if html else None)
+    if page and page.suffix.lower() not in _PAGE_SUFFIXES:
+        raise StudyError(f"{page}: the drawing is a web page. Give a name that ends in .html.")
+    if page and is_deck(cad):
+        raise StudyError(f"{cad}: a deck states no unit. Write a study with `ribvault init`, and inspect that.")
+    if page:
+        OwnFiles(page.parent, "drawings").check([page.name])
+
+    if is_deck(cad):
+        _inspect_deck(cad, json)
+    elif cad.suffix.lower() != ".toml":
+        _inspect_cad(cad, json, page, midsurface)
+    elif midsurface:
+        raise StudyError(f"{cad}: --midsurface is for a CAD file. In a study, set midsurface = true under [geometry].")
+    else:
+        _inspect_study(cad, json, page)
+
+
+def _inspect_cad(file: Path, json: bool, page: Path | None, only_midsurface: bool) -> None:
+    from ribvault.cad.io.reading import read_in_own_unit
+    from ribvault.cli.display import warn
+    from ribvault.report.html.setup.surveyed import SurveyedCad
+
+    cad = SurveyedCad.of(read_in_own_unit(file), str(file), only_midsurface or None)
+    listed = SurveyedCad(cad.shell) if only_midsurface else cad
+    warn(listed.warnings)
+    _print_survey(file, listed, json)
+    if page:
+        from ribvault.report.html.setup.page import SetupPage
+
+        _write_page(page, SetupPage.for_cad(cad, file).html())
+
+
+def _inspect_study(study: Path, json: bool, page: Path | None) -> None:
+    """A study with faults gets its page too, which shows them in their places."""
+    from ribvault.cli.display import warn
+    from ribvault.report.html.setup.draft import Draft
+    from ribvault.report.html.setup.page import SetupPage
+    from ribvault.report.html.setup.surveyed import SurveyedCad
+
+    shown = SetupPage.for_study(Draft.read(study))
+    warn(shown.warnings)
+    if not shown.cad:
+        _inspect_deck(shown.cad_path, json)
+    elif json or not page:
+        _print_survey(shown.cad_path, SurveyedCad(shown.cad.shell), json)
+    if page:
+        _write_page(page, shown.html())
+    if shown.faults:
+        raise StudyError("\n".join(f"{study}: {fault}" for fault in shown.faults))
+
+
+def _print_survey(file: Path, cad: "SurveyedCad", json: bool) -> None:
     from ribvault.report.tables.inspection import SurveyText
 
-    page = out or Path(f"{cad.stem}.html")
-    if page.suffix.lower() not in (".html", ".htm"):
-        raise StudyError(f"{page}: the drawing is a web page. Give a name that ends in .html.")
-    if is_deck(cad):
-        if html or out:
-            raise StudyError(f"{cad}: `inspect` does not draw decks. `ribvault analyse` draws it in report.html.")
-        _inspect_deck(cad, json)
-        return
-
-    drawings = OwnFiles(page.parent, "drawings")
-    if html or out:
-        drawings.check([page.name])
-    subjects = _subjects(cad, midsurface)
-    warn(list(dict.fromkeys(warning for subject in subjects for warning in subject.found["warnings"])))
     if json:
-        more = {"midsurface": subjects[1].found} if len(subjects) > 1 else {}
-        print(dumps(subjects[0].found | more, indent=2))
-    for subject in () if json else subjects:
-        text = SurveyText(subject.found)
-        title = f"\n{_MIDSURFACE}" if subject.solid and not midsurface else cad
-        _print_tables(f"{title}: {text.overview()} {subject.found.get('summary', '')}".rstrip(), text.tables())
-    if html or out:
-        from ribvault.report.html.inspection_page import write_survey
-
-        with writing(page), drawings.replacing(page.name) as draft:
-            write_survey(draft / page.name, cad.name, subjects[::-1])
-        plain_console(stderr=True).print(f"The drawing is in {page}.")
+        print(dumps(cad.solid.found | {"midsurface": cad.shell.found} if cad.solid else cad.shell.found, indent=2))
+        return
+    titled = [(str(file), cad.solid), (f"\n{_MIDSURFACE}", cad.shell)] if cad.solid else [(str(file), cad.shell)]
+    for title, part in titled:
+        text = SurveyText(part.found)
+        _print_tables(f"{title}: {text.overview()} {part.found.get('summary', '')}".rstrip(), text.tables())
 
 
-def _subjects(cad: Path, only_midsurface: bool) -> list["Surveyed"]:
-    """Returns the file's faces, and after them a solid's mid-surface."""
-    from ribvault.cad.errors import CadError
-    from ribvault.cad.io.reading import read_in_own_unit
-    from ribvault.cad.midsurface.extraction import find_midsurface
-    from ribvault.cad.topology.inspection import survey
-    from ribvault.report.html.inspection_page import Surveyed
+def _write_page(page: Path, text: str) -> None:
+    from ribvault.cli.display import plain_console
 
-    model = read_in_own_unit(cad)
-    subjects = [] if only_midsurface else [Surveyed("The solid's faces" * bool(model.solids), model, survey(model))]
-    if model.solids or only_midsurface:
-        try:
-            middle = find_midsurface(model, str(cad))
-        except CadError as error:
-            if only_midsurface:
-                raise
-            subjects[0].found["warnings"].append(str(error))
-        else:
-            subjects.append(Surveyed(_MIDSURFACE, middle.model, middle.survey(), model))
-    return subjects
+    with writing(page):
+        OwnFiles(page.parent, "drawings").write(page.name, text.encode("utf-8", errors="replace"))
+    plain_console(stderr=True).print(f"Open {page} in a browser.")
 
 
 def _inspect_deck(deck: Path, json: bool) -> None:

@@ -45,24 +45,11 @@ class StudyFiles:
 
         `path` is the study's file, or where it would be. A `source` takes the place of the geometry file.
         """
-        if source is not None:
-            study = validated(tables, path)
-            cad_path = Path(study.geometry.file)
-        elif deck := _deck_path(tables, path):
-            from ribvault.study.nastran.source import read_deck_source, with_deck_tables
-
-            with blaming(path):
-                _refuse_what_a_deck_gives(tables)
-            cad_path, source = deck, read_deck_source(deck)
-            study = validated(with_deck_tables(tables, source), path)
-        else:
-            study = validated(tables, path)
-            with blaming(path):
-                cad_path = find_file(path.parent, study.geometry.file)
-                source = _read_cad(cad_path)
-        with blaming(path):
-            contents = {key: _read_data(file, key) for key, file in data_paths(study, path).items()}
-        return cls(path, path.stem, study.with_attachments(contents), cad_path, source, default_folder(path))
+        if not _deck_path(tables, path):
+            validated(tables, path)  # its faults come before those of its files
+        cad_path, source, tables = read_geometry(tables, path, source)
+        study = with_data_files(validated(tables, path), path)
+        return cls(path, path.stem, study, cad_path, source, default_folder(path))
 
     @classmethod
     def _from_checkpoint(cls, path: Path, settings: Mapping[str, Any] | None) -> Self:
@@ -116,6 +103,29 @@ class StudyFiles:
             assign(tables, "optimize.start_from", "start_from.h5")
             files["start_from.h5"] = earlier.read_bytes()
         return files | {study_name: tomli_w.dumps(tables).encode()}
+
+
+def read_geometry(tables: dict, study_file: Path, source: bytes | None = None) -> tuple[Path, bytes, dict]:
+    """Returns the geometry file's path and content, and the tables with what a deck adds to them."""
+    if source is not None:
+        return Path(tables["geometry"]["file"]), source, tables
+    if deck := _deck_path(tables, study_file):
+        from ribvault.study.nastran.source import read_deck_source, with_deck_tables
+
+        with blaming(study_file):
+            _refuse_what_a_deck_gives(tables)
+        source = read_deck_source(deck)
+        return deck, source, with_deck_tables(tables, source)
+    with blaming(study_file):
+        cad_path = find_file(study_file.parent, tables["geometry"]["file"])
+        return cad_path, _read_cad(cad_path), tables
+
+
+def with_data_files(study: Study, study_file: Path) -> Study:
+    """Returns the study with the contents of the data files that it names."""
+    with blaming(study_file):
+        contents = {key: _read_data(file, key) for key, file in data_paths(study, study_file).items()}
+    return study.with_attachments(contents)
 
 
 def _holds_a_checkpoint(path: Path) -> bool:

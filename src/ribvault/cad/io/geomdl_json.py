@@ -100,7 +100,7 @@ def from_geomdl(shape: NURBS.Surface) -> list[Face]:
         (shape.degree_u, shape.degree_v),
         (np.array(shape.knotvector_u), np.array(shape.knotvector_v)),
         np.pad(points, ((0, 0), (0, 0), (0, 3 - shape.dimension))),
-        np.array(shape.weights, dtype=float).reshape(net),
+        _weights(shape).reshape(net),
     )
     outers = [_loop(trim) for trim in shape.trims if trim.opt_get("reversed")] or [rectangle(surface.domain)]
     holes = [_loop(trim) for trim in shape.trims if not trim.opt_get("reversed")]
@@ -109,6 +109,11 @@ def from_geomdl(shape: NURBS.Surface) -> list[Face]:
         Face(surface, tidy_loops(surface, loops), bool(shape.opt_get("reversed")), name)
         for loops in _regions(surface, outers, holes)
     ]
+
+
+def _weights(spline: abstract.SplineGeometry) -> Array:
+    """A B-spline has none of its own."""
+    return np.array(spline.weights, dtype=float) if spline.rational else np.ones(len(spline.ctrlpts))
 
 
 def _regions(surface: Surface, outers: list[Loop], holes: list[Loop]) -> Iterator[list[Loop]]:
@@ -130,7 +135,7 @@ def _loop(trim: abstract.Geometry) -> Loop:
         return tuple(curve for part in trim for curve in _loop(part))
     if trim.type != "spline":
         return (polyline(trim.evalpts),)
-    points, weights = np.array(trim.ctrlpts, dtype=float), np.array(trim.weights, dtype=float)
+    points, weights = np.array(trim.ctrlpts, dtype=float), _weights(trim)
     return (clamped_curve(trim.degree, np.array(trim.knotvector), points, weights),)
 
 

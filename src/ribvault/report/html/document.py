@@ -1,7 +1,6 @@
 """Puts together the one file that the final report and the live one both are."""
 
 from collections.abc import Sequence
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -9,17 +8,9 @@ from ribvault.arrays import Array
 from ribvault.report.html.charts import charts_of, stage_starts
 from ribvault.report.html.provenance import provenance
 from ribvault.report.html.scene import Scene
-from ribvault.report.html.templates import write_page
+from ribvault.report.html.templates import plotly_script, write_page
 from ribvault.running.storage.checkpoint_inputs import Inputs
 from ribvault.study.formulation.problem import Problem
-
-
-def _plotly_script() -> str:
-    """Reads plotly's script without importing plotly, which is slow."""
-    package = find_spec("plotly")
-    if not (package and package.origin):
-        raise ModuleNotFoundError("The report needs plotly: pip install plotly")
-    return (Path(package.origin).parent / "package_data/plotly.min.js").read_text(encoding="utf-8")
 
 
 def write_document(
@@ -42,6 +33,6 @@ def write_document(
         paths=paths,
         data={"scene": scene.data(), "charts": charts, "paths": paths, "stages": stage_starts(history)},
         provenance=provenance(inputs),
-        plotly=_plotly_script(),
+        plotly=plotly_script(),
         **values,
     )

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ribvault.report.html.document import write_document
 from ribvault.report.html.scene import Scene
+from ribvault.report.html.tried_layouts import tried_layouts
 from ribvault.report.render.camera import Camera
 from ribvault.report.render.design_views import iteration_view, snapshot_views, start_view
 from ribvault.report.render.raster import Canvas, encoded, showing_stiffeners
@@ -56,6 +57,7 @@ def write_live_report(
             progress=progress,
             problem_size=len(start.mesh.elements),
             most_iterations=problem.study.optimize.max_iterations,
+            tried=tried_layouts(problem, progress, start.mesh),
             reload_seconds=_RELOAD_SECONDS,
             stills=stills_of(camera, [], newest),
         )

@@ -68,9 +68,9 @@ class Overlay:
     def of(cls, fe_model: FEModel, structure: Structure, cases: Cases | None = None) -> "Overlay":
         """`cases` are those that were solved. Without them, a moving load is drawn all over its region."""
         units, conditions = Units.of(fe_model), fe_model.conditions
-        supports = [*_support_symbols(structure.nodes, conditions), *_part_symbols(structure), *_envelope(fe_model)]
+        supports = [*support_symbols(structure.nodes, conditions), *_part_symbols(structure), *_envelope(fe_model)]
         return cls(
-            supports, [list(_load_symbols(structure, case, units)) for case in cases or conditions.cases.values()]
+            supports, [list(load_symbols(structure, case, units)) for case in cases or conditions.cases.values()]
         )
 
 
@@ -88,7 +88,7 @@ def _described(support: PlacedSupport) -> str:
     return f"{support.settings.name}: {text}" if support.settings.name else text
 
 
-def _support_symbols(nodes: Array, conditions: Conditions) -> Iterator[Symbols]:
+def support_symbols(nodes: Array, conditions: Conditions) -> Iterator[Symbols]:
     groups: defaultdict[str, list[Indices]] = defaultdict(list)
     fixed = np.any([conditions.fixed, *conditions.also_fixed.values()], axis=0)
     for support in conditions.supports:
@@ -134,7 +134,7 @@ def _envelope(fe_model: FEModel) -> Iterator[Symbols]:
         yield Symbols("line", "envelope", palette.ENVELOPE, corners.reshape(-1, 3), sides.reshape(-1, 3), stays=True)
 
 
-def _load_symbols(structure: Structure, loads: Sequence[Load], units: Units) -> Iterator[Symbols]:
+def load_symbols(structure: Structure, loads: Sequence[Load], units: Units) -> Iterator[Symbols]:
     nodes, forces = structure.nodes, total_forces(without_facet_balance(loads), structure)
     for kind, colour, vectors in (("force", palette.FORCE, forces[:, :3]), ("moment", palette.MOMENT, forces[:, 3:])):
         if vectors.any():

@@ -117,7 +117,11 @@ def load_study(path: Path, settings: Mapping[str, Any] | None = None) -> Study:
 
 def read_tables(path: Path, settings: Mapping[str, Any] | None = None) -> dict:
     """Returns a study file's tables with the settings applied, in the schema's spelling but not yet checked."""
-    text, code_page_guessed = decode(path)
+    return with_settings(parsed_tables(path, *decode(path)), path, settings)
+
+
+def parsed_tables(path: Path, text: str, code_page_guessed: bool) -> dict:
+    """Returns the tables in a study file's text, in the schema's spelling but not yet checked."""
     data = _parsed(path, text)
     _refuse_deep_nesting(data, path)
     with blaming(path):
@@ -125,7 +129,7 @@ def read_tables(path: Path, settings: Mapping[str, Any] | None = None) -> dict:
         data = respelled(data, Study)
         if code_page_guessed:
             _refuse_guessed_letters(data, path.parent)
-    return with_settings(data, path, settings)
+    return data
 
 
 def with_settings(data: dict, path: Path, settings: Mapping[str, Any] | None) -> dict:

@@ -1,5 +1,17 @@
-// Plotly's traces for the 3D view. No name from a study goes to Plotly, which would read it as markup.
+// Plotly's traces for the 3D views. No name from a study goes to Plotly, which would read it as markup.
 // Points are three columns: [x, y, z].
+
+// The epsilons' defaults would leave small facets unlit.
+const LIGHTING = { ambient: 0.62, diffuse: 0.45, specular: 0.03, fresnel: 0, vertexnormalsepsilon: 0, facenormalsepsilon: 0 };
+
+function hasWebGl() {
+  return Boolean(document.createElement("canvas").getContext("webgl"));
+}
+
+// Plotly's events tell where the camera was when a drag ended, which is short of where it comes to rest.
+function drawnScene(plot) {
+  return plot._fullLayout?.scene?._scene;
+}
 
 // Values beyond the scale get one more colour, in a thin band at each end that they lie beyond.
 function colourScale({ ramp, low, high, peak }, offScale) {
@@ -34,8 +46,7 @@ function shellTrace(points, mesh, values, present, view, offScale) {
     showscale: Boolean(view.quantity),
     colorbar: { title: { text: view.quantity, side: "right" }, thickness: 14, len: 0.7, tickformat: ".3~g" },
     hovertemplate: `${view.quantity && "%{intensity:.4~g} at "}%{x:.4~g}, %{y:.4~g}, %{z:.4~g}<extra></extra>`,
-    // The epsilons' defaults would leave small facets unlit.
-    lighting: { ambient: 0.62, diffuse: 0.45, specular: 0.03, fresnel: 0, vertexnormalsepsilon: 0, facenormalsepsilon: 0 },
+    lighting: LIGHTING,
   };
 }
 

@@ -6,10 +6,6 @@ const VIEWER_CONFIG = {
   modeBarButtons: [["orbitRotation", "tableRotation", "resetCameraLastSave3d", "toImage"]],
 };
 
-function hasWebGl() {
-  return Boolean(document.createElement("canvas").getContext("webgl"));
-}
-
 function added(points, others, factor = 1) {
   return points.map((column, axis) => column.map((value, index) => value + factor * others[axis][index]));
 }
@@ -29,9 +25,8 @@ class Viewer {
     this.firstCamera = { eye: { x, y, z }, center: { x: 0, y: 0, z: -0.12 } };
   }
 
-  // Plotly's events tell where the camera was when a drag ended, which is short of where it comes to rest.
   get camera() {
-    return this.plot._fullLayout?.scene?._scene?.getCamera() ?? this.firstCamera;
+    return drawnScene(this.plot)?.getCamera() ?? this.firstCamera;
   }
 
   async open(remembered) {
