@@ -252,3 +252,11 @@ def test_a_drawings_text_stays_text(tmp_path):
     drawing.save(tmp_path / "text.dxf")
     (text,) = ezdxf.readfile(tmp_path / "text.dxf").modelspace()
     assert text.dxf.text == "5%%%%%%d ^ J 0 EOF \\U+005CU+00B0"
+
+
+def test_short_sniped_bars_have_the_analysed_volume(tmp_path):
+    lines = made_of("T 200x8+100x12", path((0.4, 0.5, 0), (1.5, 0.5, 0))) + path((0.4, 1.2, 0), (1.3, 1.4, 0))
+    ribs = {"stock": "HP 160x8", "layout": "given", "lines": lines}
+    outcome = optimisation_of(shapes.plate(2, 2), stiffeners=ribs, mesh={"size": 0.2}).start_outcome()
+    design = written(outcome, tmp_path)
+    assert design.ribs["volume"] == pytest.approx(design.figures["stiffeners"]["volume"], rel=0.002)

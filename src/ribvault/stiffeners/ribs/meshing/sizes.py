@@ -192,6 +192,26 @@ class RibSizes:
         full = np.array([rib.bar.height if rib.bar else 0.0 for rib in self._ribs])[self._stations.rib]
         return self.heights @ self.entries(self.start) < _WHOLE_FLANGE * full
 
+    @cached_property
+    def snipe_corrections(self) -> Array:
+        """Returns each rib's true volume over that of its strips.
+
+        A stock bar's strips cut the corner of a snipe, and lose its flange by whole elements.
+        """
+        stations, entries, ratios = self._stations, self.entries(self.start), np.ones(len(self._ribs))
+        means = (self.heights @ entries)[stations.pieces].mean(axis=1)
+        has_flange = np.all(~self.is_sniped[stations.pieces], axis=1)
+        for index, bar in enumerate(rib.bar for rib in self._ribs):
+            knots, own = np.flatnonzero(self._knot_rib == index), stations.rib[stations.pieces[:, 0]] == index
+            if bar and self._runout[knots].any():
+                height, web, width, flange = bar.sizes
+                meshed = stations.lengths[own] @ (web * (means[own] - flange) + has_flange[own] * width * flange)
+                sloping = np.diff(self._knot_arc[knots])[[0, -1]] @ self._runout[knots[[0, -1]]]
+                drop = (1 - _RUNOUT_HEIGHT) * height
+                lost = sloping * (web * drop / 2 + (bar.area - web * height) * (1 - flange / 2 / drop))
+                ratios[index] = (bar.area * self._lengths[index] - lost) / meshed
+        return ratios
+
     def levels(self, column: Indices) -> list[Indices]:
         """The stations of a column, in groups of the same height, the lowest first."""
         groups = self._group[self._station_knot[column]]

@@ -146,6 +146,7 @@ class StripGeometry:
         web_depth += _times(sum(stations.skin_means[column] for column in ends.T) / 4, skin_thickness)
         web_depth += self._linear(entries, np.tile(_TO_WEB_TIP, (len(ends), 1)), ends)
         breadth = casadi.sqrt((span * _rows(self._strip_widths(entries), ribs)) ** 2 + (drop * web_depth) ** 2)
+        material *= self._sizes.snipe_corrections[ribs]
         return thickness, self._uncut_shares(entries, ribs, plate) * material / (breadth * thickness)
 
     def _uncut_shares(self, entries: MX, ribs: Indices, plates: Indices) -> MX:
