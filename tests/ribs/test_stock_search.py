@@ -123,3 +123,13 @@ def test_a_welded_web_bears_on_a_supported_edge_over_its_whole_height():
     assert at_ends.sum() >= 6
     assert np.all(fe_model.conditions.fixed[at_ends] == [False, False, True, False, False, False])
     assert outcome.figures["initial"]["supports"]["walls"]["default"][2] == pytest.approx(3e4 * 2.4 * 1.6)
+
+
+def test_a_wide_deck_gets_small_ribs_through_a_few_deep_girders(tmp_path):
+    ribs = {"stock": ["FB 60x6", "FB 80x8", "T 300x8+120x12"], "side": "bottom", "layout": "grid", "min_gap": 0.45}
+    tables = {"mesh": {"size": 0.25}, "supports": [{"at": "boundary", "fix": "pinned"}], "stiffeners": ribs}
+    tables |= {"loads": [{"pressure": 1e4}], "optimize": {"objective": "mass"}}
+    with Job(write_study(tmp_path, shapes.plate(4, 4), **DECK | tables), tmp_path / "out", live_reports=False) as job:
+        counts = Counter(rib.bar.name[0] for rib in reached(iterate(job)).layout)
+    assert 1 <= counts["T"] <= 3
+    assert counts["F"] > 2 * counts["T"]

@@ -38,7 +38,8 @@ class Welded(Process):
 
     def buildable(self, ribs: Sequence[Rib], footing: Footing, spacing: float, shortest: float) -> Layout:
         skin, reach = footing.shaped, max(shortest, footing.gap, footing.skin.element_size)
-        plane = [part for rib in ribs for part in _in_planes(rib, skin, _STRAIGHTENING * reach, shortest)]
+        junctions = meetings([rib.path for rib in ribs], footing.skin.element_size / 4)[1] if ribs else np.zeros((0, 3))
+        plane = [part for rib in ribs for part in _in_planes(rib, skin, _STRAIGHTENING * reach, junctions)]
         for _ in range(3):  # ending ribs on each other makes new junctions, and dropping one leaves new ends
             plane = _ended(_through_common_junctions(plane, footing), footing, _SEEKING * reach)
             kept = self._without_sharp_junctions(plane, footing)
@@ -90,17 +91,23 @@ def _in_plane(rib: Rib, skin: ShapedSkin) -> Rib:
     return replace(rib, path=skin.cut(rib.path, plane), plane=plane)
 
 
-def _in_planes(rib: Rib, skin: ShapedSkin, tolerance: float, shortest: float) -> Iterator[Rib]:
-    """Yields the rib in one plane, or its parts in several. A regular pattern's rib is not parted."""
-    plane = rib.plane or skin.best_plane(rib.path)
-    if rib.drawn or (skin.deviation(rib.path, plane) < tolerance and skin.lean(rib.path, plane) < STEEPEST_LEAN):
+def _in_planes(rib: Rib, skin: ShapedSkin, tolerance: float, junctions: Array) -> Iterator[Rib]:
+    """Yields the rib in one plane, or its parts in several. It turns only at a junction, and a pattern's rib never."""
+    path, plane = rib.path, rib.plane or skin.best_plane(rib.path)
+    deviation, is_upright = skin.deviation(path, plane), skin.lean(path, plane) < STEEPEST_LEAN
+    if rib.drawn or (deviation < tolerance and is_upright):
         yield _in_plane(rib, skin)
-    elif rib.family < 0 and rib.path.length > 2 * max(shortest, skin.skin.element_size):
-        path = rib.path
-        off_chord = Polyline(path.points[[0, -1]]).closest(path.points)[1]
-        corner = float(np.clip(path.arc[np.argmax(off_chord)], path.length / 4, 3 * path.length / 4))
-        for part in (path.between(0.0, corner), path.between(corner, path.length)):
-            yield from _in_planes(replace(rib.on(part), plane=None), skin, tolerance, shortest)
+    elif rib.family < 0:
+        arcs, distances = path.closest(junctions) if len(junctions) else (np.zeros(0), np.zeros(0))
+        size = skin.skin.element_size
+        arcs = arcs[(distances < size / 2) & (np.minimum(arcs, path.length - arcs) > size)]
+        if len(arcs):
+            off_chord = Polyline(path.points[[0, -1]]).closest(path.at(arcs))[1]
+            corner = float(arcs[np.argmax(off_chord)])
+            for part in (path.between(0.0, corner), path.between(corner, path.length)):
+                yield from _in_planes(replace(rib.on(part), plane=None), skin, tolerance, junctions)
+        elif is_upright:
+            yield _in_plane(rib, skin)
 
 
 def _through_common_junctions(ribs: list[Rib], footing: Footing) -> list[Rib]:

@@ -2,15 +2,16 @@
 
 from collections.abc import Generator, Iterable, Mapping
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from ribvault.stiffeners.ribs.model.context import RibContext
 from ribvault.stiffeners.ribs.search.descent import Trial
 from ribvault.stiffeners.ribs.search.state import Candidate, Scope
-from ribvault.stiffeners.ribs.seeds.patterns import WEAVES, Pattern, Weave
+from ribvault.stiffeners.ribs.seeds.patterns import Pattern, Weave, pattern_paths
 
+_SQUARE_REACH = 3  # times as far behind as other weaves, a square one is still climbed. Its counts matter more
 _SPAN = 3.5  # of small ribs between their girders, in their spacing
 
 Value = TypeVar("Value")
@@ -25,49 +26,18 @@ def _promise(candidate: Candidate) -> float:
     return min(candidate.promise, candidate.merit)
 
 
-def _by_promise(candidates: Iterable[Candidate]) -> list[Candidate]:
+def by_promise(candidates: Iterable[Candidate]) -> list[Candidate]:
     """Stock sizes make the merit jump from one count to the next. The promise is smooth, and can be climbed."""
     return sorted(candidates, key=_promise)
 
 
-def first_patterns(context: RibContext, earlier: Candidate | None) -> list[Pattern]:
-    """Returns one pattern of each weave that the study allows, or the pattern of a similar study."""
-    if earlier and earlier.pattern:
-        return [context.symmetric(replace(earlier.pattern, graded=False))]
-    seeds = [_seed(context, weave) for kind, own in WEAVES.items() if context.layout in (kind, "free") for weave in own]
-    if context.free_edges:
-        seeds += [replace(seed, edged=True) for seed in seeds if any(k * m == 0 for k, m in seed.families)]
-    return [context.symmetric(seed) for seed in seeds]
-
-
-def shaped(context: RibContext, seeds: list[Pattern], like: Candidate | None) -> Steps[Candidate | None]:
-    """Sizes a plain grid together with a free shape, on which the other layouts are then compared."""
-    if context.study.shape:
-        plain = next((seed for seed in seeds if seed.weave == "square"), seeds[0])
-        (like,) = yield [Trial(plain, like, Scope.FAMILIES, moves_shape=True)]
-    return like
-
-
-def prune(context: RibContext, best: Candidate, rival: float, **options: Any) -> Steps[Candidate]:
-    """Drops the idlest ribs, a few or many at a time, while that pays. Gradients cannot see the work that it saves."""
-    settings = context.settings
-    for _ in range(settings.rounds_of_pruning if context.study.cost or context.profile.stock else 0):
-        if len(best.layout) < 2 or not _promise(best) < rival + 2 * settings.promising:
-            break
-        found = yield [Trial(best.layout, best, Scope.RIBS, pruning=share, **options) for share in settings.pruning]
-        if not _promise(better := _by_promise(found)[0]) < _promise(best) - settings.least_gain:
-            break
-        best = better
-    return best
-
-
-def _seed(context: RibContext, weave: Weave) -> Pattern:
-    """Returns the pattern at the spacing that spends the volume on slender ribs, if there is a volume."""
-    span, families = context.first_skin.span, len(Pattern(weave, (1, 1)).families)
-    bays = context.settings.bays_without_budget / np.sqrt(families)
-    if context.volume is not None:
-        bays = np.clip(context.volume / (families * span * context.profile.slender_area), *context.settings.first_bays)
-    return Pattern.spaced(weave, context.chart, max(span / bays, 1.3 * context.least_spacing))
+def follows_edges(context: RibContext, pattern: Pattern) -> bool:
+    """Whether a family of the pattern runs along a free edge."""
+    if not context.free_edges:
+        return False
+    on_skin = context.first_skin, context.charts, context.free_edges
+    plain, edged = (pattern_paths(replace(pattern, edged=each), *on_skin) for each in (False, True))
+    return len(edged) > len(plain)
 
 
 class Climber:
@@ -83,36 +53,56 @@ class Climber:
     def tried(self) -> list[Candidate]:
         return list(self._tried.values())
 
-    def leaders(self) -> list[Pattern]:
-        """Returns the most promising pattern of each of the weaves that are near the best."""
-        found = [each for each in _by_promise(self.tried) if each.pattern]
-        near = [each.pattern for each in found if _promise(each) < _promise(found[0]) + 2 * self._settings.promising]
-        return list({pattern.weave: pattern for pattern in reversed(near) if pattern}.values())
+    def leaders(self, within: float = 0.0) -> list[Pattern]:
+        """Returns the most promising pattern of each of the weaves that are near the best, the best first."""
+        found = [each for each in by_promise(self.tried) if each.pattern]
+        most, leaders = _promise(found[0]) + (within or 2 * self._settings.promising), dict[Weave, Pattern]()
+        for pattern in (each.pattern for each in found if each.pattern and each.layout and _promise(each) <= most):
+            leaders.setdefault(pattern.weave, pattern)
+        return list(leaders.values())
 
-    def try_tiers(self) -> Steps[None]:
-        """Tries the spacing of the best stringers each way, on a few girders."""
-        stringers = [each for each in _by_promise(self.tried) if each.pattern and len(each.pattern.families) == 1]
-        if not (stringers and stringers[0].pattern and self._context.layout in ("free", "grid")):
-            return
-        extent, spacing = self._context.chart.extent, stringers[0].pattern.spacing(self._context.chart)
-        (along, across), (long, wide) = (
-            np.round(extent / (span * spacing)).astype(int).tolist() for span in (1, _SPAN)
-        )
-        grids = [Pattern("square", (1, 1)).with_counts(*counts) for counts in ((along, wide), (long, across))]
-        to_beat = _promise(_by_promise(self.tried)[0]) + self._settings.promising
-        best = yield from self._best_among([self._context.symmetric(grid) for grid in grids], stringers[0])
-        if _promise(best) < to_beat:
-            yield from self._climbed(best)
+    def from_simplest(self, seeds: list[Pattern]) -> Steps[None]:
+        """Climbs the simplest weaves first. Their best tells how much rib pays, and the others start with as much."""
+        fewest = min(len(seed.families) for seed in seeds)
+        simplest = [seed for seed in seeds if len(seed.families) == fewest and seed.is_square] or seeds
+        best = yield from self._climbed((yield from self._best_among(simplest, self._like)))
+        assert best.pattern
+        like, spacing = best if best.layout else self._like, best.pattern.spacing(self._context.chart)
+        others = [seed for seed in seeds if seed.weave != best.pattern.weave and seed.edged <= best.pattern.edged]
+        patterns = [self._respaced(seed, spacing * len(seed.families) / fewest) for seed in others]
+        if fewest == 1 and self._context.layout == "free":
+            patterns += self._in_two_tiers(best.pattern, spacing)
+        elif best.pattern.weave == "square":
+            patterns += self._in_two_tiers(best.pattern, spacing / 2)
+        if patterns:
+            yield from self._best_among(patterns, like)
+        waiting = [self._tried[pattern] for pattern in self.leaders(within=np.inf)]
+        for candidate in waiting:
+            assert candidate.pattern
+            reach = self._settings.promising * (_SQUARE_REACH if candidate.pattern.is_square else 1)
+            if _promise(candidate) <= _promise(best) + reach and candidate is not best:
+                best = by_promise([best, (yield from self._climbed(candidate))])[0]
+        yield from self._variants_of(best)
+
+    def _respaced(self, seed: Pattern, spacing: float) -> Pattern:
+        spaced = Pattern.spaced(seed.weave, self._context.chart, max(spacing, 1.3 * self._context.least_spacing))
+        return self._context.symmetric(replace(spaced, edged=seed.edged))
+
+    def _in_two_tiers(self, like: Pattern, spacing: float) -> list[Pattern]:
+        """Returns close ribs each way, on a few girders."""
+        square = replace(like, weave="square")
+        (along, across), (long, wide) = (self._respaced(square, span * spacing).counts for span in (1, _SPAN))
+        return [self._context.symmetric(square.with_counts(*counts)) for counts in ((along, wide), (long, across))]
 
     def graded(self) -> Steps[list[Candidate]]:
         """Grades the best patterns that run square to the skin, and climbs the counts of one that gains by it."""
         tried = [self._tried[pattern] for pattern in self.leaders() if pattern.is_square]
         found = []
-        for even in _by_promise(tried)[:2]:
+        for even in by_promise(tried)[:2]:
             assert even.pattern
             found.append((yield from self._best_among([replace(even.pattern, graded=True, shifted=False)], even)))
-        to_beat = _promise(_by_promise(self.tried)[0]) + self._settings.promising / 2
-        promising = [each for each in _by_promise(found)[:1] if _promise(each) < to_beat]
+        to_beat = _promise(by_promise(self.tried)[0]) + self._settings.promising / 2
+        promising = [each for each in by_promise(found)[:1] if _promise(each) < to_beat]
         return [(yield from self._climbed(promising[0], np.sqrt(self._settings.first_factor)))] if promising else []
 
     def try_neighbours(self) -> Steps[None]:
@@ -120,7 +110,7 @@ class Climber:
         most = len(self._tried) + self._settings.most_neighbours
         for _ in range(self._settings.most_neighbours):
             least = ranked(self.tried)[0].merit
-            promising = [each for each in _by_promise(self.tried) if _promise(each) <= least and each.pattern]
+            promising = [each for each in by_promise(self.tried) if _promise(each) <= least and each.pattern]
             untried = ((each, [p for p in self._neighbours(each) if p not in self._tried]) for each in promising)
             like, patterns = next(((each, own) for each, own in untried if own), (None, []))
             if not patterns or len(self._tried) >= most:
@@ -138,16 +128,16 @@ class Climber:
             rival = min((each.merit for each in self.tried), default=np.inf)
             trials = [Trial(each, like, Scope.FAMILIES, calibration=self._calibration, rival=rival) for each in new]
             self._tried.update(zip(new, (yield trials)))
-        return _by_promise(self._tried[pattern] for pattern in patterns)[0]
+        return by_promise(self._tried[pattern] for pattern in patterns)[0]
 
     def best_of(self, seeds: list[Pattern]) -> Steps[Candidate]:
         best = yield from self._best_among(seeds, self._like)
-        waiting = _by_promise(self._tried.values())
+        waiting = by_promise(self._tried.values())
         for turn in range(self._settings.most_weaves):
             if not waiting or (turn and not _promise(waiting[0]) < _promise(best) + self._settings.promising):
                 break
             climbed = yield from self._climbed(waiting.pop(0))
-            best = _by_promise([best, climbed])[0]
+            best = by_promise([best, climbed])[0]
             pattern = climbed.pattern
             waiting = [
                 each for each in waiting if not (each.pattern and pattern and each.pattern.weave == pattern.weave)
@@ -160,12 +150,16 @@ class Climber:
                     self._context.symmetric(replace(pattern, weave="square").with_counts(*counts)) for counts in framed
                 ]
                 others = [each for each in waiting if each.pattern and each.pattern.weave == "square"]
-                waiting = [_by_promise([(yield from self._best_among(grids, climbed)), *others])[0]] + [
+                waiting = [by_promise([(yield from self._best_among(grids, climbed)), *others])[0]] + [
                     each for each in waiting if each not in others
                 ]
+        return (yield from self._variants_of(best))
+
+    def _variants_of(self, best: Candidate) -> Steps[Candidate]:
         if best.pattern:
             variants = [replace(best.pattern, shifted=True), replace(best.pattern, edged=not best.pattern.edged)]
-            best = yield from self._best_among([best.pattern, *variants[: 1 + bool(self._context.free_edges)]], best)
+            count = 1 + follows_edges(self._context, best.pattern)
+            best = yield from self._best_among([best.pattern, *variants[:count]], best)
         return best
 
     def _climbed(self, best: Candidate, first_factor: float = 0.0) -> Steps[Candidate]:

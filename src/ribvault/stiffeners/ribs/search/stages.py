@@ -14,8 +14,10 @@ again.
 import math
 
 from ribvault.stiffeners.ribs.model.context import RibContext
-from ribvault.stiffeners.ribs.search.climbing import Climber, Steps, first_patterns, prune, ranked, shaped
+from ribvault.stiffeners.ribs.search.climbing import Climber, Steps, ranked
 from ribvault.stiffeners.ribs.search.descent import Trial
+from ribvault.stiffeners.ribs.search.first_patterns import first_patterns, shaped
+from ribvault.stiffeners.ribs.search.pruning import prune
 from ribvault.stiffeners.ribs.search.state import Candidate, GroundNet, Scope
 from ribvault.stiffeners.ribs.search.stock_stages import stock_search
 

@@ -56,7 +56,7 @@ def pattern_layout(
     )
     layout = profile.process.buildable([*_drawn_like(context, like), *ribs], context.footing(design), crowded, shortest)
     drawn, own = layout.drawn, layout[len(context.drawn) :]
-    if not own:
+    if len({rib.family for rib in own}) < len(pattern.families):  # it would be another weave
         return Layout()
     area = _FIRST_AREA * profile.slender_area
     if context.volume is not None:

@@ -192,20 +192,29 @@ class StockSizing:
         found = self.selection(best).solve(bound=bound, whole=whole)
         return merit_of(best.objective * found.objective, 1 + found.violation) if found else np.inf
 
-    def improve(self, most_analyses: int, buckling_usage: float | None, is_final: bool = True) -> None:
-        """`buckling_usage` is that of a similar design. Modes are dear, so they are solved only if they may matter."""
+    def improve(
+        self, most_analyses: int, buckling_usage: float | None, rival: float = np.inf, is_final: bool = True
+    ) -> None:
+        """`buckling_usage` is that of a similar design. Modes are dear, so they are solved only if they may matter.
+
+        They do if the similar design is near buckling, or if this one would beat its `rival` without them.
+        """
         watches = not self._has_buckling or _WORTH_WATCHING < (buckling_usage or 0.0) < np.inf
-        is_doubtful = is_final and (buckling_usage is None or buckling_usage > _WORTH_CHECKING)
+
+        def needs_modes() -> bool:
+            is_near = buckling_usage is None or buckling_usage > _WORTH_CHECKING
+            return is_final and not self.best.has_modes and (is_near or self.predicted(whole=False) < rival)
+
         if not self.points:
             self.analyse(self.start, watches)
         for _ in range(most_analyses):
             if (choice := self._next_choice()) is not None:
                 self.analyse(choice, watches)
-            elif self.best.has_modes or not is_doubtful:
+            elif not needs_modes():
                 return
             else:
                 watches = self.buckling_usage(self.analyse(self.best.choice, True)) > _WORTH_WATCHING
-        if is_doubtful and not self.best.has_modes:
+        if needs_modes():
             self.analyse(self.best.choice, True)
 
     def broken(self, point: Point) -> str:

@@ -1,8 +1,8 @@
 """The search for a layout of stock bars. Its designs are discrete, so the best is one that a check has confirmed.
 
-1. The counts of the regular patterns are climbed on the merit that they would have if sizes were continuous. Then
-   every neighbouring count is tried that could still win.
-2. The two best are sized again on the study's mesh, and checked on finer ones. If that shows that the search's own
+1. The counts of the regular patterns, the simplest first, are climbed on the merit that they would have if sizes
+   were continuous. Then every neighbouring count is tried that could still win.
+2. The best are sized again on the study's mesh, and checked on finer ones. If that shows that the search's own
    meshes are far off, the climb is repeated with their figures corrected.
 3. Further finalists are checked for as long as one could win. That gives the best regular design.
 4. For a free layout, ribs are graded, get their own sections, slide, or come from a ground structure, and idle ones
@@ -15,8 +15,10 @@ from dataclasses import replace
 import numpy as np
 
 from ribvault.stiffeners.ribs.model.context import RibContext
-from ribvault.stiffeners.ribs.search.climbing import Climber, Steps, first_patterns, prune, ranked, shaped
+from ribvault.stiffeners.ribs.search.climbing import Climber, Steps, ranked
 from ribvault.stiffeners.ribs.search.descent import Trial
+from ribvault.stiffeners.ribs.search.first_patterns import first_patterns, shaped
+from ribvault.stiffeners.ribs.search.pruning import prune
 from ribvault.stiffeners.ribs.search.state import Candidate, GroundNet, Scope
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern
 
@@ -33,12 +35,11 @@ def stock_search(context: RibContext, earlier: Candidate | None) -> Steps[None]:
     seeds = first_patterns(context, earlier)
     like = yield from shaped(context, seeds, earlier)
     climber = Climber(context, like, {})
-    yield from climber.best_of(seeds)
-    yield from climber.try_tiers()
+    yield from climber.from_simplest(seeds)
     yield from climber.try_neighbours()
-    checked = yield from _finalists(context, climber.tried, np.inf, most=2)
+    checked = yield from _finalists(context, climber.tried, np.inf, rounds=1)
     calibration = _mean_calibration(checked)
-    if _has_misled(context, checked):
+    if _has_misled(context, checked) and climber.leaders():
         seeds, climber = climber.leaders(), Climber(context, ranked(checked)[0], calibration)
         yield from climber.best_of(seeds)
         yield from climber.try_neighbours()
@@ -68,19 +69,20 @@ def _has_misled(context: RibContext, checked: list[Candidate]) -> bool:
 
 
 def _finalists(
-    context: RibContext, candidates: Iterable[Candidate], rival: float, most: int = 0
+    context: RibContext, candidates: Iterable[Candidate], rival: float, rounds: int = 0
 ) -> Steps[list[Candidate]]:
     """Checks candidates two at a time, for as long as one could beat the best that holds."""
     settings, checked = context.settings, list[Candidate]()
-    waiting = sorted(
-        (each for each in candidates if each.layout), key=lambda each: each.merit + min(each.hope, each.merit)
-    )
-    while len(checked) < (most or settings.most_finalists):
+    # Of a layout whose ribs have only slid, the last place is the best.
+    distinct = {(each.origin, len(each.layout), round(each.merit, 4)): each for each in candidates if each.layout}
+    waiting = sorted(distinct.values(), key=lambda each: each.merit + min(each.hope, each.merit))
+    for _ in range(rounds or settings.rounds_of_finalists):
         rival = min(rival, _least_merit(checked))
         waiting = [each for each in waiting if min(each.hope, each.merit) < rival - settings.least_gain / 3]
         if not waiting:
             break
-        batch, waiting = waiting[:2], waiting[2:]
+        count = 1 + any(min(each.hope, each.merit) < waiting[0].merit + settings.least_gain for each in waiting[1:2])
+        batch, waiting = waiting[:count], waiting[count:]
         checked += yield [Trial(each.layout, each, each.scope, checks=settings.checks, rival=rival) for each in batch]
     return checked
 
@@ -102,6 +104,7 @@ def _free_layouts(
     # A pattern that just fails on cheaper sizes may hold once its ribs have moved.
     by_origin = {each.origin: each for each in sorted((*found, *climber.tried), key=lambda each: -each.promise)}
     moving = sorted((each for each in by_origin.values() if each.layout), key=lambda each: each.promise)[:2]
+    moving = [each for each in moving if each.promise < moving[0].promise + settings.promising / 2]
     found = list(dict.fromkeys([*found, *(each for each in climber.tried if each.pattern and each.pattern.graded)]))
     for _ in range(settings.rounds_with_stock):
         after = yield [Trial(each.layout, each, Scope.PATHS, moves_shape, calibration=calibration) for each in moving]

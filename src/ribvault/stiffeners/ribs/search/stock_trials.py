@@ -48,7 +48,7 @@ def _sized(context: RibContext, trial: Trial, layout: Layout, design: Array) -> 
     sizing, buckling = StockSizing(context, layout, groups, design, pose, trial.calibration), _buckling_usage(trial)
     sizing.improve(1, buckling, is_final=False)
     if sizing.predicted(whole=False) < trial.rival + settings.hopeless_stock:
-        sizing.improve(settings.choices_tried, buckling)
+        sizing.improve(settings.choices_tried, buckling, trial.rival)
     best = sizing.best
     usages = by_kind(best, best.usages)
     if not best.has_modes:

@@ -1,50 +1,34 @@
-"""Reads from a design's analysis how its layout should change: where ribs should close up, and which are idle."""
+"""Drops the ribs that do not earn their cost. Gradients cannot, as they do not see the work that this saves."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ribvault.arrays import Array, Indices
-from ribvault.checks.section_forces import as_matrices
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.model.context import RibContext
+from ribvault.stiffeners.ribs.search.climbing import Steps, by_promise
 from ribvault.stiffeners.ribs.search.descent import ALL_SIZES, Trial, trial_cutout, trial_problem
 from ribvault.stiffeners.ribs.search.state import Candidate, Scope
 from ribvault.stiffeners.ribs.search.stock_groups import groups_of
-from ribvault.stiffeners.ribs.seeds.grading import Demand
-from ribvault.study.config.goal_tables import OUTLAYS, Cost
+from ribvault.study.config.goal_tables import Cost
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
 
-_LONG_BAY = 4.0  # the buckling coefficient of a long plate with supported edges
 _SHARPNESS = 4  # the power of its usage by which a limit counts
 
 
-def demand_in(context: RibContext, like: Candidate) -> Demand:
-    """Returns how hard the skin works in this design, at its points and at their images."""
-    trial, study = Trial(like.layout, like, Scope.RIBS), context.study
-    ribbed = trial_problem(context, trial, trial_cutout(context, trial, like.layout, like.design), like.design)
-    fe_model, skin = ribbed.problem.fe_model, ribbed.ribs.of_skin
-    design = ribbed.problem.variables.design(ribbed.with_skin(like.design))
-    wall = fe_model.wall.varied(design.fields)
-    solution = fe_model.solve(fe_model.structure(wall, design.nodes))
-    principal = np.linalg.eigvalsh(as_matrices(np.array([case.section_forces[skin] for case in solution.stresses])))
-    forces, moments, thickness = principal[:, :, 0], principal[:, :, 1], wall.core[skin]
-
-    bending = 6 * np.abs(moments).max(axis=(0, 2)) / thickness**2
-    highest = np.max(bending + np.abs(forces).max(axis=(0, 2)) / thickness)
-    is_static = study.optimize.objective == "strain_energy" or study.limits.kinds - {"buckling", "collapse", *OUTLAYS}
-    rigidity = wall.modulus[skin] * thickness**3 / (12 * (1 - wall.poisson[skin] ** 2))
-    may_buckle = study.is_about("buckling") or study.is_about("collapse")
-    compression = may_buckle * np.maximum(-forces.min(axis=(0, 2)), 0.0) / (_LONG_BAY * np.pi**2 * rigidity)
-
-    unshaped = ribbed.ribs.skin.centres
-    copies = 1 + len(context.isometries)
-    return Demand(
-        np.vstack([unshaped, *(image(unshaped) for image in context.isometries)]),
-        np.tile(bool(is_static) * bending / (highest or 1.0), copies),
-        np.tile(compression * (study.limits.buckling or study.limits.collapse or 1.0), copies),
-        {family: [rib.path for rib in like.layout if rib.family == family] for family in (0, 1)},
-    )
+def prune(context: RibContext, best: Candidate, rival: float, **options: Any) -> Steps[Candidate]:
+    """Drops the idlest ribs, a few or many at a time, while that pays."""
+    settings = context.settings
+    for _ in range(settings.rounds_of_pruning if context.study.cost or context.profile.stock else 0):
+        if len(best.layout) < 2 or not best.promise < rival + 2 * settings.promising:
+            break
+        found = yield [Trial(best.layout, best, Scope.RIBS, pruning=share, **options) for share in settings.pruning]
+        if not (better := by_promise(found)[0]).promise < best.promise - settings.least_gain:
+            break
+        best = better
+    return best
 
 
 def pruned(context: RibContext, like: Candidate, share: float) -> Layout:
@@ -67,7 +51,9 @@ def _outlays(context: RibContext, layout: Layout) -> Array:
         context.skin.fe_model.wall.mass_density.mean() or 1.0,
     )
     areas, lengths = np.transpose([(rib.section.area(rib.sizes), rib.path.length) for rib in layout])
-    return lengths * (prices.per_mass * density * areas + prices.per_length) + prices.per_piece + 2 * prices.per_joint
+    return prices.per_mass * density * areas * lengths + [
+        sum(prices.of_work(length, 1, 2).values()) for length in lengths
+    ]
 
 
 def _benefits(context: RibContext, like: Candidate, groups: Indices) -> Array:
