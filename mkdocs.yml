@@ -21,7 +21,7 @@ markdown_extensions:
 
 nav:
   - Start: [index.md, tutorial.md, gallery.md]
-  - Design: [ribs.md, constraints.md, walls.md]
+  - Design: [ribs.md, welded.md, constraints.md, walls.md]
   - Model: [modelling.md, nonlinear.md]
   - Bring in: [cad-input.md, solids.md, nastran.md, thesis.md]
   - Take out: [outputs.md, decks.md]

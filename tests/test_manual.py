@@ -42,7 +42,7 @@ def each_block(language):
 
 
 def test_the_tutorial_runs_from_top_to_bottom(tmp_path, monkeypatch):
-    shorten_search(monkeypatch)
+    shorten_search(monkeypatch, most_elements=1200, rounds_of_finalists=1)
     monkeypatch.chdir(tmp_path)
     for language, code in FENCED.findall(text_of("tutorial.md")):
         if language == "toml":

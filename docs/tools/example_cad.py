@@ -61,6 +61,7 @@ def hull_bottom(length: float, beam: float) -> Face:
 
 
 MODELS = {
+    "bulkhead": [shapes.quad((0, 0, 0), (2.4, 0, 0), (2.4, 0, 4.0), (0, 0, 4.0))],
     "hatch_cover": [shapes.plate(3.0, 2.0)],
     "compression_panel": [shapes.plate(0.9, 0.5)],
     "machine_floor": [shapes.holed_plate(2.0, 1.2, 0.22)],

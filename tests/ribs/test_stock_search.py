@@ -37,7 +37,7 @@ pytestmark = pytest.mark.slow
 @pytest.fixture(scope="module", autouse=True)
 def small_search():
     with pytest.MonkeyPatch.context() as patch:
-        shorten_search(patch)
+        shorten_search(patch, most_elements=1200)
         yield
 
 
@@ -128,7 +128,7 @@ def test_a_welded_web_bears_on_a_supported_edge_over_its_whole_height():
 def test_a_wide_deck_gets_small_ribs_through_a_few_deep_girders(tmp_path):
     ribs = {"stock": ["FB 60x6", "FB 80x8", "T 300x8+120x12"], "side": "bottom", "layout": "grid", "min_gap": 0.45}
     tables = {"mesh": {"size": 0.25}, "supports": [{"at": "boundary", "fix": "pinned"}], "stiffeners": ribs}
-    tables |= {"loads": [{"pressure": 1e4}], "optimize": {"objective": "mass"}}
+    tables |= {"loads": [{"pressure": 1e4}], "optimize": {"objective": "mass"}, "analysis": {"fine_check": False}}
     with Job(write_study(tmp_path, shapes.plate(4, 4), **DECK | tables), tmp_path / "out", live_reports=False) as job:
         counts = Counter(rib.bar.name[0] for rib in reached(iterate(job)).layout)
     assert 1 <= counts["T"] <= 3

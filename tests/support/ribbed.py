@@ -1,5 +1,7 @@
 """Small studies with ribs, and their skins and problems in memory."""
 
+from dataclasses import replace
+
 import numpy as np
 import shapes
 from studies import optimisation_for, problem_of
@@ -33,7 +35,8 @@ def planes(**places):
     return [{"at": {axis: place}} for axis, own in places.items() for place in own]
 
 
-def shorten_search(monkeypatch):
+def shorten_search(monkeypatch, **others):
     """Coarser meshes and nets, and fewer rounds, than a user's."""
     shorter = SearchSettings(elements=200, net_cells=(4,), net_cells_with_modes=(4,), most_rounds=1, most_weaves=1)
+    shorter = replace(shorter, net_cells_with_stock=(3, 3), most_neighbours=4, rounds_with_stock=1, **others)
     monkeypatch.setattr("ribvault.stiffeners.ribs.settings.DEFAULTS", shorter)

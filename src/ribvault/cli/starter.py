@@ -20,6 +20,16 @@ _SYSTEMS = {
     "ft": ("ft, lbf, psf and slugs", "4.32e9", "15.2", "32.17", "20"),
 }
 _MOST_LISTED = 100
+# For each unit of length: a stress of about 160 MPa, and the kilograms in a unit of mass.
+_STRESSES_AND_KILOGRAMS = {
+    "mm": (160, 1000),
+    "cm": (16e3, 100),
+    "m": (160e6, 1),
+    "in": (23e3, 175),
+    "ft": (3.3e6, 14.6),
+}
+_PLATES = np.array([2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 40, 50])  # mm
+_WELDED_SPANS = 800, 20_000  # mm; a smaller skin is likelier to be milled, and a larger one is no single panel
 
 
 def _rounded(value: float, digits: int = 1) -> str:
@@ -36,6 +46,52 @@ def _relative(cad: Path, study: Path) -> str:
         return Path(os.path.relpath(cad.resolve(), study.resolve().parent)).as_posix()
     except ValueError:  # on another Windows drive
         return cad.resolve().as_posix()
+
+
+def _welded_tables(unit: str, span: float) -> str:
+    """Returns the tables that ask for the cheapest welded design."""
+    millimetre, (stress, kilograms) = 1 / MILLIMETRES[unit], _STRESSES_AND_KILOGRAMS[unit]
+    plates = _PLATES[np.argsort(np.abs(np.log(_PLATES * millimetre / (span / 400))))[:7]]
+    return f"""\
+[sizing] # the plates in your store
+choices = [{", ".join(_rounded(plate * millimetre, 3) for plate in np.sort(plates))}]
+
+[stiffeners] # for milled ribs, give a profile, a height and a thickness in place of the stock
+process = "welded"
+stock = "flat bars" # "bulb flats", "angles", "tees"; a list such as ["FB 100x8", "HP 160x8"]; or "store.csv"
+max_sections = 2
+side = "top" # where the normals point; or "bottom", "both"
+
+[limits]
+stress = {stress:g}
+displacement = {_rounded(span / 250)}
+buckling = 1.5
+
+[cost] # steel at 1 per kg, and welding at 15 per metre
+per_mass = {kilograms:g}
+per_length = {_rounded(0.015 / millimetre, 3)}
+per_piece = 5
+per_joint = 8
+
+[optimize]
+objective = "cost" # "mass", "strain_energy", "frequency" or "buckling"
+"""
+
+
+def _milled_tables(span: float, wall: float) -> str:
+    """Returns the tables that ask for the stiffest design with milled ribs."""
+    return f"""\
+[stiffeners] # leave out for no ribs
+profile = "blade" # "tee" or "angle", with a flange; or "pad" for a layer of extra thickness
+side = "top" # where the normals point; or "bottom", "both"
+height = {_rounded(min(max(10 * wall, span / 30), span / 8))} # the most
+thickness = [{_rounded(wall / 2)}, {_rounded(2 * wall)}] # of the web
+volume = {_rounded(0.2 * wall * span**2, 2)} # of all ribs: a fifth of the skin's
+# stock = "flat bars" # for welded ribs, in place of the profile, the height and the thickness
+
+[optimize]
+max_iterations = 150
+"""
 
 
 def starter_study(model: Model, cad: Path, study: Path) -> str:
@@ -71,6 +127,8 @@ def starter_study(model: Model, cad: Path, study: Path) -> str:
     if model.is_from_solid:
         choice = f"midsurface = true # the file is a solid; the numbers here are those of its mid-surface\n{choice}"
         shell = f"# [shell] # to replace the solid's thicknesses everywhere\n# thickness = {_rounded(wall, 3)}"
+    is_welded = not model.is_from_solid and _WELDED_SPANS[0] < span * MILLIMETRES[text.unit] < _WELDED_SPANS[1]
+    if model.is_from_solid or is_welded:
         shape = ["# [shape] # to let the surface move", *(f"# {line}" for line in shape[1:])]
     shape_table = "\n".join(shape)
 
@@ -116,16 +174,7 @@ pressure = {pressure} # against the normal
 
 {shape_table}
 
-[stiffeners] # leave out for no ribs
-profile = "blade" # "tee" or "angle", with a flange; or "pad" for a layer of extra thickness
-side = "top" # where the normals point; or "bottom", "both"
-height = {_rounded(min(max(10 * wall, span / 30), span / 8))} # the most
-thickness = [{_rounded(wall / 2)}, {_rounded(2 * wall)}] # of the web
-volume = {_rounded(0.2 * wall * areas.sum(), 2)} # of all ribs: a fifth of the skin's
-
-[optimize]
-max_iterations = 150
-"""
+{_welded_tables(text.unit, span) if is_welded else _milled_tables(span, wall)}"""
 
 
 def deck_study(deck: Path, study: Path) -> str:

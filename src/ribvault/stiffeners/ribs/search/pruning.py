@@ -51,9 +51,8 @@ def _outlays(context: RibContext, layout: Layout) -> Array:
         context.skin.fe_model.wall.mass_density.mean() or 1.0,
     )
     areas, lengths = np.transpose([(rib.section.area(rib.sizes), rib.path.length) for rib in layout])
-    return prices.per_mass * density * areas * lengths + [
-        sum(prices.of_work(length, 1, 2).values()) for length in lengths
-    ]
+    work = np.array([prices.of_work(length, pieces=1, joints=2) for length in lengths])
+    return prices.per_mass * density * areas * lengths + work
 
 
 def _benefits(context: RibContext, like: Candidate, groups: Indices) -> Array:
