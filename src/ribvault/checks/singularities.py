@@ -53,6 +53,9 @@ def singularities(state: AnalysedDesign) -> list[Singularity]:
         if isinstance(spread := load.spread if isinstance(load, Resultant) else load, PointLoad):
             points[spread.nodes[spread.nodes < grid.node_count]] = True
     support_ends = (held_sides == 1) & (angles > _LEAST_STRAIGHT) & (free_sides != 1) & (free_sides < 3)
+    support_ends &= np.isin(
+        np.arange(grid.node_count), grid.elements[fe_model.geometry.is_skin]
+    )  # a web's hold ends too
     notches = sharp_inner_corners(fe_model) & without_core(fe_model)
     kinds = (
         (points, "under a point load or support", _SPREAD),

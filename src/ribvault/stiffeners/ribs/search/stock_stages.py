@@ -73,8 +73,12 @@ def _finalists(
 ) -> Steps[list[Candidate]]:
     """Checks candidates two at a time, for as long as one could beat the best that holds."""
     settings, checked = context.settings, list[Candidate]()
-    # Of a layout whose ribs have only slid, the last place is the best.
-    distinct = {(each.origin, len(each.layout), round(each.merit, 4)): each for each in candidates if each.layout}
+    distinct: dict[object, Candidate] = {}
+    for each in (each for each in candidates if each.layout):
+        key = each.origin, len(each.layout), round(each.merit, 4)
+        # Where sliding has saved nothing, the ribs stay in their plainer places.
+        if key not in distinct or each.hope < distinct[key].hope - settings.least_gain:
+            distinct[key] = each
     waiting = sorted(distinct.values(), key=lambda each: each.merit + min(each.hope, each.merit))
     for _ in range(rounds or settings.rounds_of_finalists):
         rival = min(rival, _least_merit(checked))
