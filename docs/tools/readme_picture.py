@@ -1,25 +1,36 @@
-"""Rebuilds the README's picture, and prints its figures: python docs/tools/readme_picture.py"""
+"""Rebuilds the README's picture: python docs/tools/readme_picture.py"""
+
+from typing import Any
 
 from PIL import Image, ImageDraw, ImageFont
-from runs import DATA, DOCS, Run, run, side_by_side
+from runs import DATA, DOCS, run, side_by_side
 
-CAPTION_HEIGHT = 44
+HEIGHT, CAPTION_WIDTH = 520, 330
 
 
-def captioned(result: Run, title: str) -> Image.Image:
-    state = result.summary["fine"]
-    text = f"{title}: {1e3 * state['mass']:.0f} kg, sags {state['max_displacement']:.1f} mm"
-    print(text, f"with a strain energy of {state['strain_energy'] / 1e3:.1f} J and {state['max_stress']:.0f} MPa")
-    picture = result.picture(0)
-    image = Image.new("RGB", (picture.width, picture.height + CAPTION_HEIGHT), "white")
+def captioned(picture: Image.Image, title: str, figures: dict[str, Any]) -> Image.Image:
+    ribs, cost = figures["stiffeners"], figures["cost"]["total"]
+    heights = " and ".join(dict.fromkeys(f"{height:.0f}" for height in ribs["height"]))
+    lines = [
+        title,
+        f"Cost {cost:.0f}",
+        f"{1e3 * figures['mass']:.0f} kg",
+        f"{ribs['count']} bulb flats",
+        f"{heights} mm high",
+    ]
+    picture = side_by_side([picture], HEIGHT)
+    image = Image.new("RGB", (picture.width + CAPTION_WIDTH, HEIGHT), "white")
     image.paste(picture)
-    place = image.width / 2, image.height - 4
-    ImageDraw.Draw(image).text(place, text, "black", ImageFont.load_default(30), anchor="md")
+    font, place = ImageFont.load_default(27), (picture.width + 24, HEIGHT / 2)
+    ImageDraw.Draw(image).multiline_text(place, "\n".join(lines), "black", font, anchor="lm", spacing=12)
     return image
 
 
 if __name__ == "__main__":
-    study = DATA / "hatch_cover.toml"
-    grid, free = run(study, "hatch_cover_grid", {"stiffeners.layout": "grid"}), run(study)
-    pictures = [captioned(grid, "The best grid"), captioned(free, "ribvault's layout")]
-    side_by_side(pictures, height=380).save(DOCS / "pictures/hatch_cover.png")
+    result = run(DATA / "bulkhead.toml")
+    regular, chosen = (result.picture(result.index_of(title)) for title in ("Best regular", "Chosen"))
+    pictures = [
+        captioned(regular, "The best regular layout", result.summary["layout_search"]["best_regular"]),
+        captioned(chosen, "ribvault's layout", result.summary["crisp"]),
+    ]
+    side_by_side(pictures, HEIGHT).save(DOCS / "pictures/bulkhead.png")
