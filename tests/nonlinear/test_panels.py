@@ -6,9 +6,14 @@ import shapes
 from meshes import central_difference
 from studies import initial_state, optimised, problem_of
 
+from ribvault.running.storage.paths import StoredPaths
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
+from ribvault.study.nonlinear import following
+from ribvault.study.nonlinear.analysis import follow_paths
+from ribvault.study.nonlinear.imperfections import Imperfection
+from ribvault.study.nonlinear.keeping import kept_by
 from ribvault.study.nonlinear.panel import Panel
-from ribvault.study.nonlinear.panel_dents import panel_dents
+from ribvault.study.nonlinear.panel_dents import panel_dents, within_tolerance
 
 YIELD, LENGTH = 315e6, 2.0
 STEEL = {"E": 210e9, "nu": 0.3, "density": 7850, "yield_stress": YIELD}
@@ -84,6 +89,40 @@ def test_the_widest_bay_is_the_one_that_is_used_up():
     assert max(part["usage"] for part in found["parts"].values()) == pytest.approx(1 / found["collapse"])
     wide = max((found["parts"][f"bay {k}"] for k in (1, 2)), key=lambda part: part["at"][1])
     assert wide["usage"] > 0.95 / found["collapse"] and wide["yielded"] > 0
+
+
+def test_an_overall_mode_is_no_deeper_than_its_ribs_may_bow():
+    state = initial_state(panel(ribs=[0.3], width=0.6, size=0.14, height=0.03, analysis={"buckling_modes": 1}))
+    mode = state.buckling[0].shapes[0][:, :3]
+    too_deep = Imperfection("mode 1", 0.1 * mode / np.abs(mode).max())
+    shape = within_tolerance(Panel.of(state.fe_model, state.structure, "default"), too_deep)
+    on_rib = state.structure.nodes[:, 1].round(9) == 0.3
+    half_waves = 1 + np.count_nonzero(np.diff(np.sign(along_root(state.structure.nodes, mode[:, 2], 0.3)[1:-1])))
+    assert np.abs(shape.offsets[on_rib, 2]).max() == pytest.approx(LENGTH / half_waves / 1000, rel=0.15)
+
+
+def along_root(nodes, values, y):
+    root = np.flatnonzero((nodes[:, 1].round(9) == y) & (nodes[:, 2] == 0))
+    return values[root[np.argsort(nodes[root, 0])]]
+
+
+def test_a_killed_path_resumes_with_the_same_numbers(tmp_path, monkeypatch):
+    state = initial_state(panel(width=1.0, size=0.25, stiffeners=None, nonlinear={"imperfection": 0.005}))
+    unbroken, before, after = [], [], []
+    expected = follow_paths(state.fe_model, state.solution, unbroken.append).figures()
+
+    def killed_soon(line):
+        before.append(line)
+        if len(before) == 16:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(following, "_STRETCH_SECONDS", 0)
+    monkeypatch.setattr(following, "_WORTH_KEEPING", 0)
+    with kept_by(StoredPaths(tmp_path)), pytest.raises(KeyboardInterrupt):
+        follow_paths(state.fe_model, state.solution, killed_soon)
+    with kept_by(StoredPaths(tmp_path)):
+        assert follow_paths(state.fe_model, state.solution, after.append).figures() == expected
+    assert "resuming" in after[0] and len(after) - 1 == len(unbroken) - 15
 
 
 def plate(**tables):

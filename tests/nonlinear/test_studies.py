@@ -11,7 +11,7 @@ from studies import optimised, problem_of
 from ribvault import parallel
 from ribvault.checks import corrections as checks
 from ribvault.fem.nonlinear import newton
-from ribvault.study.nonlinear import analysis
+from ribvault.study.nonlinear import following
 from ribvault.study.nonlinear.analysis import follow_paths
 
 PERFECT = {"nonlinear": {"imperfection": 0}}
@@ -68,7 +68,7 @@ def test_paths_that_are_sent_to_other_processes_give_the_same_figures(monkeypatc
     problem, lines = roof(nonlinear={"up_to": 0.2, "imperfection": 0.004}), []
     alone = followed(problem, lines.append).figures()
     assert "load factor 0.2 with dimple" in "".join(lines)
-    monkeypatch.setattr(analysis, "_LEAST_FOR_WORKERS", 0)
+    monkeypatch.setattr(following, "_LEAST_FOR_WORKERS", 0)
     with parallel.using(Pickling()):
         assert followed(problem, lambda line: None).figures() == alone
 

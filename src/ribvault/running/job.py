@@ -19,6 +19,7 @@ from ribvault.running.stopping import Stopped, graceful_interrupts
 from ribvault.running.storage.checkpoint import CheckpointWriter
 from ribvault.running.storage.exports import exports_of
 from ribvault.running.storage.folder import ResultFolder
+from ribvault.running.storage.paths import StoredPaths
 from ribvault.running.study_files import StudyFiles
 from ribvault.running.warm_start import check_start, warm_start
 from ribvault.stiffeners.kinds import stiffening_of, study_problem
@@ -29,6 +30,7 @@ from ribvault.study.formulation.problem import Problem
 from ribvault.study.model.discretisation import mesh_study, with_coarser_mesh
 from ribvault.study.model.faces import shell_of, whole_model
 from ribvault.study.model.fe_model import FEModel
+from ribvault.study.nonlinear.keeping import kept_by
 from ribvault.study.stepping.progress import Phase, Progress
 
 # From a generation's designs and the margins on the limits, each design's fitness.
@@ -83,6 +85,7 @@ class Job:
         self.live_reports: Final = live_reports
         self._asked_to_stop = False
         self._held = ExitStack()
+        self._paths = StoredPaths(self.folder.path)
         if self.folder.path.is_dir():
             self.folder.own.protect(files.input_paths())
 
@@ -101,9 +104,12 @@ class Job:
     def __enter__(self) -> Self:
         self._held.enter_context(serial_blas())
         self._held.enter_context(heard_by(self._hear))
+        self._held.enter_context(kept_by(self._paths))
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, failure: object, *_: object) -> None:
+        if failure is None:
+            self._paths.clear()
         self.folder.release()
         self._held.close()
 

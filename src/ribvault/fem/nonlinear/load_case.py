@@ -58,27 +58,39 @@ class NonlinearCase:
         equations.load(self._constant_loads, self._scaled_loads)
         return equations
 
-    def follow(self, target: float, expected: float = np.inf, on_step: OnStep = None) -> LoadPath:
-        """Follows the path to the target factor or to collapse. Constant loads come first, at the factor 0.
+    def follow(
+        self,
+        target: float,
+        expected: float = np.inf,
+        on_step: OnStep = None,
+        so_far: LoadPath | None = None,
+        pauses: Callable[[], bool] = lambda: False,
+    ) -> LoadPath:
+        """Follows the path to the target factor or to collapse, or until it `pauses`. `so_far` is one that paused.
 
         `expected` is a rough collapse factor, such as the linear buckling factor. The first steps stay well below it.
         """
         with serial_blas():
             equations = self.equations()
-            state = equations.at_rest()
-            if self._constant_loads:
-                equations.load([], self._constant_loads)
-                preload = LoadPath(_required(starting_point(equations, state)), scale=1.0)
-                PathFollower(equations, preload, on_step and (lambda _: on_step(0.0))).to_collapse(1.0)
-                state = replace(preload.last.state, factor=0.0)
-                if preload.outcome != Outcome.REACHED:
-                    return _failed_under_constant_loads(preload)
-                equations.load(self._constant_loads, self._scaled_loads)
-                if state.plastic:  # the scaled loads may unload what has yielded, so they start with the elastic wall
-                    state = equations.advanced(state, np.zeros(self.free.size), 0.0)
-            path = LoadPath(_required(starting_point(equations, state)), scale=min(target, expected))
-            PathFollower(equations, path, on_step).to_collapse(target)
+            path = so_far or self._started(equations, min(target, expected), on_step)
+            if path.goes_on(target):
+                PathFollower(equations, path, on_step).to_collapse(target, pauses)
             return path
+
+    def _started(self, equations: Equilibrium, scale: float, on_step: OnStep) -> LoadPath:
+        """Returns the path at the factor 0, at which the constant loads act."""
+        state = equations.at_rest()
+        if self._constant_loads:
+            equations.load([], self._constant_loads)
+            preload = LoadPath(_required(starting_point(equations, state)), scale=1.0)
+            PathFollower(equations, preload, on_step and (lambda _: on_step(0.0))).to_collapse(1.0)
+            state = replace(preload.last.state, factor=0.0)
+            if preload.outcome != Outcome.REACHED:
+                return _failed_under_constant_loads(preload)
+            equations.load(self._constant_loads, self._scaled_loads)
+            if state.plastic:  # the scaled loads may unload what has yielded, so they start with the elastic wall
+                state = equations.advanced(state, np.zeros(self.free.size), 0.0)
+        return LoadPath(_required(starting_point(equations, state)), scale)
 
     def follow_past_peak(self, path: LoadPath, target: float, on_step: OnStep = None) -> None:
         """Takes a few steps beyond a collapse, which show how steeply the load falls."""

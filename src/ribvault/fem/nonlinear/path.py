@@ -72,6 +72,9 @@ class LoadPath:
     attempts: int = 0  # at a step, on the way to collapse
     yield_usage: float = 0.0  # the share of the yield stress at the last point, until that is reached
 
+    def goes_on(self, target: float) -> bool:
+        return self.last.factor < target and self.outcome == Outcome.REACHED
+
     @property
     def reached(self) -> float:
         """The factor up to which the structure is known to stand."""
@@ -99,17 +102,18 @@ class PathFollower:
         if not path.factors:
             self._record(path.last)
 
-    def to_collapse(self, target: float, keep: Callable[[LoadPath], None] = lambda _: None) -> None:
+    def to_collapse(self, target: float, pauses: Callable[[], bool] = lambda: False) -> None:
         """Goes on to this load factor, or to just beyond the first instability.
 
-        After each attempt, `keep` gets the path, from which another follower would go on in just the same way.
+        It returns early if it `pauses` after an attempt. Another follower then goes on in just the same way.
         """
         path = self.path
-        while path.last.factor < target and path.outcome == Outcome.REACHED:
+        while path.goes_on(target):
             path.attempts += 1
             if path.attempts > _MOST_ATTEMPTS or not self._advance(target):
                 path.outcome = Outcome.NOT_CONVERGED
-            keep(path)
+            if pauses():
+                return
 
     def _advance(self, target: float) -> bool:
         """Attempts a step towards collapse. Returns False if the steps have become too short."""

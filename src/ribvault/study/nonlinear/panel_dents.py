@@ -1,5 +1,7 @@
 """Combines the dents that a shop leaves in a stiffened shell: in its bays, and along and across its ribs."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ribvault.arrays import Array
@@ -10,7 +12,8 @@ from ribvault.fem.structure import Structure
 from ribvault.study.nonlinear.bay_dents import bay_dents
 from ribvault.study.nonlinear.imperfections import Imperfection
 from ribvault.study.nonlinear.panel import Panel
-from ribvault.study.nonlinear.rib_dents import rib_bows, rib_tilts
+from ribvault.study.nonlinear.rib_dents import rib_bows, rib_tilts, sized_by_half_waves
+from ribvault.study.nonlinear.workmanship import MEMBER_DEPTH, curvatures, curved_depth
 
 _EVEN = np.array([1.0, 1, 0])
 _LEAST_COMPRESSION = 1e-3  # of the greatest membrane force, in all directions, so that every plate has a mode
@@ -31,6 +34,18 @@ def panel_dents(panel: Panel, solved: Statics, case: int) -> list[Imperfection]:
         Imperfection("bays reversed, and ribs", bows - local),
         Imperfection("bays and ribs reversed", -local - bows),
     ]
+
+
+def within_tolerance(panel: Panel, shape: Imperfection) -> Imperfection:
+    """Returns a buckling mode with a plate's depth, made shallower if it would bow the ribs more than they may."""
+    structure, lines, heights = panel.structure, panel.skin_lines, np.linalg.norm(shape.offsets, axis=1)
+    if not heights[lines].any():
+        return shape
+    crest = lines.flat[np.argmax(heights[lines])]
+    bow = float(np.linalg.norm(sized_by_half_waves(panel, shape.offsets)[crest]))
+    weights = structure.grid.gather(heights**2).mean(axis=1) * structure.areas
+    allowed = max(bow, curved_depth(structure, curvatures(structure), weights, bow / MEMBER_DEPTH))
+    return replace(shape, offsets=shape.offsets * min(1.0, allowed / heights[crest]))
 
 
 def _compression(structure: Structure, deformation: Array) -> Array:

@@ -45,10 +45,10 @@ def rib_bows(panel: Panel, system: System, softening: Array, tautness: Array) ->
     start = deflected(np.random.default_rng(0).standard_normal(3 * len(lines)))
     vector = eigs(LinearOperator((len(start),) * 2, deflected, dtype=float), 1, v0=start, tol=_TOLERANCE)[1][:, 0]
     mode = spread((vector / vector[np.argmax(np.abs(vector))]).real.reshape(-1, 3))
-    return panel.without_held(spread(_sized_by_half_waves(panel, mode)[lines]))
+    return panel.without_held(spread(sized_by_half_waves(panel, mode)[lines]))
 
 
-def _sized_by_half_waves(panel: Panel, mode: Array) -> Array:
+def sized_by_half_waves(panel: Panel, mode: Array) -> Array:
     """Scales each half wave of the ribs by its own length, which follows from its height and its steepest slope."""
     sides, nodes = panel.skin_lines, panel.structure.nodes
     heights, (first, second) = np.linalg.norm(mode, axis=1), mode[sides.T]

@@ -32,14 +32,16 @@ def allowed_depth(structure: Structure, shape: Array) -> float:
 
 
 def plate_depth(structure: Structure, bends: Array, weights: Array, width: float) -> float:
-    """Returns the depth of a dent of this width. `weights` say in which elements it lies, and `bends` their curvature.
+    """Returns the depth of a dent of this width. `weights` say where it lies, and `bends` are the curvatures."""
+    return max(_PLATE * width, curved_depth(structure, bends, weights, width))
 
-    A curved wall's greater depth fades where it is too flat to buckle as a shell.
-    """
+
+def curved_depth(structure: Structure, bends: Array, weights: Array, width: float) -> float:
+    """Returns the depth that a curved wall has. It fades where the wall is too flat to buckle as a shell."""
     if not (curvature := np.average(bends, weights=weights)):
-        return _PLATE * width
+        return 0.0
     root = np.sqrt(np.average(np.ptp(structure.heights, axis=1), weights=weights) / curvature)
-    return float(max(_PLATE * width, _CURVED_WALL * root * min(1.0, (width / (_SHELL_HALF_WAVE * root)) ** 2)))
+    return float(_CURVED_WALL * root * min(1.0, (width / (_SHELL_HALF_WAVE * root)) ** 2))
 
 
 def curvatures(structure: Structure) -> Array:
