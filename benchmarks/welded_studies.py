@@ -73,17 +73,17 @@ def skin_of(random: np.random.Generator, skin: str, load: str) -> tuple[Any, Tab
         face = shapes.quad((0, 0, 0), (width, 250, 0), (width, 0, length), (0, 250, length))
     elif skin == "vault":
         supports = [{"at": "boundary", "fix": "pinned"}]
-        snow = {"at": {"x": [0, 1000]}, "plan_force": [0, 0, -float(random.uniform(0.02, 0.06))]}
+        snow = {"at": {"x": [0, 1000]}, "plan_force": [0, 0, -float(random.uniform(0.06, 0.15))]}
         return shapes.vault(width / 2, length), {"supports": supports, "loads": [snow]}
     elif skin == "can":
         supports = [{"at": {"z": 0.0}, "fix": "pinned"}, {"at": {"z": length}, "fix": ["x", "y"]}]
-        loads = [{"pressure": float(random.uniform(0.05, 0.12))}]
+        loads = [{"pressure": float(random.uniform(0.3, 0.8))}]
         return shapes.tube(width / 2.5, length), {"supports": supports, "loads": loads}
     else:
         hole = random.uniform(0.1, 0.18) * width
         face = shapes.plate(length, width) if skin == "plate" else shapes.holed_plate(length, width, hole)
         return face, flat_conditions(random, load, length, width)
-    water = {"level": length * random.uniform(1, 1.5), "weight": 9.81e-6}
+    water = {"level": length * random.uniform(2, 4), "weight": 9.81e-6}
     return face, {"supports": [{"at": "boundary", "fix": "pinned"}], "loads": [{"hydrostatic": water}]}
 
 

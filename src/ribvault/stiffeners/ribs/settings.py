@@ -43,7 +43,7 @@ class SearchSettings:
     hopeless_stock: float = 0.1  # behind the rival, even with continuous sizes
     most_neighbours: int = 24  # further counts that are tried after the climb
     mesh_noise: float = 0.04  # of a limit's usage, between the search's mesh and the check
-    rounds_of_finalists: int = 4  # of one or two each
+    rounds_of_finalists: int = 5  # of one or two each
     checks: int = 3  # on finer meshes, of one finalist
     net_cells_with_stock: tuple[int, int] = (4, 10)  # the fewest and the most; the best pattern's spacing decides
     rounds_with_stock: int = 2

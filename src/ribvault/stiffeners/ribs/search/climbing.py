@@ -11,7 +11,7 @@ from ribvault.stiffeners.ribs.search.descent import Trial
 from ribvault.stiffeners.ribs.search.state import Candidate, Scope
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern, Weave, pattern_paths
 
-_SQUARE_REACH = 3  # times as far behind as other weaves, a square one is still climbed. Its counts matter more
+_SQUARE_REACH = 4  # times what is usually promising. Square weaves win most often, and their counts matter more
 _SPAN = 3.5  # of small ribs between their girders, in their spacing
 
 Value = TypeVar("Value")
@@ -79,7 +79,7 @@ class Climber:
         waiting = [self._tried[pattern] for pattern in self.leaders(within=np.inf)]
         for candidate in waiting:
             assert candidate.pattern
-            reach = self._settings.promising * (_SQUARE_REACH if candidate.pattern.is_square else 1)
+            reach = self._settings.promising * (_SQUARE_REACH if candidate.pattern.is_square else 0.5)
             if _promise(candidate) <= _promise(best) + reach and candidate is not best:
                 best = by_promise([best, (yield from self._climbed(candidate))])[0]
         yield from self._variants_of(best)

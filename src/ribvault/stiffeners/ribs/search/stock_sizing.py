@@ -25,6 +25,7 @@ from ribvault.study.formulation.zones import ZoneLimit
 _MOST_SKIN_GROUPS = 24  # more thicknesses than these are left to the optimiser that finishes the design
 _FINE_GAUGE = 0.01  # the step between the thicknesses that stand for a continuous range
 _NEAR_MISS = 1.5  # the usage up to which a broken row still tells of the designs nearby
+_DOUBT, _LONG_SHOTS = 0.3, 2  # the share of a predicted change that may be wrong, and how often that is tried
 _UNSEEN = 1e6  # the buckling factor that is assumed while it is not solved for
 _WORTH_WATCHING = 0.6  # the usage of a buckling limit from which every analysis solves for it
 _WORTH_CHECKING = 0.3  # the same in a similar design, from which the best choice is checked
@@ -169,9 +170,13 @@ class StockSizing:
     def best(self) -> Point:
         return min(self.points, key=self.merit)
 
-    def selection(self, at: Point) -> Selection:
-        """Predicts from one point. The rows that were broken at others nearby still hold them off."""
-        usages, effects = [np.r_[1.0, self.usages(at)]], [at.effects]
+    def selection(self, at: Point, doubt: float = 0.0) -> Selection:
+        """Predicts from one point. The rows that were broken at others nearby still hold them off.
+
+        Each change of a limit is taken to be better than predicted, by the share `doubt` of it.
+        """
+        usages = [np.r_[1.0, self.usages(at)]]
+        effects = [at.effects[:1], at.effects[1:] - doubt * np.abs(at.effects[1:])]
         for other in (each for each in self.points if each is not at):
             is_cut = (self.usages(other) > HOLDS) & (self.usages(other) < _NEAR_MISS)
             usages, effects = [*usages, self.usages(other)[is_cut]], [*effects, other.effects[1:][is_cut]]
@@ -184,6 +189,17 @@ class StockSizing:
             found = self.selection(at).solve([point.choice for point in self.points])
             if found and merit_of(at.objective * found.objective, 1 + found.violation) < self.merit(self.best) - 1e-3:
                 return found.options
+        return None
+
+    def _long_shot(self, rival: float) -> Indices | None:
+        """Returns a choice that would take the lead if its prediction were a little too gloomy, as a far one may be."""
+        best = self.best
+        found = self.selection(best, _DOUBT).solve([point.choice for point in self.points])
+        if (
+            found
+            and merit_of(best.objective * found.objective, 1 + found.violation) < min(self.merit(best), rival) - 1e-3
+        ):
+            return found.options
         return None
 
     def predicted(self, bound: float = 1.0, whole: bool = True) -> float:
@@ -207,8 +223,11 @@ class StockSizing:
 
         if not self.points:
             self.analyse(self.start, watches)
+        long_shots = _LONG_SHOTS * is_final
         for _ in range(most_analyses):
-            if (choice := self._next_choice()) is not None:
+            if (choice := self._next_choice()) is None and long_shots:
+                choice, long_shots = self._long_shot(rival), long_shots - 1
+            if choice is not None:
                 self.analyse(choice, watches)
             elif not needs_modes():
                 return

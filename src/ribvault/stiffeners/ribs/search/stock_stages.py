@@ -3,13 +3,13 @@
 1. The counts of the regular patterns, the simplest first, are climbed on the merit that they would have if sizes
    were continuous. Then every neighbouring count is tried that could still win.
 2. The best are sized again on the study's mesh, and checked on finer ones. If that shows that the search's own
-   meshes are far off, the climb is repeated with their figures corrected.
+   meshes are far off, that weave is climbed again with their figures corrected.
 3. Further finalists are checked for as long as one could win. That gives the best regular design.
 4. For a free layout, ribs are graded, get their own sections, slide, or come from a ground structure, and idle ones
    are dropped. Those finalists must beat the regular design in the same check.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -20,9 +20,9 @@ from ribvault.stiffeners.ribs.search.descent import Trial
 from ribvault.stiffeners.ribs.search.first_patterns import first_patterns, shaped
 from ribvault.stiffeners.ribs.search.pruning import prune
 from ribvault.stiffeners.ribs.search.state import Candidate, GroundNet, Scope
-from ribvault.stiffeners.ribs.seeds.patterns import Pattern
+from ribvault.stiffeners.ribs.seeds.patterns import Pattern, Weave
 
-_NEAR_LIMIT = 0.7  # a usage
+_NEAR_LIMIT = 0.85  # a usage
 
 
 def stock_search(context: RibContext, earlier: Candidate | None) -> Steps[None]:
@@ -37,34 +37,39 @@ def stock_search(context: RibContext, earlier: Candidate | None) -> Steps[None]:
     climber = Climber(context, like, {})
     yield from climber.from_simplest(seeds)
     yield from climber.try_neighbours()
-    checked = yield from _finalists(context, climber.tried, np.inf, rounds=1)
-    calibration = _mean_calibration(checked)
-    if _has_misled(context, checked) and climber.leaders():
-        seeds, climber = climber.leaders(), Climber(context, ranked(checked)[0], calibration)
-        yield from climber.best_of(seeds)
-        yield from climber.try_neighbours()
-    others = [each for each in climber.tried if each.origin not in {done.origin for done in checked}]
-    best = ranked([*checked, *(yield from _finalists(context, others, _least_merit(checked)))])[:1]
+    best = ranked((yield from _regular_finalists(context, climber.tried)))[:1]
     if context.layout == "free" and best:
-        free = yield from _free_layouts(context, best[0], climber, calibration | _mean_calibration(best))
+        free = yield from _free_layouts(context, best[0], climber)
         yield from _finalists(context, free, best[0].merit - settings.least_gain)
+
+
+def _regular_finalists(context: RibContext, waiting: list[Candidate]) -> Steps[list[Candidate]]:
+    """Checks the best patterns. A weave whose figures prove far off is climbed again, with those corrected."""
+    checked, climbed_again = list[Candidate](), set[Weave]()
+    for _ in range(context.settings.rounds_of_finalists):
+        if not (found := (yield from _finalists(context, waiting, _least_merit(checked), rounds=1))):
+            break
+        checked += found
+        for each in found:
+            if (pattern := each.pattern) and pattern.weave not in climbed_again and _has_misled(context, each):
+                climbed_again.add(pattern.weave)
+                again = Climber(context, each, each.calibration)
+                yield from again.best_of([pattern])
+                others = [other for other in waiting if other.pattern and other.pattern.weave != pattern.weave]
+                waiting = others + again.tried
+        waiting = [each for each in waiting if each.origin not in {done.origin for done in checked}]
+    return checked
 
 
 def _least_merit(candidates: Iterable[Candidate]) -> float:
     return min((candidate.merit for candidate in candidates), default=np.inf)
 
 
-def _mean_calibration(checked: list[Candidate]) -> dict[str, float]:
-    names = dict.fromkeys(name for each in checked for name in each.calibration)
-    return {name: float(np.mean([c.calibration[name] for c in checked if name in c.calibration])) for name in names}
-
-
-def _has_misled(context: RibContext, checked: list[Candidate]) -> bool:
+def _has_misled(context: RibContext, checked: Candidate) -> bool:
     """Whether finer meshes differ from the search's own by more than noise, in a limit that matters."""
     return any(
-        abs(np.log(factor)) > 2 * context.settings.mesh_noise and each.usages[name] * max(1 / factor, 1) > _NEAR_LIMIT
-        for each in checked
-        for name, factor in each.calibration.items()
+        abs(np.log(factor)) > 2 * context.settings.mesh_noise and checked.usages[name] / min(factor, 1) > _NEAR_LIMIT
+        for name, factor in checked.calibration.items()
     )
 
 
@@ -91,10 +96,8 @@ def _finalists(
     return checked
 
 
-def _free_layouts(
-    context: RibContext, regular: Candidate, climber: Climber, calibration: Mapping[str, float]
-) -> Steps[list[Candidate]]:
-    settings, moves_shape = context.settings, bool(context.study.shape)
+def _free_layouts(context: RibContext, regular: Candidate, climber: Climber) -> Steps[list[Candidate]]:
+    settings, moves_shape, calibration = context.settings, bool(context.study.shape), regular.calibration
     graded = yield from climber.graded()
     starts = [Trial(each.layout, each, Scope.RIBS) for each in (regular, *graded)]
     spacing = regular.pattern.spacing(context.chart) if regular.pattern else np.inf

@@ -81,7 +81,7 @@ def _checked(context: RibContext, trial: Trial, layout: Layout, design: Array) -
             found = by_kind(point, sizing.usages(point))
             calibration = {name: found[name] / seen for name, seen in like.usages.items() if seen and name in found}
         if len(checked) < trial.checks:
-            sizing.improve(context.settings.choices_tried, sizing.buckling_usage(point))
+            sizing.improve(context.settings.choices_tried, sizing.buckling_usage(point), is_final=False)
             point, to_beat = sizing.best, min(trial.rival, *(each.merit for each in checked))
             if not merit_of(point.objective, sizing.usage(point)) < to_beat - context.settings.least_gain / 3:
                 break
