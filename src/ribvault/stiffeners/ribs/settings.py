@@ -41,8 +41,9 @@ class SearchSettings:
     # Ribs from stock.
     choices_tried: int = 6  # for one layout
     hopeless_stock: float = 0.1  # behind the rival, even with continuous sizes
-    most_neighbours: int = 24  # further counts that are tried after the climb
-    mesh_noise: float = 0.04  # of a limit's usage, between the search's mesh and the check
+    most_neighbours: int = 16  # further counts that are tried after the climb
+    mesh_noise: float = 0.02  # by which the search's mesh may overrate a limit's usage
+    misleading: float = 0.08  # a difference in that, from which a weave is climbed again
     rounds_of_finalists: int = 5  # of one or two each
     checks: int = 3  # on finer meshes, of one finalist
     net_cells_with_stock: tuple[int, int] = (4, 10)  # the fewest and the most; the best pattern's spacing decides

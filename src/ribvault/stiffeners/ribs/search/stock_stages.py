@@ -37,7 +37,7 @@ def stock_search(context: RibContext, earlier: Candidate | None) -> Steps[None]:
     climber = Climber(context, like, {})
     yield from climber.from_simplest(seeds)
     yield from climber.try_neighbours()
-    best = ranked((yield from _regular_finalists(context, climber.tried)))[:1]
+    best = ranked(each for each in (yield from _regular_finalists(context, climber.tried)) if each.layout)[:1]
     if context.layout == "free" and best:
         free = yield from _free_layouts(context, best[0], climber)
         yield from _finalists(context, free, best[0].merit - settings.least_gain)
@@ -66,9 +66,9 @@ def _least_merit(candidates: Iterable[Candidate]) -> float:
 
 
 def _has_misled(context: RibContext, checked: Candidate) -> bool:
-    """Whether finer meshes differ from the search's own by more than noise, in a limit that matters."""
+    """Whether finer meshes differ from the search's own by much, in a limit that matters."""
     return any(
-        abs(np.log(factor)) > 2 * context.settings.mesh_noise and checked.usages[name] / min(factor, 1) > _NEAR_LIMIT
+        abs(np.log(factor)) > context.settings.misleading and checked.usages[name] / min(factor, 1) > _NEAR_LIMIT
         for name, factor in checked.calibration.items()
     )
 

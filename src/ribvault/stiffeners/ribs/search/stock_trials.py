@@ -13,7 +13,7 @@ from ribvault.stiffeners.ribs.search.descent import ALL_SIZES, Trial, descended,
 from ribvault.stiffeners.ribs.search.state import Candidate, Scope
 from ribvault.stiffeners.ribs.search.stock_groups import groups_of
 from ribvault.stiffeners.ribs.search.stock_model import PROBES
-from ribvault.stiffeners.ribs.search.stock_sizing import Point, StockSizing, by_kind, merit_of
+from ribvault.stiffeners.ribs.search.stock_sizing import Point, StockSizing, by_kind
 from ribvault.study.formulation.constraints import HOLDS
 
 
@@ -73,18 +73,16 @@ def _checked(context: RibContext, trial: Trial, layout: Layout, design: Array) -
         return final_problem(context, cutout.resized(sized), design, moves_shape=False, scalings=PROBES)
 
     sizing = StockSizing(context, layout, groups_of(context, layout, trial.scope == Scope.FAMILIES), design, pose, {})
-    point, checked, calibration = sizing.analyse(sizing.start, with_modes=True), list[Candidate](), dict[str, float]()
+    start, checked, settings = sizing.analyse(sizing.start, with_modes=True), list[Candidate](), context.settings
     while len(checked) < trial.checks:
+        sizing.improve(settings.choices_tried, sizing.buckling_usage(start), is_final=False)
+        point, to_beat = sizing.best, min([trial.rival, *(each.merit for each in checked)])
+        if not sizing.merit(point) < to_beat - settings.least_gain / 3:
+            break
+        point = point if point.has_modes else sizing.analyse(point.choice, with_modes=True)
         figures = sizing.check(point)
-        checked.append(replace(_candidate(sizing, point), figures=figures))
-        if like and not calibration:
-            found = by_kind(point, sizing.usages(point))
-            calibration = {name: found[name] / seen for name, seen in like.usages.items() if seen and name in found}
-        if len(checked) < trial.checks:
-            sizing.improve(context.settings.choices_tried, sizing.buckling_usage(point), is_final=False)
-            point, to_beat = sizing.best, min(trial.rival, *(each.merit for each in checked))
-            if not merit_of(point.objective, sizing.usage(point)) < to_beat - context.settings.least_gain / 3:
-                break
-    best = min(checked, key=lambda each: each.merit)
-    usages = by_kind(point, sizing.usages(point))
-    return replace(best, analyses=sizing.analyses, usages=usages, calibration=calibration)
+        checked.append(replace(_candidate(sizing, point), figures=figures, usages=by_kind(point, sizing.usages(point))))
+    found, seen = by_kind(start, sizing.usages(start)), like.usages if like and checked else {}
+    calibration = {name: found[name] / seen[name] for name in found if seen.get(name)}
+    best = min(checked, key=lambda each: each.merit, default=Candidate(Layout(), design))
+    return replace(best, analyses=sizing.analyses, calibration=calibration)
