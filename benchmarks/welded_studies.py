@@ -46,6 +46,16 @@ STOCKS = (
     ["FB 60x6", "HP 80x6", "HP 100x6", "HP 120x7", "HP 160x8", "HP 200x10"],
     ["FB 50x5", "FB 80x6", "L 75x50x6", "L 100x65x7", "L 150x90x10", "T 200x8+100x10"],
 )
+FREE_SHAPE = {"shape": {"bounds": [-60, 60], "control_points": [4, 4]}}
+CUT_FROM_PLATE = {"process": "welded", "profile": "blade", "height": 160, "choices": [6, 8, 10]}
+VARIANTS = {
+    10: {"stiffeners": {"stock": "flat bars", "max_sections": 2}},
+    11: FREE_SHAPE,
+    13: {"stiffeners": CUT_FROM_PLATE},
+    14: FREE_SHAPE,
+    20: {"limits": {"frequency": 60.0, "displacement": 8.0}},
+    21: {"stiffeners": {"stock": ["bulb flats", "tees"], "max_sections": 3}},
+}
 ELEMENTS = 600
 
 
@@ -105,7 +115,7 @@ def write_study(seed: int, folder: Path) -> Path:
         "cost": {"per_mass": 1000, "per_length": 0.01 * labour, "per_piece": 3 * labour, "per_joint": 4 * labour},
         "optimize": {"objective": "cost"},
     }
-    study.write_text(tomli_w.dumps(tables | conditions))
+    study.write_text(tomli_w.dumps(tables | conditions | VARIANTS.get(seed % 30, {})))
     return study
 
 
@@ -139,7 +149,7 @@ def judged(study: Path) -> tuple[bool, float]:
     summary = json.loads((out / "summary.json").read_text())
     holds = summary["status"] == "converged" and all(limit["holds"] for limit in summary["fine"]["limits"].values())
     search, ribs = summary["layout_search"], summary["crisp"]["stiffeners"]
-    saving = 1 - summary["crisp"]["cost"]["total"] / search["best_regular"]["cost"]["total"]
+    saving = 1 - search["best"]["objective"] / search["best_regular"]["objective"]
     outlines = volume_of_outlines(out) / summary["ribs"]["volume"] - 1
     print(f"{study.stem:27s} holds {holds!s:5s} saves {saving:5.1%}  {ribs['pieces']:3d} pieces", end="  ")
     print(f"webs {out_of_plane(out):.0e} mm  outlines {outlines:+.1%}  {summary['timing']['total_s']:4.0f} s", end="  ")
