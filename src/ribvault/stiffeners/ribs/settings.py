@@ -43,7 +43,8 @@ class SearchSettings:
     hopeless_stock: float = 0.1  # behind the rival, even with continuous sizes
     most_neighbours: int = 16  # further counts that are tried after the climb
     mesh_noise: float = 0.02  # by which the search's mesh may overrate a limit's usage
-    misleading: float = 0.08  # a difference in that, from which a weave is climbed again
+    misleading: float = 0.08  # a difference in that, from which a weave's best patterns are sized again
+    most_corrected: int = 4  # of those
     rounds_of_finalists: int = 5  # of one or two each
     checks: int = 3  # on finer meshes, of one finalist
     net_cells_with_stock: tuple[int, int] = (4, 10)  # the fewest and the most; the best pattern's spacing decides

@@ -54,8 +54,8 @@ class Trial:
 def _bay_of(context: RibContext, trial: Trial, layout: Layout) -> float:
     if isinstance(trial.origin, Pattern) and trial.origin.graded:
         return _GRADED * trial.origin.spacing(context.chart)
-    if isinstance(trial.start, Pattern):
-        return trial.start.spacing(context.chart)
+    if isinstance(trial.origin, Pattern) and trial.scope == Scope.FAMILIES:
+        return trial.origin.spacing(context.chart)
     return widest_bay(layout, context.meshes.first)
 
 

@@ -3,7 +3,7 @@
 1. The counts of the regular patterns, the simplest first, are climbed on the merit that they would have if sizes
    were continuous. Then every neighbouring count is tried that could still win.
 2. The best are sized again on the study's mesh, and checked on finer ones. If that shows that the search's own
-   meshes are far off, that weave is climbed again with their figures corrected.
+   meshes are far off, the best of that weave are sized again with their figures corrected.
 3. Further finalists are checked for as long as one could win. That gives the best regular design.
 4. For a free layout, ribs are graded, get their own sections, slide, or come from a ground structure, and idle ones
    are dropped. Those finalists must beat the regular design in the same check.
@@ -44,21 +44,30 @@ def stock_search(context: RibContext, earlier: Candidate | None) -> Steps[None]:
 
 
 def _regular_finalists(context: RibContext, waiting: list[Candidate]) -> Steps[list[Candidate]]:
-    """Checks the best patterns. A weave whose figures prove far off is climbed again, with those corrected."""
-    checked, climbed_again = list[Candidate](), set[Weave]()
+    """Checks the best patterns. Where a weave's figures prove far off, its best are sized again."""
+    checked, corrected = list[Candidate](), set[Weave]()
     for _ in range(context.settings.rounds_of_finalists):
         if not (found := (yield from _finalists(context, waiting, _least_merit(checked), rounds=1))):
             break
         checked += found
         for each in found:
-            if (pattern := each.pattern) and pattern.weave not in climbed_again and _has_misled(context, each):
-                climbed_again.add(pattern.weave)
-                again = Climber(context, each, each.calibration)
-                yield from again.best_of([pattern])
-                others = [other for other in waiting if other.pattern and other.pattern.weave != pattern.weave]
-                waiting = others + again.tried
+            if (pattern := each.pattern) and pattern.weave not in corrected and _has_misled(context, each):
+                corrected.add(pattern.weave)
+                waiting = yield from _corrected(context, waiting, each)
         waiting = [each for each in waiting if each.origin not in {done.origin for done in checked}]
     return checked
+
+
+def _corrected(context: RibContext, waiting: list[Candidate], checked: Candidate) -> Steps[list[Candidate]]:
+    """Returns the candidates, with those of the checked one's weave replaced by the best few, sized as it tells."""
+    assert checked.pattern
+    weave = checked.pattern.weave
+    own = [each for each in ranked(waiting) if each.pattern and each.pattern.weave == weave and each.layout]
+    rivals = [each for each in own if each.origin != checked.origin][: context.settings.most_corrected]
+    trials = [
+        Trial(each.layout, each, each.scope, calibration=checked.calibration, rival=checked.merit) for each in rivals
+    ]
+    return [each for each in waiting if each not in own] + ((yield trials) if trials else [])
 
 
 def _least_merit(candidates: Iterable[Candidate]) -> float:
