@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from meshes import central_difference, lattice, uniform
+from meshes import central_difference, lattice, rigid_motions, uniform
 
-from ribvault.fem.analysis.rigid_body import rigid_motions
 from ribvault.fem.blocks.beams import Beams, Rods
 from ribvault.fem.blocks.masses import PointMasses
 from ribvault.fem.blocks.shell import Shell

@@ -4,12 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from meshes import central_difference, force, held, lattice, uniform
+from meshes import central_difference, force, held, lattice, rigid_motions, solve_statics, uniform
 from scipy import sparse
 from scipy.spatial.transform import Rotation
 
-from ribvault.fem.analysis.rigid_body import rigid_motions
-from ribvault.fem.analysis.statics import solve_statics
 from ribvault.fem.analysis.system import factorise, solver_for
 from ribvault.fem.connectivity import Connectivity
 from ribvault.fem.dofs import DofMap, NodeAxes

@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from meshes import lattice, rim, uniform
+from meshes import lattice, rigid_motions, rim, uniform
 from scipy.spatial.transform import Rotation
 
-from ribvault.fem.analysis.rigid_body import rigid_motions
 from ribvault.fem.connectivity import Connectivity
 from ribvault.fem.elements.shell import LOWER, mean_strains, stiffness, stiffness_product
 from ribvault.fem.linalg.assembly import Pattern

@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from meshes import force, held, lattice, rim, uniform
+from meshes import force, held, lattice, rim, solve_statics, uniform
 
-from ribvault.fem.analysis.rigid_body import free_motions
-from ribvault.fem.analysis.statics import solve_statics
+from ribvault.fem.analysis.rigid_body import unresisted_motions
 from ribvault.fem.linalg.assembly import Pattern
 from ribvault.fem.linalg.factorisations import Cholmod, SuperLU
 from ribvault.fem.linalg.solver import Solver
@@ -11,6 +10,11 @@ from ribvault.fem.loads import PointLoad, Pressure
 
 GRID, NODES, UV = lattice(lambda u, v: (4 * u, 2 * v, u * (1 - u)), 7, 6, triangles=0.2)
 CASES = [[Pressure(np.arange(len(GRID.elements)), 1.0)], [PointLoad(np.array([20]), force(1, 2, 3, 4, 5, 6))]]
+
+
+def free_motions(fixed):
+    motions = unresisted_motions(uniform(GRID, NODES, 0.05), fixed)
+    return motions.phrases(0) if len(motions) else []
 
 
 def solved_by(kind):
@@ -51,9 +55,9 @@ def test_reactions_balance_forces_and_moments():
     ],
 )
 def test_free_motions_are_named(support, expected):
-    assert free_motions(NODES, held(support)) == expected
+    assert free_motions(held(support)) == expected
 
 
 def test_one_pin_leaves_three_turns():
-    phrases = free_motions(NODES, held((~UV.any(axis=1), [0, 1, 2])))
+    phrases = free_motions(held((~UV.any(axis=1), [0, 1, 2])))
     assert [phrase.split()[3] for phrase in phrases] == ["x", "y", "z"]

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from meshes import solve_statics
 from modelling import EI, LENGTH, STEEL, TIP, TIP_POINT, WIDTH, strip
 from scipy.optimize import brentq
 
 from ribvault.fem.analysis.modes import Buckling
-from ribvault.fem.analysis.statics import solve_statics
 from ribvault.fem.analysis.system import solver_for
 from ribvault.fem.blocks.beams import Beams
 from ribvault.fem.blocks.masses import PointMasses

@@ -6,6 +6,7 @@ from modelling import CLAMP, EA, EI, LENGTH, ROOT, STEEL, STRIP_MASS, THICKNESS,
 
 from ribvault.study.config.part_tables import CrossSection
 from ribvault.study.errors import SettingError
+from ribvault.study.model.mirrors import mirror_images
 from ribvault.study.model.placing.cross_sections import properties_of
 
 E, ARM, FOOT = STEEL["E"], [3.0, 0.1, 0.0], [LENGTH, 0.1, -1.0]
@@ -131,7 +132,7 @@ def mirrors_about_the_axis(**tables):
     model = strip(**tables).model
     nodes = model.mesh.nodes
     images = np.linalg.norm(nodes[:, None] - (nodes * [1, -1, 1] + [0, WIDTH, 0]), axis=-1).argmin(axis=1)
-    return model.mirror_images(images, np.diag([1.0, -1, 1])) is not None
+    return mirror_images(model.conditions, model.start_structure, images, np.diag([1.0, -1, 1])) is not None
 
 
 @pytest.mark.parametrize("y", [0.1, 0.2])

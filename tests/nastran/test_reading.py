@@ -15,12 +15,13 @@ from nastran_decks import (
     fixed,
     free,
     large,
+    read_deck,
     write_deck_file,
 )
 
 from ribvault.nastran import files
 from ribvault.nastran.cards import read_cards
-from ribvault.nastran.deck import Deck, read_deck
+from ribvault.nastran.deck import Deck
 from ribvault.nastran.errors import DeckError
 from ribvault.nastran.numbers import as_real, real_text
 from ribvault.nastran.writing import card_text

@@ -19,13 +19,13 @@ from nastran_decks import (
     deck_text,
     fixed,
     plate,
+    read_deck,
     write_deck_study,
 )
 from other_solvers import mystran_answers, needs_mystran, needs_pynastran, pynastran_reading
 from studies import CARBON, RIBS, problem_of, ribvault, start_outcome, summary_in, write_study
 
 from ribvault.export.inp import write_deck
-from ribvault.nastran.deck import read_deck
 from ribvault.study.errors import StudyError
 
 

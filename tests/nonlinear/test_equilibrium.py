@@ -5,13 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from meshes import force, held, lattice, rim, uniform
+from meshes import force, held, lattice, rim, solve_statics, uniform
 from nonlinear_models import at_point, case_of, cylindrical, follow, moves_at_design_load, on_edge, roof
 from scipy.optimize import brentq
 from scipy.spatial.transform import Rotation
 
 from ribvault.fem.analysis.modes import Buckling
-from ribvault.fem.analysis.statics import solve_statics
 from ribvault.fem.analysis.system import solver_for
 from ribvault.fem.blocks.beams import Beams, Rods
 from ribvault.fem.blocks.springs import Bushes, Springs

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from ribvault.fem.analysis.statics import solve_statics
+from ribvault.fem.analysis.statics import solve_cases
+from ribvault.fem.analysis.system import factorise
 from ribvault.fem.connectivity import Connectivity
 from ribvault.fem.linalg.assembly import Pattern
 from ribvault.fem.linalg.solver import Solver
+from ribvault.fem.links import rigid_transfer
 from ribvault.fem.materials.sections import Elasticity, layer
 from ribvault.fem.structure import Structure
 
@@ -70,3 +72,15 @@ def solve(structure, fixed, *cases):
 def central_difference(function, at, direction, step=1e-4):
     """The derivative along a direction, to the fourth order."""
     return np.array([1, -8, 8, -1]) @ [function(at + k * step * direction) for k in (-2, -1, 1, 2)] / (12 * step)
+
+
+def solve_statics(structure, solver, cases):
+    """Solves K u = f for every case. Cases that differ in their supports each name their solver."""
+    solvers = [solver] * len(cases) if isinstance(solver, Solver) else solver
+    systems = {each: factorise(structure, each) for each in dict.fromkeys(solvers)}
+    return solve_cases([systems[each] for each in solvers], cases)
+
+
+def rigid_motions(nodes):
+    """Returns unit slides along x, y and z, then unit turns about those axes, as (6, nodes, 6)."""
+    return np.moveaxis(rigid_transfer(nodes), 2, 0)

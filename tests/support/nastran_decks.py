@@ -3,7 +3,8 @@
 import tomli_w
 from studies import start_outcome
 
-from ribvault.nastran.deck import read_deck
+from ribvault.nastran.deck import Deck
+from ribvault.nastran.files import pack_deck, unpack_deck
 from ribvault.running.job import Job
 
 STATIC = "SOL 101\nCEND\nSPC = 1\nLOAD = 2\n"
@@ -154,3 +155,7 @@ def write_deck_study(folder, cards, control=STATIC, **tables):
 def along_tip(name, *vector, number=2):
     """A unit total, spread over the cantilever's free end."""
     return [(name, number, grid, None, share, *vector) for _, _, grid, _, share, *_ in TIP_FORCE]
+
+
+def read_deck(path):
+    return Deck(unpack_deck(pack_deck(path)))

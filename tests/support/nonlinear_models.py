@@ -1,9 +1,8 @@
 """Small models for the nonlinear analysis, and a short way to follow them."""
 
 import numpy as np
-from meshes import force, held, lattice, uniform
+from meshes import force, held, lattice, solve_statics, uniform
 
-from ribvault.fem.analysis.statics import solve_statics
 from ribvault.fem.analysis.system import solver_for
 from ribvault.fem.loads import LineLoad, PointLoad
 from ribvault.fem.nonlinear.load_case import NonlinearCase

@@ -20,7 +20,7 @@ from ribvault.running.storage.own_files import OwnFiles
 from ribvault.study.config.load import assign, read_tables, validated, with_settings
 from ribvault.study.config.normalise import respelled
 from ribvault.study.config.schema import Study as CheckedStudy
-from ribvault.study.config.text_files import find_file, read_text, with_plain_paths
+from ribvault.study.config.text_files import find_file, read_text, relative_path, with_plain_paths
 from ribvault.study.errors import StudyError, blaming, writing
 
 if TYPE_CHECKING:
@@ -161,7 +161,7 @@ class Study(_TypedTables):
         for key, written in paths.items():
             if written and folder.resolve() != own_folder.resolve() and not Path(written).is_absolute():
                 with blaming(_shortened(self._path)):
-                    assign(tables, key, _relative(find_file(own_folder, written, key), folder))
+                    assign(tables, key, relative_path(find_file(own_folder, written, key), folder))
         return tables
 
     def _files(self) -> "StudyFiles":
@@ -209,13 +209,6 @@ class Study(_TypedTables):
 def _shortened(path: Path) -> Path:
     """Returns the path from the working folder if it lies within, so that messages stay short."""
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
-
-
-def _relative(file: Path, folder: Path) -> str:
-    try:
-        return Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
-    except ValueError:  # on another Windows drive
-        return file.resolve().as_posix()
 
 
 def plain(value: Any, key: str) -> Any:

@@ -1,7 +1,6 @@
 """The commented study that `init` writes. Its values suit the model's size and unit, and run as they are."""
 
 import json
-import os
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ from ribvault.cad.geometry.model import Model
 from ribvault.cad.topology.inspection import survey
 from ribvault.cad.units import MILLIMETRES
 from ribvault.report.tables.inspection import SurveyText
+from ribvault.study.config.text_files import relative_path
 
 # For each unit of length: its consistent units, and in those the modulus and density of steel, gravity and a pressure.
 _SYSTEMS = {
@@ -39,13 +39,6 @@ def _rounded(value: float, digits: int = 1) -> str:
 def _quoted(text: str) -> str:
     """Quotes text for TOML, which accepts a JSON string."""
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def _relative(cad: Path, study: Path) -> str:
-    try:
-        return Path(os.path.relpath(cad.resolve(), study.resolve().parent)).as_posix()
-    except ValueError:  # on another Windows drive
-        return cad.resolve().as_posix()
 
 
 def _welded_tables(unit: str, span: float) -> str:
@@ -134,13 +127,13 @@ def starter_study(model: Model, cad: Path, study: Path) -> str:
 
     return f"""\
 # {text.overview()}
-# `ribvault inspect --html` draws the faces and edges with their numbers. The faces are:
+# `ribvault inspect --html` on this file opens a page on which to set the study up by pointing. The faces are:
 {listing}
 #
 # The material, supports and loads below are placeholders: give your own. Numbers are in {units}.
 
 [geometry]
-file = {_quoted(_relative(cad, study))}
+file = {_quoted(relative_path(cad, study.resolve().parent))}
 unit = "{text.unit}"
 {choice}
 
@@ -188,7 +181,7 @@ def deck_study(deck: Path, study: Path) -> str:
 # `ribvault inspect` lists the deck's properties, which are this study's faces.
 
 [geometry]
-file = {_quoted(_relative(deck, study))}
+file = {_quoted(relative_path(deck, study.resolve().parent))}
 unit = "mm" # a deck states no unit: give that of its lengths
 
 # [sizing] # one thickness for each property

@@ -7,7 +7,17 @@ from typing import Literal
 import numpy as np
 
 from ribvault.arrays import Array, Indices, Mask
-from ribvault.fem.loads import FacetBalance, Factored, LineLoad, Load, Pressure, Resultant, SurfaceLoad, Temperature
+from ribvault.fem.loads import (
+    FacetBalance,
+    LineLoad,
+    Load,
+    Pressure,
+    Resultant,
+    SurfaceLoad,
+    Temperature,
+    split_factor,
+    unfactored,
+)
 from ribvault.fem.structure import Structure
 from ribvault.study.model.moving.loads import FootprintLoad
 
@@ -99,7 +109,7 @@ class Case:
 def loading_of(loads: Sequence[Load], structure: Structure, expansion: Array) -> Loading:
     """Goes by the effects that a load has, so that no kind of load can be missed."""
     total = Loading.nothing(structure)
-    for load, factor in _plain(loads):
+    for load, factor in map(split_factor, loads):
         own, forces = Loading.nothing(structure), load.forces(structure)
         if (pressures := load.pressures(structure)) is not None:
             own.pressure[:] = np.sum(pressures * structure.tributaries[..., 0], axis=1) / structure.areas
@@ -124,18 +134,10 @@ def _uneven_part(excess: Array, largest: float, structure: Structure) -> Iterato
 def expansion_of(loads: Sequence[Load], structure: Structure) -> Array:
     """Returns the thermal strain per degree of each element that some load heats."""
     expansion = Loading.nothing(structure).temperature
-    for load, _ in _plain(loads):
+    for load in map(unfactored, loads):
         if isinstance(load, Temperature):
             expansion = np.where(load.expansion != 0, load.expansion, expansion)
     return expansion
-
-
-def _plain(loads: Sequence[Load], factor: float = 1.0) -> Iterator[tuple[Load, float]]:
-    for load in loads:
-        if isinstance(load, Factored):
-            yield from _plain([load.load], factor * load.factor)
-        else:
-            yield load, factor
 
 
 def _with_place(load: Load, forces: Array, structure: Structure) -> NodalForces:

@@ -115,7 +115,15 @@ def without_facet_balance(loads: Sequence[Load]) -> list[Load]:
 
 
 def unfactored(load: Load) -> Load:
-    return unfactored(load.load) if isinstance(load, Factored) else load
+    return split_factor(load)[0]
+
+
+def split_factor(load: Load) -> tuple[Load, float]:
+    """Returns the load without its factors, and their product."""
+    factor = 1.0
+    while isinstance(load, Factored):
+        load, factor = load.load, factor * load.factor
+    return load, factor
 
 
 class SpreadLoad(Load):

@@ -24,7 +24,7 @@ def run_in_flow(job: Job) -> dict[str, Any]:
     if summary := job.finished_summary():
         return summary
     observer = Observer(job)
-    job.add_listener(observer)
+    job.listener.add(observer)
     job.folder.claim()
     with taking_over(job.folder.path), side_by_side():
         summary = method.optimise(job)

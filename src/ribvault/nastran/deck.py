@@ -4,7 +4,6 @@ import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ribvault.nastran.constraints import Constraints, DeckSupports
 from ribvault.nastran.control import Choice, Subcase, read_control
 from ribvault.nastran.design_model import DESIGN_CARDS, DesignModel
 from ribvault.nastran.errors import DeckError
-from ribvault.nastran.files import DeckText, pack_deck, unpack_deck
+from ribvault.nastran.files import DeckText
 from ribvault.nastran.grids import Grids
 from ribvault.nastran.loads import Loads, LoadSets
 from ribvault.nastran.materials import Materials
@@ -250,7 +249,3 @@ class Deck:
         if count <= 0:
             self.bulk.note(card, f"it gives no count of modes, so the lowest {_MODES_IN_A_RANGE} are found.")
         return count if count > 0 else _MODES_IN_A_RANGE, lowest
-
-
-def read_deck(path: Path) -> Deck:
-    return Deck(unpack_deck(pack_deck(path)))

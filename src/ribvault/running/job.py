@@ -118,9 +118,6 @@ class Job:
         self.listener.activity(activity)
         self._stop_if_asked()
 
-    def add_listener(self, listener: Listener) -> None:
-        self.listener.add(listener)
-
     @cached_property
     def stored(self) -> StoredRun | None:
         if not (self.resume and self.folder.checkpoint.exists()):

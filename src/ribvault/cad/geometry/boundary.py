@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 import shapely
 
-from ribvault.arrays import Array, box_diagonal
+from ribvault.arrays import Array, bounding_box, box_diagonal
 from ribvault.cad.geometry.loops import Loop, loops_of, sampled
 from ribvault.cad.geometry.model import Face
 from ribvault.cad.geometry.nurbs import Surface
@@ -28,8 +28,7 @@ def cached_by_shape(measure: Callable[[Face], Result]) -> Callable[[Face], Resul
 
 def parameter_box(face: Face) -> Array:
     """Returns the lowest and the highest (u, v) of the face."""
-    uv = np.concatenate([track.uv for track in boundary(face)[0]])
-    return np.array([uv.min(axis=0), uv.max(axis=0)])
+    return bounding_box(np.concatenate([track.uv for track in boundary(face)[0]]))
 
 
 @cached_by_shape

@@ -48,7 +48,7 @@ class Fold:
 
 def find_fold(surface: Surface) -> Fold | None:
     for axis in (1, 0):
-        oriented = surface if axis == 1 else _transposed(surface)
+        oriented = surface if axis == 1 else surface.transposed()
         if oriented.v.count < 3:
             continue
         lines = _lines(oriented, finer_breaks(oriented.u.breaks, _ROWS))
@@ -69,7 +69,7 @@ def unfolded(face: Face, fold: Fold) -> Face | None:
         return None
     from scipy.ndimage import maximum_filter1d  # slow to load, and folds are rare
 
-    surface = face.surface if fold.axis == 1 else _transposed(face.surface)
+    surface = face.surface if fold.axis == 1 else face.surface.transposed()
     surface = surface.refined(_finer(surface.u, _NET[0]), _finer(surface.v, _NET[1]))
     net = surface.points.copy()
     # Laplacian smoothing of the control polygons, only where they turn sharply. A spline turns less than its polygon.
@@ -83,15 +83,11 @@ def unfolded(face: Face, fold: Fold) -> Face | None:
     ironed = surface.with_points(net)
     if find_fold(ironed):
         return None
-    return replace(face, surface=ironed if fold.axis == 1 else _transposed(ironed))
+    return replace(face, surface=ironed if fold.axis == 1 else ironed.transposed())
 
 
 def _finer(space: SplineSpace, spans: int) -> SplineSpace:
     return space.inserted(np.setdiff1d(finer_breaks(space.breaks, spans), space.breaks))
-
-
-def _transposed(surface: Surface) -> Surface:
-    return Surface(surface.v, surface.u, surface.points.swapaxes(0, 1).copy(), surface.weights.T.copy())
 
 
 def _lines(surface: Surface, u: Array) -> Array:

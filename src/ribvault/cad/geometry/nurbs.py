@@ -90,10 +90,14 @@ class Surface:
         return lattice(self.u.greville(), self.v.greville())
 
     def refined(self, u: SplineSpace, v: SplineSpace) -> "Surface":
-        """Returns the same surface, exactly, on spaces that hold its own."""
+        """Returns the same surface, exactly, on spaces that hold its own, or a part of it on their domain."""
         coefficients = homogeneous(self.points, self.weights)
         net = np.einsum("ai,bj,ijk->abk", self.u.transfer_to(u), self.v.transfer_to(v), coefficients, optimize=True)
         return Surface(u, v, net[..., :3] / net[..., 3:], net[..., 3])
 
     def with_points(self, points: Array) -> "Surface":
         return replace(self, points=points.reshape(self.points.shape))
+
+    def transposed(self) -> "Surface":
+        """Returns the same surface with u and v exchanged."""
+        return Surface(self.v, self.u, self.points.swapaxes(0, 1).copy(), self.weights.T.copy())

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from ribvault.arrays import Array
+from ribvault.arrays import Array, bounding_box
 from ribvault.cad.geometry.bspline import finer_breaks
 from ribvault.cad.geometry.nurbs import Curve, Surface
 from ribvault.cad.geometry.vectors import angle_between
@@ -31,7 +31,7 @@ class SurfacePolyline:
     @cached_property
     def box(self) -> Array:
         """The lowest and the highest corner of the box around it."""
-        return np.array([self.points.min(axis=0), self.points.max(axis=0)])
+        return bounding_box(self.points)
 
     @property
     def length(self) -> float:

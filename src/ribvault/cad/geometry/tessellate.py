@@ -10,14 +10,6 @@ from ribvault.cad.geometry.model import Face
 _SAMPLES = 32  # along each direction of a face
 
 
-def tiles(face: Face, count: int) -> list[Array]:
-    """Returns the cells of a count x count grid of parameters, clipped to the face, as closed rings of (u, v)."""
-    cells = grid_boxes(*np.linspace(parameter_box(face)[0], parameter_box(face)[1], count + 1).T)
-    step = np.ptp(parameter_box(face), axis=0).min() / count
-    pieces = shapely.get_parts(shapely.intersection(cells, region(face).simplify(step / 30)))
-    return [shapely.get_coordinates(piece.exterior) for piece in pieces if piece.area > 0]
-
-
 def inner_uv(face: Face) -> Array:
     """Returns the parameters of a point on the face, near its middle but away from its holes."""
     found = shapely.get_coordinates(region(face).point_on_surface())

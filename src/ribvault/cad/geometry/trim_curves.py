@@ -102,6 +102,4 @@ def line_crossings(curve: Curve, axis: int, values: Array | float, tolerance: fl
 def surface_part(surface: Surface, box: Array) -> Surface:
     """Returns the part of a surface over a box of its parameters, exactly."""
     u, v = (restricted(space, low, high) for space, (low, high) in zip((surface.u, surface.v), box.T))
-    coefficients = homogeneous(surface.points, surface.weights)
-    net = np.einsum("ai,bj,ijk->abk", surface.u.transfer_to(u), surface.v.transfer_to(v), coefficients, optimize=True)
-    return Surface(u, v, net[..., :3] / net[..., 3:], net[..., 3])
+    return surface.refined(u, v)

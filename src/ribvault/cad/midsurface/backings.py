@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ribvault.arrays import Array
+from ribvault.arrays import Array, bounding_box
 from ribvault.cad.geometry.model import Backing, Box
 from ribvault.cad.geometry.trim_curves import cornered_loops
 from ribvault.cad.midsurface.material import SolidMaterial
@@ -50,7 +50,7 @@ def _outlines_in_planes(material: SolidMaterial) -> dict[int, Array]:
     for face, rows in grouped(material.triangles.face):
         corners = material.triangles.corners[rows].reshape(-1, 3)
         if np.ptp(corners, axis=0).min() <= _FLAT * material.size:
-            boxes[face] = np.array([corners.min(axis=0), corners.max(axis=0)])
+            boxes[face] = bounding_box(corners)
     return boxes
 
 

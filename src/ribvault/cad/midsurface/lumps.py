@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ribvault.arrays import Array
+from ribvault.arrays import Array, bounding_box
 from ribvault.cad.geometry.model import Lump
 from ribvault.cad.midsurface.audit import Feature
 from ribvault.cad.midsurface.rims import Rims
@@ -34,8 +34,7 @@ def lumps(features: list[Feature], rims: Rims) -> tuple[Lump, ...]:
 def _box_of(feature: Feature, rims: Rims) -> Array:
     triangles = rims.material.triangles
     numbers = np.array([face.number for face in rims.material.faces])
-    corners = triangles.corners[np.isin(numbers[triangles.face], feature.faces)].reshape(-1, 3)
-    return np.array([corners.min(axis=0), corners.max(axis=0)])
+    return bounding_box(triangles.corners[np.isin(numbers[triangles.face], feature.faces)])
 
 
 def _outside_walls(points: Array, rims: Rims) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import BSpline
 
-from ribvault.arrays import Array
+from ribvault.arrays import Array, bounding_box
 from ribvault.cad.geometry.bspline import SplineSpace
 from ribvault.cad.geometry.model import Face
 from ribvault.cad.geometry.nurbs import Surface, homogeneous
@@ -32,7 +32,7 @@ class ThicknessLaw:
     @classmethod
     def fitted(cls, uv: Array, thicknesses: Array, highest: int | None = None) -> "ThicknessLaw":
         """Fits the law of the lowest degree that matches the thicknesses."""
-        box, typical = np.array([uv.min(axis=0), uv.max(axis=0)]), np.median(thicknesses)
+        box, typical = bounding_box(uv), np.median(thicknesses)
         laws = []
         for degree in (degree for degree in _DEGREES if highest is None or degree <= highest):
             terms = _terms(uv, box, degree)

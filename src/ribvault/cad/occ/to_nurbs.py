@@ -15,7 +15,7 @@ from OCP.Geom import (
 from OCP.GeomAbs import GeomAbs_Shape
 from OCP.GeomConvert import GeomConvert, GeomConvert_ApproxSurface
 
-from ribvault.arrays import Array
+from ribvault.arrays import Array, bounding_box
 from ribvault.cad.errors import CadError
 from ribvault.cad.geometry.clamping import clamped_surface
 from ribvault.cad.geometry.loops import sampled, tidy_loops
@@ -65,7 +65,7 @@ def _periodic(geometry: Geom_Surface, uv: Array) -> Geom_Surface:
 def _used_box(geometry: Geom_Surface, loops: Loops) -> Array:
     """Returns the parameters that the trims span, within those that the surface has."""
     uv = np.concatenate([sampled(loop, 2048) for loop in loops])
-    box = np.array([uv.min(axis=0), uv.max(axis=0)])
+    box = bounding_box(uv)
     limits = np.reshape(geometry.Bounds(), (2, 2))
     for axis, periodic in enumerate((geometry.IsUPeriodic(), geometry.IsVPeriodic())):
         period = np.ptp(limits[axis])

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.export.calculix.quadratic import QuadraticMesh
@@ -26,10 +25,7 @@ class Supports:
             np.r_[dofs.axes.nodes, mesh.corner_count + self._skew], np.vstack([dofs.axes.axes, self._axes])
         )
 
-        equations = dofs.equations
-        if equations is not None:
-            equations = sparse.csr_array(equations, copy=True)
-            equations.resize(6 * len(mesh.nodes), 6 * len(mesh.nodes))
+        equations = dofs.with_nodes(len(mesh.nodes)).equations
         links = tuple(map(self._with_middles, dofs.links))
         self.transformation = Transformation(DofMap(self.axes, links, equations), mesh.nodes)
 

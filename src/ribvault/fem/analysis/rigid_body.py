@@ -8,7 +8,6 @@ from scipy import linalg, sparse
 
 from ribvault.arrays import Array, Indices, Mask, box_diagonal
 from ribvault.fem.blocks.shell import blocks_of
-from ribvault.fem.connectivity import Connectivity
 from ribvault.fem.dofs import sparse_blocks
 from ribvault.fem.errors import AnalysisError
 from ribvault.fem.links import rigid_transfer
@@ -18,11 +17,6 @@ from ribvault.fem.structure import Sensitivity, Structure
 _LEAST_LEVERAGE = 1e-6
 _ROUND_OFF = 1e-12  # a stiffness, as a share of that in another direction at the same node
 _MOST_BODIES = 200  # in the search for mechanisms, which is a dense eigenproblem
-
-
-def rigid_motions(nodes: Array) -> Array:
-    """Returns unit slides along x, y and z, then unit turns about those axes, as (6, nodes, 6)."""
-    return np.moveaxis(rigid_transfer(nodes), 2, 0)
 
 
 def idle_dofs(structure: Structure, ties: Indices | None = None) -> Mask:
@@ -121,14 +115,6 @@ def _unresisted(structure: Structure, fixed: Mask, bodies: Indices) -> FreeMotio
     squares, vectors = np.linalg.eigh((resistance.T @ resistance).toarray())
     free = vectors.T[squares < _LEAST_LEVERAGE**2 * max(squares[-1], 1.0)]
     return FreeMotions(bodies, free.reshape(-1, bodies.max() + 1, 6) * np.repeat([1.0, 1 / size], 3), centre, size)
-
-
-def free_motions(nodes: Array, fixed: Mask) -> list[str]:
-    """Describes how one rigid body that is held in global axes can move, in phrases such as "slide along x"."""
-    no_elements, none = Connectivity(np.zeros((0, 4), dtype=int), len(nodes)), np.zeros(0)
-    bare = Structure(no_elements, nodes, none, none, none, none, none, none, none, none)
-    motions = _unresisted(bare, fixed, np.zeros(len(nodes), dtype=int))
-    return motions.phrases(0) if len(motions) else []
 
 
 def _phrases(motions: Array, centre: Array, size: float) -> list[str]:

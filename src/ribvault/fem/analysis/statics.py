@@ -9,7 +9,7 @@ import numpy as np
 
 from ribvault.arrays import Array
 from ribvault.fem.analysis.deformation import Deformation
-from ribvault.fem.analysis.system import System, factorise
+from ribvault.fem.analysis.system import System
 from ribvault.fem.blocks.shell import blocks_of
 from ribvault.fem.linalg.solver import Solver
 from ribvault.fem.loads import Load, enforced_displacements, link_growth, thermal_strains, total_forces
@@ -120,13 +120,6 @@ def add_stiffness_derivative(into: Sensitivity, first: Array, second: Array, fac
 def _grouped(systems: Sequence[System]) -> list[tuple[System, list[int]]]:
     """Returns each distinct system, with its cases."""
     return [(system, [case for case, own in enumerate(systems) if own is system]) for system in dict.fromkeys(systems)]
-
-
-def solve_statics(structure: Structure, solver: Solver | Sequence[Solver], cases: Cases) -> Statics:
-    """Solves K u = f for every case. Cases that differ in their supports each name their solver."""
-    solvers = [solver] * len(cases) if isinstance(solver, Solver) else solver
-    systems = {each: factorise(structure, each) for each in dict.fromkeys(solvers)}
-    return solve_cases([systems[each] for each in solvers], cases)
 
 
 def solve_cases(systems: Sequence[System], cases: Cases) -> Statics:

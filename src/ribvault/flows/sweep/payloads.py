@@ -1,6 +1,5 @@
 """What travels to a worker and back, as the two share no disk."""
 
-import os
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +9,7 @@ from ribvault.running.batch.members import Failure
 from ribvault.running.job import Job
 from ribvault.running.storage.exports import EXPORTS
 from ribvault.running.storage.folder import ResultFolder
-from ribvault.running.storage.own_files import ForeignFileError
+from ribvault.running.storage.own_files import ForeignFileError, replace_atomically
 from ribvault.study.errors import storing
 
 
@@ -65,7 +64,7 @@ class Reply:
         with storing(folder.path):
             folder.path.mkdir(exist_ok=True)
             if checkpoint := self.files.get(folder.checkpoint.name):
-                _replace(folder.checkpoint, checkpoint)
+                replace_atomically(folder.checkpoint, checkpoint)
             if history := self.files.get(folder.history.name):
                 with suppress(ForeignFileError):  # the user has saved it meanwhile, which need not end the study
                     folder.own.write(folder.history.name, history)
@@ -73,13 +72,3 @@ class Reply:
                 with folder.exporting() as draft:
                     for name in self.files.keys() & EXPORTS:
                         (draft / name).write_bytes(self.files[name])
-
-
-def _replace(path: Path, content: bytes) -> None:
-    """Replaces a file atomically, so that a kill or a full disk leaves the earlier one whole."""
-    draft = path.with_name(f".{path.name}.draft")
-    with draft.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)

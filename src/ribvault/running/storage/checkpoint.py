@@ -21,6 +21,7 @@ import numpy as np
 from ribvault.arrays import Array
 from ribvault.running.storage.checkpoint_inputs import write_inputs
 from ribvault.running.storage.migrations import progress_from_format_2
+from ribvault.running.storage.own_files import replace_atomically
 from ribvault.stiffeners.ribs.search.state import SearchState
 from ribvault.study.errors import StudyError
 from ribvault.study.formulation.inputs import Inputs
@@ -108,15 +109,7 @@ class CheckpointWriter:
                 for name, values in _slot_arrays(state).items():
                     datasets.append(file.create_dataset(f"{_slot(state)}/{name}", data=values))
             places = {data.name.lstrip("/"): (data.id.get_offset() or 0, data.shape) for data in datasets}
-        draft = self._path.with_name(f".{self._path.name}.draft")
-        try:
-            with draft.open("wb") as written:
-                written.write(image.getbuffer())
-                written.flush()
-                os.fsync(written.fileno())
-            draft.replace(self._path)
-        finally:
-            draft.unlink(missing_ok=True)
+        replace_atomically(self._path, image.getbuffer())
         self._places, self._rows = places, rows
 
 

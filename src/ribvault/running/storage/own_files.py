@@ -115,3 +115,16 @@ class OwnFiles:
 def _digest(path: Path) -> bytes:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest().encode()
+
+
+def replace_atomically(path: Path, content: bytes | memoryview) -> None:
+    """Replaces a file so that a kill or a full disk leaves the earlier one whole."""
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,5 +1,6 @@
 """Reads text files and paths as people save them, on any system."""
 
+import os
 import re
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
@@ -70,3 +71,11 @@ def find_file(folder: Path, written: str, key: str = "geometry.file") -> Path:
         else:
             return found
     return folder / relative
+
+
+def relative_path(file: Path, folder: Path) -> str:
+    """Returns the path that a study in this folder gives for the file."""
+    try:
+        return Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # on another Windows drive
+        return file.resolve().as_posix()

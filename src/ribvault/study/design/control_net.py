@@ -7,20 +7,17 @@ from scipy.spatial import KDTree
 from ribvault.arrays import Array
 from ribvault.cad.geometry.bspline import SplineSpace
 from ribvault.cad.geometry.nurbs import Surface
+from ribvault.cad.geometry.vectors import lattice
 
 _DEGREE = 3
 _SAME_POINT = 1e-6  # of the net's size
 _SMOOTH_COSINE = np.cos(np.radians(1.0))
 
 
-def transposed(surface: Surface) -> Surface:
-    return Surface(surface.v, surface.u, surface.points.swapaxes(0, 1), surface.weights.T)
-
-
 def arc_lengths(surface: Surface) -> tuple[Array, Array]:
     """Returns values of u, and the mean length of the u lines up to each."""
     u = np.union1d(np.linspace(*surface.u.domain, 201), surface.u.breaks)
-    points = surface.evaluate(np.stack(np.meshgrid(u, np.linspace(*surface.v.domain, 9), indexing="ij"), axis=-1))
+    points = surface.evaluate(lattice(u, np.linspace(*surface.v.domain, 9)))
     return u, np.r_[0.0, np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=-1).mean(axis=1))]
 
 
@@ -89,7 +86,7 @@ def repeats(surface: Surface) -> Array:
 
 def net_ties(surface: Surface, counts: tuple[int, int]) -> sparse.csr_array:
     """Returns each control point's move as a weighted mean of the independent points', so their bounds hold for all."""
-    along_u, along_v = _ties_along_u(surface, counts[0]), _ties_along_u(transposed(surface), counts[1])
+    along_u, along_v = _ties_along_u(surface, counts[0]), _ties_along_u(surface.transposed(), counts[1])
     independent = np.arange(along_u.shape[1] * along_v.shape[1]).reshape(along_u.shape[1], -1)
     for rows, labels in ((surface.points, independent), (surface.points.swapaxes(0, 1), independent.T)):
         for end in (1, -1):

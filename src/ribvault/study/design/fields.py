@@ -13,7 +13,7 @@ from ribvault.cad.geometry.nurbs import Surface
 from ribvault.cad.mesh.data import Mesh
 from ribvault.optim.core.evaluation import Memory
 from ribvault.study.config.design_tables import Shape
-from ribvault.study.design.control_net import arc_lengths, net_ties, refined_space, repeats, tied_rows, transposed
+from ribvault.study.design.control_net import arc_lengths, net_ties, refined_space, repeats, tied_rows
 
 
 class Field(Protocol):
@@ -65,7 +65,7 @@ class NetField:
             return space, space.count if space.count <= wanted + tied + slack else wanted
 
         wanted = settings.control_points or _suitable_counts(model, mesh, fineness)
-        (u, rows), (v, columns) = along_u(surface, wanted[0]), along_u(transposed(surface), wanted[1])
+        (u, rows), (v, columns) = along_u(surface, wanted[0]), along_u(surface.transposed(), wanted[1])
         return cls(model, mesh, u, v, (rows, columns))
 
     @classmethod
@@ -87,7 +87,7 @@ class NetField:
 def _suitable_counts(model: Model, mesh: Mesh, fineness: float) -> tuple[int, int]:
     """Returns about 7 x 7 for a square, more along a long side, and never more than the mesh can resolve."""
     (face,) = model.faces
-    lengths = np.array([arc_lengths(view)[1][-1] for view in (face.surface, transposed(face.surface))])
+    lengths = np.array([arc_lengths(view)[1][-1] for view in (face.surface, face.surface.transposed())])
     # Supports on a trim curve hold every control point near them, so a trimmed face needs more.
     counts = np.clip((11 if face.loops else 7) * (lengths / lengths[::-1]) ** 0.25, 4, 16)
     low, high = face.surface.domain

@@ -14,6 +14,7 @@ from ribvault.study.config.design_tables import Shape
 from ribvault.study.design.cases import case_weights
 from ribvault.study.errors import SettingError
 from ribvault.study.model.fe_model import FEModel
+from ribvault.study.model.mirrors import mirror_images
 
 _SAME_PLACE = 1e-5  # of the model's size
 _AXES = np.eye(3)
@@ -169,7 +170,7 @@ def _is_own_image(fe_model: FEModel, held: Mask, mirror: Isometry) -> bool:
     roles = _roles(fe_model)
     if not (np.array_equal(roles[elements], roles) and np.array_equal(held[nodes], held)):
         return False
-    all_nodes = fe_model.mirror_images(nodes, mirror.matrix)
+    all_nodes = mirror_images(fe_model.conditions, fe_model.start_structure, nodes, mirror.matrix)
     watched = [fe_model.probe_node(name) for _, name in fe_model.study.limits.limited_probes()]
     if all_nodes is None or not np.array_equal(all_nodes[watched], watched):
         return False

@@ -28,10 +28,7 @@ GEOMETRY_POWER = 60  # of the p-norms on the mesh and the bounds, which are smoo
 Corrections = Mapping[str, Array]
 
 _RESPONSES: dict[str, Response] = {
-    "stress": responses.Stress(),
-    "tension": responses.PrincipalStress(sign=1.0),
-    "compression": responses.PrincipalStress(sign=-1.0),
-    "failure_index": responses.PlyFailure(),
+    **{kind: responses.Stress(kind) for kind in STRESS_LIMITS},
     "displacement": responses.Displacement(),
     "frequency": responses.Period(),
     "buckling": responses.InverseBucklingFactor(),

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ribvault.arrays import Array, Mask
+from ribvault.fem.analysis.stress import StressRecovery, measured, measured_pullback
 from ribvault.fem.elements.quality import retained_quality
-from ribvault.fem.materials.plies import failure_index
 from ribvault.fem.structure import Block, Sensitivity
 from ribvault.study.model.solution import Solution
 
@@ -136,56 +136,26 @@ class Greyness(Response):
         return float(np.log(peak))
 
 
+@dataclass(frozen=True, eq=False)
 class Stress(Response):
-    """Gives the von Mises stress, as (cases, elements, points)."""
+    """Gives one measure of the shell's stress, as (cases, elements, points)."""
+
+    kind: str = "stress"  # see `measured`
+
+    def _of_cases(self, solution: Solution) -> list[StressRecovery]:
+        return solution.ply_stresses if self.kind == "failure_index" else solution.stresses
 
     def values(self, solution: Solution) -> Array:
-        return np.array([stresses.von_mises for stresses in solution.stresses])
+        return np.array([measured(self.kind, stresses) for stresses in self._of_cases(solution)])
 
     def add_derivative(self, solution: Solution, into: Sensitivity, weights: Array) -> None:
-        pairs = zip(solution.stresses, weights)
-        for_displacements = [own.add_derivative(into, own.von_mises_pullback(w)) for own, w in pairs]
+        pairs = zip(self._of_cases(solution), weights)
+        for_displacements = [own.add_derivative(into, measured_pullback(self.kind, own, w)) for own, w in pairs]
         solution.solved.add_displacement_derivative(into, np.array(for_displacements))
 
     def place(self, solution: Solution) -> tuple[int | None, Array | None]:
         case, element, _ = _peak_index(self.values(solution))
         return case, solution.solved.structure.centres[element]
-
-
-@dataclass(frozen=True, eq=False)
-class PrincipalStress(Stress):
-    """Gives the greatest principal tension, or with a `sign` of -1 compression. It is 0 where there is none."""
-
-    sign: float = 1.0
-
-    def _of(self, components: Array) -> tuple[Array, Array]:
-        """Returns the principal stress, and its derivatives for the components."""
-        xx, yy, xy = np.moveaxis(components, -1, 0)
-        radius = np.maximum(np.hypot((xx - yy) / 2, xy), 1e-300)
-        values = self.sign * (xx + yy) / 2 + radius
-        cosine = (xx - yy) / (2 * radius)
-        slopes = np.stack([(self.sign + cosine) / 2, (self.sign - cosine) / 2, xy / radius], axis=-1)
-        return np.maximum(values, 0.0), slopes * (values > 0)[..., None]
-
-    def values(self, solution: Solution) -> Array:
-        return np.array([self._of(stresses.components)[0] for stresses in solution.stresses])
-
-    def add_derivative(self, solution: Solution, into: Sensitivity, weights: Array) -> None:
-        pairs = zip(solution.stresses, weights)
-        for_displacements = [own.add_derivative(into, self._of(own.components)[1] * w[..., None]) for own, w in pairs]
-        solution.solved.add_displacement_derivative(into, np.array(for_displacements))
-
-
-class PlyFailure(Stress):
-    def values(self, solution: Solution) -> Array:
-        return np.array([failure_index(terms.components)[0] for terms in solution.ply_stresses])
-
-    def add_derivative(self, solution: Solution, into: Sensitivity, weights: Array) -> None:
-        pairs = zip(solution.ply_stresses, weights)
-        for_displacements = [
-            own.add_derivative(into, failure_index(own.components)[1] * w[..., None]) for own, w in pairs
-        ]
-        solution.solved.add_displacement_derivative(into, np.array(for_displacements))
 
 
 @dataclass(frozen=True, eq=False)

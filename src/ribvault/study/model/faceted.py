@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ribvault.arrays import Array, Indices
+from ribvault.arrays import Array, Indices, bounding_box
 from ribvault.cad.mesh.data import Mesh
 from ribvault.cad.messages import place_of
 from ribvault.study.config.values import Faces, Place, Selector, listed
@@ -24,7 +24,7 @@ class FacetedGeometry(Geometry, Locator):
 
     def __init__(self, mesh: Mesh, face_numbers: list[int], unit: str, given: GivenModel | None = None) -> None:
         self.mesh, self.face_numbers, self.unit, self.given = mesh, face_numbers, unit, given
-        self.bounds = np.array([mesh.nodes.min(axis=0), mesh.nodes.max(axis=0)])
+        self.bounds = bounding_box(mesh.nodes)
 
     def select(self, selector: Selector, key: str) -> Selection:
         return self.find(selector, key, self.mesh, self.grid)

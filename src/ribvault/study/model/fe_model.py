@@ -27,7 +27,6 @@ from ribvault.study.model.checks import check_loaded, check_member_ends, free_mo
 from ribvault.study.model.conditions import place_conditions
 from ribvault.study.model.geometry import Geometry, NurbsGeometry
 from ribvault.study.model.given_checks import check_given
-from ribvault.study.model.mirrors import mirror_images
 from ribvault.study.model.moving.loads import moves
 from ribvault.study.model.moving.placements import Placement, Placer
 from ribvault.study.model.pressure.balance import Balancer, loads_to_balance
@@ -234,7 +233,3 @@ class FEModel:
                 "max_compression": max(float(-tensions.min()), 0.0),
             }
         return figures
-
-    def mirror_images(self, mesh_images: Indices, matrix: Array) -> Indices | None:
-        """See `mirrors.mirror_images`."""
-        return mirror_images(self.conditions, self.start_structure, mesh_images, matrix)

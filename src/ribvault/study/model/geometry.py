@@ -156,7 +156,7 @@ class NurbsGeometry(Geometry):
         self.lumps = model.lumps
 
     def select(self, selector: Selector, key: str) -> Selection:
-        return self._places.select(selector, key, self.mesh, self.grid)
+        return self._places.find(selector, key, self.mesh, self.grid)
 
     def corner_normals(self) -> Array:
         normals = np.empty((*self.mesh.elements.shape, 3))
@@ -215,11 +215,8 @@ class RefinedGeometry(Geometry):
         self._surface = coarse.on_mesh(self.mesh)
 
     def select(self, selector: Selector, key: str) -> Selection:
-        found = self.coarse.select(selector, key)
-        sides = halves(found.sides, self.coarse.mesh)
-        elements, ribs = ((4 * coarse[:, None] + np.arange(4)).ravel() for coarse in (found.elements, found.ribs))
-        nodes = np.unique(np.r_[found.nodes, sides.ravel(), self.mesh.elements[elements].ravel()])
-        return Selection(nodes, sides, elements, ribs)
+        found, parents = self.coarse.select(selector, key), np.arange(len(self.mesh.elements)) // 4
+        return found.subdivided(self.mesh, parents, halves(found.sides, self.coarse.mesh))
 
     def corner_normals(self) -> Array:
         return self._surface.corner_normals() if self._surface else super().corner_normals()

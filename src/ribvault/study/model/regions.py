@@ -32,7 +32,6 @@ class Regions:
 def place_regions(study: Study, geometry: Geometry) -> Regions:
     """Returns the geometry's own wall or the study's, overridden by each laminate and then by each region."""
     grid, given, count = geometry.grid, geometry.given, len(geometry.mesh.elements)
-    select = geometry.select
     if given:
         materials, material, thickness = list(given.materials), given.material.copy(), given.thickness.copy()
     else:
@@ -48,10 +47,10 @@ def place_regions(study: Study, geometry: Geometry) -> Regions:
         held=np.zeros(grid.node_count, dtype=bool),
     )
     for index, laminate in enumerate(study.laminates):
-        elements = select(laminate.at, f"laminates.{index}.at").elements
+        elements = geometry.select(laminate.at, f"laminates.{index}.at").elements
         regions.laminate[elements], regions.thickness[elements] = index, laminate.thickness
     for index, region in enumerate(study.regions):
-        where = select(region.at, f"regions.{index}.at")
+        where = geometry.select(region.at, f"regions.{index}.at")
         if where.kind != "region" and (keys := region.given("thickness", "material", "stiffeners")):
             raise SettingError(
                 f"regions.{index}.{keys[0]}",

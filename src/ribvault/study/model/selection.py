@@ -33,6 +33,12 @@ class Selection:
         """Returns the elements with their ribs, on which gravity, a temperature and a region's material act."""
         return np.r_[self.elements, self.ribs]
 
+    def subdivided(self, finer: Mesh, parents: Indices, sides: Indices) -> "Selection":
+        """Returns the same place on a mesh whose elements lie in `parents`. `sides` are those that its own become."""
+        elements, ribs = (np.flatnonzero(np.isin(parents, own)) for own in (self.elements, self.ribs))
+        nodes = np.unique(np.r_[self.nodes, sides.ravel(), finer.elements[elements].ravel()])
+        return Selection(nodes, sides, elements, ribs)
+
     @property
     def kind(self) -> Literal["region", "line", "point"]:
         return "region" if len(self.elements) else "line" if len(self.sides) else "point"
@@ -114,9 +120,6 @@ class Places(Locator):
 
     def __init__(self, model: Model) -> None:
         self.model, self.unit, self.bounds = model, model.unit, bounds(model)
-
-    def select(self, selector: Selector, key: str, mesh: Mesh, grid: Connectivity) -> Selection:
-        return self.find(selector, key, mesh, grid)
 
     def face_indices(self, wanted: Faces | None, key: str) -> list[int]:
         return face_indices(self.model, wanted, key)

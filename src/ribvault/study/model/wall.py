@@ -1,9 +1,8 @@
 """Describes the shell's wall: a core, which may be a laminate, and a pad on one or both of its faces."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from operator import attrgetter
 
 import numpy as np
 
@@ -258,22 +257,12 @@ class Wall:
         )
 
 
-# Each of the structure's arrays that the wall gives, and where a response's derivative for it is collected.
-_PROPERTIES: list[tuple[Callable[[Wall], Any], Callable[[Sensitivity], Array]]] = [
-    (lambda wall: wall.section, lambda into: into.section),
-    (lambda wall: wall.mass, lambda into: into.mass),
-    (lambda wall: wall.volume, lambda into: into.volume),
-    (lambda wall: wall.density, lambda into: into.density),
-    (lambda wall: wall.void_interpolation, lambda into: into.void_interpolation),
-    (lambda wall: wall.heights, lambda into: into.heights),
-    (lambda wall: wall.recovery_matrices, lambda into: into.recovery_matrices),
-    (lambda wall: wall.ply_heights, lambda into: into.ply_heights),
-    (lambda wall: wall.ply_matrices, lambda into: into.ply_matrices),
-    (lambda wall: wall.offset, lambda into: into.offset),
-    (lambda wall: wall.expansion and wall.expansion.strains, lambda into: into.expansion.strains),
-    (lambda wall: wall.expansion and wall.expansion.stresses, lambda into: into.expansion.stresses),
-    (lambda wall: wall.expansion and wall.expansion.ply_terms, lambda into: into.expansion.ply_terms),
-]
+# The structure's arrays that the wall gives. A `Sensitivity` collects the derivative for each under the same name.
+_PROPERTIES = (
+    *("section", "mass", "volume", "density", "void_interpolation"),
+    *("heights", "recovery_matrices", "ply_heights", "ply_matrices", "offset"),
+    *("expansion.strains", "expansion.stresses", "expansion.ply_terms"),
+)
 
 
 class WallDerivatives:
@@ -285,16 +274,16 @@ class WallDerivatives:
 
     def __init__(self, wall: Wall, name: str) -> None:
         self._stepped = wall.varied({name: np.add(wall.fields[name], 1j * _STEP)}, wall.penalty, wall.erosion)
-        self._known: dict[int, Array] = {}
+        self._known: dict[str, Array] = {}
 
     def pullback(self, sensitivity: Sensitivity) -> Array:
         """Returns the response's derivative for each element's value of the field."""
         count = len(self._stepped.pad)
         total = np.zeros(count)
-        for index, (of_wall, collected) in enumerate(_PROPERTIES):
-            if not (weights := collected(sensitivity)).any():
+        for name in _PROPERTIES:
+            if not (weights := attrgetter(name)(sensitivity)).any():
                 continue
-            if index not in self._known:
-                self._known[index] = of_wall(self._stepped).imag.reshape(count, -1) / _STEP
-            total += np.einsum("ek,ek->e", weights.reshape(count, -1), self._known[index])
+            if name not in self._known:
+                self._known[name] = attrgetter(name)(self._stepped).imag.reshape(count, -1) / _STEP
+            total += np.einsum("ek,ek->e", weights.reshape(count, -1), self._known[name])
         return total

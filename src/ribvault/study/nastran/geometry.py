@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from ribvault.arrays import Mask
 from ribvault.fem.dofs import DofMap, Transformation
@@ -109,7 +108,7 @@ class DeckGeometry(FacetedGeometry):
     def _loose_nodes(self, parts: tuple[Block, ...], dofs: DofMap, held: dict[str, Mask]) -> Mask:
         """Returns the nodes of pieces of shell that nothing holds or joins to the rest, while the rest is held."""
         ties = [Transformation(dofs, self.mesh.nodes).linked_pairs, *(part.node_pairs for part in parts)]
-        body = connected_components(replace(self.grid, ties=np.vstack(ties)).neighbours, directed=False)[1]
+        body = replace(self.grid, ties=np.vstack(ties)).bodies()
         supported = [body[mask.any(axis=1)] for mask in held.values()]
         if not any(map(len, supported)):
             return np.zeros(len(body), dtype=bool)

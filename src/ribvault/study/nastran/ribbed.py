@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.fem.dofs import DofMap, NodeAxes
@@ -129,7 +128,7 @@ def given_on(given: GivenModel, cut: Cut, turns: Array) -> CutModel:
 
 def _dofs_on(dofs: DofMap, cut: Cut) -> DofMap:
     """A new node between two with axes of their own takes the mean of those. A rib's nodes take their root's."""
-    own, equations = dofs.axes, dofs.equations
+    own = dofs.axes
     between = cut.split_sides[np.isin(cut.split_sides[:, 1:], own.nodes).all(axis=1)]
     ends = own.matrices(between[:, 1:].ravel())[:, :3, :3].reshape(-1, 2, 3, 3)
     left, _, right = np.linalg.svd(ends.sum(axis=1))
@@ -140,10 +139,7 @@ def _dofs_on(dofs: DofMap, cut: Cut) -> DofMap:
     of_roots = axes.matrices(cut.roots[standing])
     of_roots = np.stack([of_roots[:, :3, :3], of_roots[:, 3:, 3:]], axis=1)
     axes = NodeAxes(np.r_[axes.nodes, standing], np.vstack([axes.axes, of_roots]))
-    if equations is not None:
-        equations = sparse.csr_array(equations, copy=True)
-        equations.resize(6 * cut.node_count, 6 * cut.node_count)
-    return DofMap(axes, (*dofs.links, *_further_rigid_links(dofs, cut)), equations)
+    return replace(dofs.with_nodes(cut.node_count), axes=axes, links=(*dofs.links, *_further_rigid_links(dofs, cut)))
 
 
 def _further_rigid_links(dofs: DofMap, cut: Cut) -> Iterator[RigidLinks]:

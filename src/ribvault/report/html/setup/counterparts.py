@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from ribvault.arrays import Array, Indices
+from ribvault.arrays import Array, Indices, bounding_box
 from ribvault.cad.geometry.vectors import unit_vectors
 from ribvault.cad.midsurface.bvh import TriangleTree
 from ribvault.cad.midsurface.triangles import grouped
@@ -49,10 +49,6 @@ def _resampled(line: Array, count: int) -> Array:
     return np.column_stack([np.interp(places, np.arange(len(line)), column) for column in line.T])
 
 
-def _box(points: Array) -> Array:
-    return np.array([points.reshape(-1, 3).min(axis=0), points.reshape(-1, 3).max(axis=0)])
-
-
 class Counterparts:
     def __init__(self, solid: Body, shell: Body, midsurface: Surveyed) -> None:
         self._solid, self._shell, self._midsurface = solid, shell, midsurface
@@ -80,7 +76,7 @@ class Counterparts:
 
     def _ranges(self, picked: Array, whole: Array, thickness: float) -> Json:
         """Returns the ranges that narrow a target with the points `whole` down to the box of the picked points."""
-        (low, high), (least, most), margin = _box(picked), _box(whole), _NOTABLY_SHORT * thickness
+        (low, high), (least, most), margin = bounding_box(picked), bounding_box(whole), _NOTABLY_SHORT * thickness
         ranges = {}
         for axis, name in enumerate("xyz"):
             cuts_start, cuts_end = low[axis] > least[axis] + margin, high[axis] < most[axis] - margin
@@ -151,7 +147,7 @@ class Counterparts:
         """Returns the footprints of the tops of bosses, which may stand far off their walls."""
         targets: Targets = defaultdict(list)
         faces = list(self._solid_corners)
-        boxes = KDTree([_box(self._solid_corners[face]).ravel() for face in faces])
+        boxes = KDTree([bounding_box(self._solid_corners[face]).ravel() for face in faces])
         for backing in self._midsurface.model.backings:
             if backing.face and not (backing.is_edge or backing.is_whole_face):
                 face = faces[boxes.query(np.ravel(backing.outline))[1]]

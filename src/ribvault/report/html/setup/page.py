@@ -34,9 +34,8 @@ _SCRIPTS = (
     *("vectors", "toml_text", "schema", "body", "shapes", "draft", "loading", "rules", "starters", "selection"),
     *("picking", "overlay", "view", "fields", "entries", "settings", "main"),
 )
-_DEFLECTION = (
-    POINT_TOLERANCE / 2
-)  # of the model's size, so that a point which is picked on a facet counts as on the face
+# Of the model's size, so that a point which is picked on a facet counts as on the face.
+_DEFLECTION = POINT_TOLERANCE / 2
 _COLOURS = {
     "skin": palette.SKIN,
     "supports": palette.SUPPORTS[0],

@@ -46,9 +46,6 @@ class Imprint:
         rows = [(node, *side) for side in sides for node in polygons.chain_between(*side)[1:-1]]
         return np.array(rows, dtype=int).reshape(-1, 3)
 
-    def elements_from(self, uncut_elements: Indices) -> Indices:
-        return np.flatnonzero(np.isin(self.parents, uncut_elements))
-
 
 def chain_sides(chains: Sequence[Indices]) -> Indices:
     return np.vstack([np.zeros((0, 2), dtype=int), *(np.c_[chain[:-1], chain[1:]] for chain in chains)])

@@ -96,8 +96,8 @@ class RibbedGeometry(_RibbedSurface):
 
     def select(self, selector: Selector, key: str) -> Selection:
         found, cut = self._skin_mesh.geometry.select(selector, key), self._ribs.imprint
-        sides, skin_elements = cut.sides_from(found.sides), cut.elements_from(found.elements)
-        nodes = np.r_[found.nodes, sides.ravel(), cut.skin.mesh.elements[skin_elements].ravel()]
+        on_skin = found.subdivided(cut.skin.mesh, cut.parents, cut.sides_from(found.sides))
+        nodes, sides, skin_elements = on_skin.nodes, on_skin.sides, on_skin.elements
         if key.endswith(WEB_ENDS):
             ends = self._ribs.end_sides(sides.ravel(), of_webs=True)
         else:

@@ -50,10 +50,8 @@ class SplitGeometry(Geometry):
         return self._is_skin
 
     def select(self, selector: Selector, key: str) -> Selection:
-        found, splitting = self._coarse.select(selector, key), self.splitting
-        sides, elements = splitting.sides_from(found.sides), splitting.elements_from(found.elements)
-        nodes = np.unique(np.r_[found.nodes, sides.ravel(), self.mesh.elements[elements].ravel()])
-        return Selection(nodes, sides, elements, splitting.elements_from(found.ribs))
+        found = self._coarse.select(selector, key)
+        return found.subdivided(self.mesh, self.splitting.parents, self.splitting.sides_from(found.sides))
 
     def corner_normals(self) -> Array:
         normals = super().corner_normals()

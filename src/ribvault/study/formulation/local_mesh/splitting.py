@@ -102,9 +102,6 @@ class Splitting:
         halves = np.column_stack([sides[is_split, 0], middles, middles, sides[is_split, 1]]).reshape(-1, 2)
         return np.vstack([sides[~is_split], halves])
 
-    def elements_from(self, elements: Indices) -> Indices:
-        return np.flatnonzero(np.isin(self.parents, elements))
-
     def mesh_from(self, coarse: Mesh, nodes: np.ndarray) -> Mesh:
         """Returns the fine mesh with these nodes. It lists no CAD edges, as selections come from the coarse mesh."""
         uv = (PLACES @ coarse.uv)[self.parents[:, None], self.places]

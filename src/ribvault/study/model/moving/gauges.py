@@ -10,12 +10,11 @@ from ribvault.arrays import Array
 from ribvault.fem.analysis.deformation import Deformation
 from ribvault.fem.analysis.modes import LOOSE, Buckling
 from ribvault.fem.analysis.statics import Statics, solve_cases
-from ribvault.fem.analysis.stress import StressRecovery
+from ribvault.fem.analysis.stress import StressRecovery, measured, measured_pullback, principal
 from ribvault.fem.analysis.system import Antisymmetry, System
 from ribvault.fem.blocks.shell_stress import ShellStresses
 from ribvault.fem.connectivity import Connectivity
 from ribvault.fem.loads import Load
-from ribvault.fem.materials.plies import failure_index
 from ribvault.fem.materials.sections import FLEXURE
 from ribvault.fem.structure import Sensitivity, Structure
 from ribvault.study.model.moving.loads import MovingLoad, moving_loads, standing_at
@@ -114,28 +113,15 @@ class Stress(Gauge):
     kind: str  # as in [limits]
     on_elements = True
 
-    def _measure(self, stresses: ShellStresses) -> Array:
-        if self.kind == "stress":
-            return stresses.von_mises
-        if self.kind == "failure_index":
-            return failure_index(stresses.components)[0]
-        return _principal(stresses.components, 1.0 if self.kind == "tension" else -1.0)
-
     def values(self, trial: Trial) -> Array:
-        return _row_peaks(self._measure(trial.stresses(self.kind == "failure_index")))
+        return _row_peaks(measured(self.kind, trial.stresses(self.kind == "failure_index")))
 
     def slope(self, trial: Trial, item: int) -> Array:
         structure, of_plies = trial.state.structure, self.kind == "failure_index"
         alone = _element_alone(structure, item)
         stresses = ShellStresses(alone, trial.state.of(0)[[item]], of_plies)
-        values = self._measure(stresses)
-        at_peak = np.eye(values.size)[[np.argmax(values)]]
-        if self.kind == "stress":
-            weights = stresses.von_mises_pullback(at_peak)
-        elif of_plies:
-            weights = failure_index(stresses.components)[1] * at_peak[..., None]
-        else:
-            weights = _principal_slopes(stresses.components, self.kind) * at_peak[..., None]
+        values = measured(self.kind, stresses)
+        weights = measured_pullback(self.kind, stresses, np.eye(values.size)[[np.argmax(values)]])
         slope = np.zeros(trial.forces.shape)
         np.add.at(slope, alone.grid.elements, stresses.add_element_derivative(Sensitivity(alone), weights))
         return slope
@@ -178,7 +164,7 @@ class Compression(Gauge):
     def values(self, trial: Trial) -> Array:
         structure, panel, widths = trial.state.structure, self.panels.of_element, self.panels.widths
         rigidities = structure.section[:, FLEXURE][:, 0]
-        loads = _principal(trial.stresses().section_forces[:, 0], -1.0) * structure.void_interpolation / rigidities
+        loads = principal(trial.stresses().section_forces[:, 0], -1.0) * structure.void_interpolation / rigidities
         # A buckle is about as long as its panel is wide, so it feels neither a small peak nor the whole length.
         return (widths * np.sqrt(np.bincount(panel, loads**2 * structure.areas)))[panel]
 
@@ -203,17 +189,6 @@ class Buckles(Gauge):
 def _row_peaks(values: Array) -> Array:
     """This is several times as fast as `max` along a short last axis."""
     return np.ascontiguousarray(values.T).max(axis=0)
-
-
-def _principal(components: Array, sign: float) -> Array:
-    xx, yy, xy = np.moveaxis(components, -1, 0)
-    return np.maximum(sign * (xx + yy) / 2 + np.sqrt((xx - yy) ** 2 / 4 + xy**2), 0.0)
-
-
-def _principal_slopes(components: Array, kind: str) -> Array:
-    xx, yy, xy = np.moveaxis(components, -1, 0)
-    angle, sign = np.arctan2(2 * xy, xx - yy), 1.0 if kind == "tension" else -1.0
-    return np.stack([(sign + np.cos(angle)) / 2, (sign - np.cos(angle)) / 2, np.sin(angle)], axis=-1)
 
 
 def _element_alone(structure: Structure, element: int) -> Structure:

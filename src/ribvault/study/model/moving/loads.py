@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ribvault.arrays import Array, Indices
-from ribvault.fem.loads import Factored, Load, SpreadLoad, SurfaceLoad, unfactored
+from ribvault.fem.loads import Factored, Load, SpreadLoad, SurfaceLoad, split_factor, unfactored
 from ribvault.fem.structure import Sensitivity, Structure
 from ribvault.study.model.moving.coverage import Coverage
 from ribvault.study.model.moving.region import LoadedRegion, Position
@@ -61,15 +61,8 @@ def moves(load: Load) -> bool:
 
 def moving_loads(loads: Sequence[Load]) -> dict[MovingLoad, Array]:
     """Returns each of them with its force (3,), after any factors."""
-    found = {}
-    for load in loads:
-        factor = 1.0
-        while isinstance(load, Factored):
-            factor *= load.factor
-            load = load.load
-        if isinstance(load, MovingLoad):
-            found[load] = factor * load.vector[:3]
-    return found
+    plain = map(split_factor, loads)
+    return {load: factor * load.vector[:3] for load, factor in plain if isinstance(load, MovingLoad)}
 
 
 def standing_at(load: Load, positions: Mapping[MovingLoad, Position]) -> Load:

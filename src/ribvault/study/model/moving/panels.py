@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ribvault.arrays import Array, Indices, Mask
+from ribvault.cad.geometry.graph import group_numbers
 from ribvault.fem.structure import Structure
 from ribvault.study.model.moving.region import LoadedRegion, Position
 
@@ -40,9 +41,7 @@ class Panels:
         self._is_border = self._is_joint | is_held | (self._counts == 1) | (kinds[first] != kinds[last])
         self.supported_nodes: Indices = np.unique(self._sides[is_held])
         self._is_free = (self._counts == 1) & ~is_held
-        inner = ~self._is_border
-        joined = sparse.csr_array((np.ones(inner.sum()), (first[inner], last[inner])), shape=(len(normals),) * 2)
-        self.of_element: Indices = connected_components(joined, directed=False)[1]
+        self.of_element = group_numbers(len(normals), np.c_[first, last][~self._is_border])
 
     @cached_property
     def at_border(self) -> Mask:

@@ -14,9 +14,8 @@ from ribvault.study.model.placing.cross_sections import properties_of
 from ribvault.study.model.placing.nodes import Nodes
 from ribvault.study.model.selection import POINT_TOLERANCE
 
-_DIVISIONS = (
-    8  # of a straight beam. Its lumped mass then gives the first frequency to 1%, and its buckling load to 0.1%
-)
+# Of a straight beam. Its lumped mass then gives the first frequency to 1%, and its buckling load to 0.1%.
+_DIVISIONS = 8
 _NEARLY_PARALLEL = 1e-3  # the sine of an angle
 
 

@@ -90,8 +90,7 @@ def _place_coupling(key: str, coupling: Coupling, nodes: Nodes, parts: Parts) ->
 
 def _place_mass(key: str, mass: Mass, nodes: Nodes, parts: Parts) -> None:
     carriers, shares = nodes.shares(nodes.select(mass.at, f"{key}.at"))
-    weights, given = shares / shares.sum(), nodes.geometry.given
-    unit = given.mass_unit if given else 1.0
+    weights, unit = shares / shares.sum(), nodes.geometry.mass_unit
     if not mass.given("centre", "inertia"):
         parts.masses.append(PointMasses(carriers[:, None], unit * mass.mass * weights))
         return

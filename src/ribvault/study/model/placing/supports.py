@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ribvault.arrays import Array, Indices, Mask
+from ribvault.cad.geometry.vectors import unit_vectors
 from ribvault.cad.messages import place_of
 from ribvault.fem.blocks.springs import Springs
 from ribvault.fem.dofs import NodeAxes
@@ -53,13 +54,9 @@ def place_support(key: str, settings: Support, nodes: Nodes) -> PlacedSupport:
     return PlacedSupport(key, settings, where.nodes, axes, np.isin(DOF_NAMES, settings.held), springs)
 
 
-def _unit(vectors: Array) -> Array:
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
-
-
 def completed(first: Array, second: Array) -> Array:
     """Returns right-handed axes (..., 3, 3) along the first direction, and as near to the second as can be."""
-    first, third = _unit(first), _unit(np.cross(first, second))
+    first, third = unit_vectors(first), unit_vectors(np.cross(first, second))
     return np.stack([first, np.cross(third, first), third], axis=-2)
 
 
@@ -90,7 +87,10 @@ def _surface_axes(key: str, where: Selection, nodes: Nodes) -> Array:
         raise SettingError(f"{key}.axes", "there is no surface at this point. Give the axes as directions.")
     along = np.where(np.abs(normals[:, :1]) > 0.999, [0, 1.0, 0], [1.0, 0, 0])
     if where.kind == "line":
-        spans, ends = _unit(np.diff(nodes.positions[where.sides], axis=1)), np.searchsorted(where.nodes, where.sides)
+        spans, ends = (
+            unit_vectors(np.diff(nodes.positions[where.sides], axis=1)),
+            np.searchsorted(where.nodes, where.sides),
+        )
         scatter = np.zeros((len(where.nodes), 3, 3))
         np.add.at(scatter, ends, (spans.swapaxes(1, 2) @ spans)[:, None])
         tangents = np.linalg.eigh(scatter)[1][..., -1]
@@ -118,7 +118,7 @@ def _plane_normal(key: str, settings: Support, where: Selection, nodes: Nodes) -
             '"symmetry" needs a selection that lies in one plane. Give each plane a support of its own, '
             "such as at = { x = 0 }.",
         )
-    return _unit(np.where(np.abs(normal) < _SAME_DIRECTION, 0.0, normal))
+    return unit_vectors(np.where(np.abs(normal) < _SAME_DIRECTION, 0.0, normal))
 
 
 def _springs(key: str, settings: Support, where: Selection, axes: Array, nodes: Nodes) -> Springs:

@@ -11,7 +11,7 @@ from itertools import permutations
 import numpy as np
 from scipy.spatial import KDTree
 
-from ribvault.arrays import Array, Indices, Mask, box_diagonal
+from ribvault.arrays import Array, Indices, Mask, bounding_box, box_diagonal
 from ribvault.cad.messages import place_of
 from ribvault.cad.units import MILLIMETRES
 from ribvault.fem.elements.facet import axes
@@ -121,10 +121,6 @@ def _interpolated(cloud: _Cloud, places: Array, frames: Array, size: float) -> A
     return values
 
 
-def _box(points: Array) -> Array:
-    return np.array([points.min(axis=0), points.max(axis=0)])
-
-
 def _other_unit(table_box: Array, model_boxes: list[Array], unit: str) -> str | None:
     """Returns advice, if the table would fit the model in another unit, and does not as it stands."""
 
@@ -160,7 +156,7 @@ def mapped_pressures(
         table, cloud = _table_and_cloud(study.attachments[key], unit)
     except TableError as error:
         raise SettingError(key, f"{file_name}: {error}.") from error
-    boxes = [_box(shell.corners[elements].reshape(-1, 3)), _box(shell.nodes)]
+    boxes = [bounding_box(shell.corners[elements]), bounding_box(shell.nodes)]
     frames = np.repeat(axes(shell.grid, shell.corners)[elements], 4, axis=0)
     size = box_diagonal(boxes[1])
     places = load_points(shell, elements).reshape(-1, 3)
@@ -168,7 +164,7 @@ def mapped_pressures(
     values = np.concatenate([_interpolated(cloud, places[batch], frames[batch], size) for batch in batches])
     coverage = float(np.average(~np.isnan(values), weights=shell.tributaries[elements, :, 0].ravel()))
 
-    table_box = _box(cloud.points)
+    table_box = bounding_box(cloud.points)
     if (advice := _other_unit(table_box, boxes, unit)) or coverage < _LEAST_COVERAGE:
         raise SettingError(
             key,

@@ -2,9 +2,9 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ribvault.arrays import Array, Indices, Mask
+from ribvault.cad.geometry.graph import group_numbers
 from ribvault.fem.structure import Structure
 from ribvault.study.errors import SettingError
 
@@ -73,8 +73,7 @@ def _sheets(shell: Structure, elements: Indices, past_junctions: bool, key: str)
     # Each element is here twice: as it is, and turned over. Those that are connected agree.
     rows = np.r_[owners[first], owners[first] + count]
     columns = np.r_[owners[second] + count * opposed, owners[second] + count * ~opposed]
-    graph = sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(2 * count, 2 * count))
-    as_it_is, turned = connected_components(graph, directed=False)[1].reshape(2, count)
+    as_it_is, turned = group_numbers(2 * count, np.c_[rows, columns]).reshape(2, count)
     if np.any(as_it_is == turned):
         raise SettingError(
             key.replace(".side", ".at"),
