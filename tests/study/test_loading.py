@@ -39,7 +39,7 @@ def test_settings_replace_the_files_values(path):
         ("material.nu=0.7", "material.nu: 0.7 is not allowed"),
         ("geometry.unit=yard", "Give 'mm', 'cm', 'm', 'in' or 'ft'"),
         ("shape.bounds=[1,2]", "shape: bounds are moves from the start shape"),
-        ("stiffeners.volume_fraction=0.3", "stiffeners.thickness: missing"),
+        ("stiffeners.volume_fraction=0.3", "stiffeners: thickness is missing. Give"),
         ("shell", "write KEY=VALUE"),
     ],
 )
