@@ -1,4 +1,4 @@
-"""Areas, bounds and nearest points of trimmed faces."""
+"""Areas, bounds, inner and nearest points of trimmed faces."""
 
 import numpy as np
 import shapely
@@ -16,6 +16,7 @@ from ribvault.cad.geometry.trim_curves import points_along
 from ribvault.cad.geometry.vectors import lattice
 
 _LINES = 100
+_SAMPLES = 32  # along each direction of a face
 MAX_CELLS = 10_000
 
 
@@ -179,3 +180,25 @@ def _nearest(face: Face, point: Array) -> tuple[Array, float]:
     candidates = np.vstack([outer, inner[contains(face, inner)]])
     distances = np.linalg.norm(face.surface.evaluate(candidates) - point, axis=1)
     return candidates[distances.argmin()], float(distances.min())
+
+
+def inner_uv(face: Face) -> Array:
+    """Returns the parameters of a point on the face, near its middle but away from its holes."""
+    found = shapely.get_coordinates(region(face).point_on_surface())
+    return found[0] if len(found) else face.surface.domain.mean(axis=0)
+
+
+def inner_point(face: Face) -> Array:
+    return face.surface.evaluate(inner_uv(face))
+
+
+@cached_by_shape
+def area_samples(face: Face) -> tuple[Array, Array]:
+    """Returns points spread over a face, of shape (n, 3), and the area that each stands for."""
+    low, high = parameter_box(face)
+    cells = grid_boxes(*np.linspace(low, high, _SAMPLES + 1).T)
+    pieces = shapely.intersection(cells, region(face).simplify(1e-3 * (high - low).min()))
+    pieces = pieces[shapely.area(pieces) > 0]
+    uv = shapely.get_coordinates(shapely.centroid(pieces))
+    density = np.linalg.norm(np.cross(*face.surface.tangents(uv)), axis=1)
+    return face.surface.evaluate(uv), density * shapely.area(pieces)

@@ -16,10 +16,9 @@ from geomdl.exceptions import GeomdlException
 from ribvault.arrays import Array
 from ribvault.cad.errors import CadError
 from ribvault.cad.geometry.boundary import polygon_of
-from ribvault.cad.geometry.clamping import clamped_curve, clamped_surface
 from ribvault.cad.geometry.loops import Loop, polyline, rectangle, sampled, tidy_loops
 from ribvault.cad.geometry.model import Face, Model
-from ribvault.cad.geometry.nurbs import Curve, Surface, homogeneous
+from ribvault.cad.geometry.nurbs import Curve, Surface, clamped_curve, clamped_surface, homogeneous
 from ribvault.cad.io.encoding import decoded
 from ribvault.cad.io.size_limits import check_face_count
 

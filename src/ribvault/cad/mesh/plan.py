@@ -4,8 +4,8 @@ from contextlib import suppress
 
 from ribvault.cad.errors import CadError
 from ribvault.cad.geometry.folds import find_fold
+from ribvault.cad.geometry.measure import inner_point
 from ribvault.cad.geometry.model import Model
-from ribvault.cad.geometry.tessellate import inner_point
 from ribvault.cad.kernel_process import KernelTimeout
 from ribvault.cad.mesh.checks import FoldedMeshError
 from ribvault.cad.mesh.constraints import FaceRequest

@@ -6,9 +6,9 @@ from ribvault.arrays import Array, Indices, box_diagonal
 from ribvault.cad.errors import CadError
 from ribvault.cad.geometry.arc_length import Ruler, rulers
 from ribvault.cad.geometry.boundary import parameter_box, region
+from ribvault.cad.geometry.measure import area_samples
 from ribvault.cad.geometry.nurbs import Surface
 from ribvault.cad.geometry.surface_polyline import SurfacePolyline
-from ribvault.cad.geometry.tessellate import area_samples
 from ribvault.cad.geometry.vectors import angle_between, lattice
 from ribvault.cad.mesh.anchors import own_anchors, running_axis, shift
 from ribvault.cad.mesh.constraints import FaceRequest

@@ -10,9 +10,8 @@ from ribvault.arrays import Array, Mask
 from ribvault.cad.errors import CadError
 from ribvault.cad.geometry.boundary import parameter_box
 from ribvault.cad.geometry.loops import tidy_loops
-from ribvault.cad.geometry.measure import area_and_volume, face_area
+from ribvault.cad.geometry.measure import area_and_volume, face_area, inner_point
 from ribvault.cad.geometry.model import Face, Model
-from ribvault.cad.geometry.tessellate import inner_point
 from ribvault.cad.geometry.trim_curves import surface_part
 from ribvault.cad.messages import SOLIDS_NOTE, faces_named, listed, place_of
 from ribvault.cad.midsurface.audit import Feature, coverage, pieces, touching_solids

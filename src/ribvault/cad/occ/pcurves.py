@@ -15,10 +15,9 @@ from OCP.TopoDS import TopoDS, TopoDS_Edge, TopoDS_Face, TopoDS_Shape
 
 from ribvault.arrays import Array, box_diagonal
 from ribvault.cad.errors import CadError
-from ribvault.cad.geometry.clamping import clamped_curve
 from ribvault.cad.geometry.edge_curves import fit_cubics
 from ribvault.cad.geometry.loops import backwards
-from ribvault.cad.geometry.nurbs import Curve
+from ribvault.cad.geometry.nurbs import Curve, clamped_curve
 from ribvault.cad.occ.core import FORWARD, REVERSED, parts_of, periods_of, points_on
 
 _PROBES = np.r_[0, (np.arange(16) + 0.41) / 16, 1]  # out of step with the points that the kernel interpolates

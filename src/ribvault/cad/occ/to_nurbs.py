@@ -17,10 +17,9 @@ from OCP.GeomConvert import GeomConvert, GeomConvert_ApproxSurface
 
 from ribvault.arrays import Array, bounding_box
 from ribvault.cad.errors import CadError
-from ribvault.cad.geometry.clamping import clamped_surface
 from ribvault.cad.geometry.loops import sampled, tidy_loops
 from ribvault.cad.geometry.model import Face
-from ribvault.cad.geometry.nurbs import Curve, Surface
+from ribvault.cad.geometry.nurbs import Curve, Surface, clamped_surface
 from ribvault.cad.geometry.reparametrise import Reparametrisation
 from ribvault.cad.occ.core import domain_of, periods_of, points_on
 

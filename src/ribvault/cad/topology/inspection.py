@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from ribvault.cad.geometry.measure import bounds, face_area
+from ribvault.cad.geometry.measure import bounds, face_area, inner_uv
 from ribvault.cad.geometry.model import Face, Model
-from ribvault.cad.geometry.tessellate import inner_uv
 from ribvault.cad.topology.edges import Side, topology
 from ribvault.cad.topology.joint_warnings import joint_warnings
 from ribvault.cad.topology.orientation import to_turn_over

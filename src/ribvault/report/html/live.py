@@ -31,7 +31,7 @@ def _newest(problem: Problem, start: View, progress: Progress, stages: list[tupl
 def write_live_report(
     path: Path, problem: Problem, progress: Progress, name: str, checkpoint: Path, snapshots: Sequence[Snapshot] = ()
 ) -> None:
-    """Writes the live report atomically. The checkpoint must hold `progress` already."""
+    """Writes the live report. The checkpoint must hold `progress` already."""
     with reading(checkpoint) as file:
         inputs = read_inputs(file)
     start = start_view(problem)
@@ -44,26 +44,21 @@ def write_live_report(
         scene.add_stages(stages)
     else:
         scene.add_frames(problem, progress.history, checkpoint)
-    draft = path.with_name(f".{path.name}.draft")
-    try:
-        write_document(
-            draft,
-            "live.html",
-            problem,
-            inputs,
-            progress.history,
-            scene,
-            name=name,
-            progress=progress,
-            problem_size=len(start.mesh.elements),
-            most_iterations=problem.study.optimize.max_iterations,
-            tried=tried_layouts(problem, progress, start.mesh),
-            reload_seconds=_RELOAD_SECONDS,
-            stills=stills_of(camera, [], newest),
-        )
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    write_document(
+        path,
+        "live.html",
+        problem,
+        inputs,
+        progress.history,
+        scene,
+        name=name,
+        progress=progress,
+        problem_size=len(start.mesh.elements),
+        most_iterations=problem.study.optimize.max_iterations,
+        tried=tried_layouts(problem, progress, start.mesh),
+        reload_seconds=_RELOAD_SECONDS,
+        stills=stills_of(camera, [], newest),
+    )
 
 
 def snapshot_png(problem: Problem, progress: Progress, snapshots: Sequence[Snapshot] = ()) -> bytes:

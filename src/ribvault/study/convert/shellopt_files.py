@@ -10,8 +10,7 @@ import numpy as np
 
 from ribvault.arrays import Array
 from ribvault.cad.errors import CadError
-from ribvault.cad.geometry.clamping import clamped_surface
-from ribvault.cad.geometry.nurbs import Surface
+from ribvault.cad.geometry.nurbs import Surface, clamped_surface
 from ribvault.study.config.text_files import read_text
 from ribvault.study.errors import StudyError
 

@@ -11,9 +11,8 @@ from ribvault.arrays import Array, Indices, Mask
 from ribvault.fem.loads import total_forces
 from ribvault.fem.structure import Structure
 from ribvault.study.config.design_tables import Shape
-from ribvault.study.design.cases import case_weights
 from ribvault.study.errors import SettingError
-from ribvault.study.model.fe_model import FEModel
+from ribvault.study.model.fe_model import FEModel, case_weights
 from ribvault.study.model.mirrors import mirror_images
 
 _SAME_PLACE = 1e-5  # of the model's size

@@ -8,7 +8,6 @@ import numpy as np
 from ribvault.arrays import Array, Mask
 from ribvault.study.config.goal_tables import STRESS_LIMITS, CaseLimits, Cost, SpecificLimits
 from ribvault.study.config.values import folded, listed
-from ribvault.study.design.cases import case_weights
 from ribvault.study.design.schedule import Stage
 from ribvault.study.errors import SettingError
 from ribvault.study.formulation import responses
@@ -17,7 +16,7 @@ from ribvault.study.formulation.cost import TotalCost
 from ribvault.study.formulation.notches import notch_factors
 from ribvault.study.formulation.responses import Response
 from ribvault.study.formulation.weighting import Weighted
-from ribvault.study.model.fe_model import FEModel
+from ribvault.study.model.fe_model import FEModel, case_weights
 from ribvault.study.model.solution import Solution
 
 HOLDS = 1 + 1e-6  # the most of a limit that may be used

@@ -233,3 +233,9 @@ class FEModel:
                 "max_compression": max(float(-tensions.min()), 0.0),
             }
         return figures
+
+
+def case_weights(fe_model: FEModel) -> Array:
+    """Returns each combination's weight in the strain energy or, if there are none, each load case's."""
+    given = [combination.weight for combination in fe_model.study.combinations]
+    return np.array(given or [1.0] * len(fe_model.conditions.cases))

@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from ribvault.arrays import Array
-from ribvault.cad.geometry.measure import diagonal, face_area, locate
+from ribvault.cad.geometry.measure import area_samples, diagonal, face_area, locate
 from ribvault.cad.geometry.model import Model
 from ribvault.cad.geometry.surface_polyline import SurfacePolyline
-from ribvault.cad.geometry.tessellate import area_samples
 from ribvault.cad.mesh.size_field import GROWTH, LocalSizes, Refinement
 from ribvault.cad.messages import place_of
 from ribvault.study.config.geometry_tables import Meshing

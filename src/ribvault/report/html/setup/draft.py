@@ -119,9 +119,6 @@ class Draft:
         found = ((key, _sound(name, entry)) for key, name, entry in self.entries() if name in PLACED_LISTS)
         return {key: entry for key, entry in found if entry}
 
-    def sound_lists(self) -> dict[str, list[Table]]:
-        return as_lists(self.sound_entries())
-
     def sound_tables(self, tables: dict[str, Any]) -> PartialStudy:
         """Returns a study of the valid tables, without the entries that lie on the shell."""
         with suppress(ValidationError):  # a laminate stands in for the material

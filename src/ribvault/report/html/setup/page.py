@@ -16,7 +16,7 @@ from ribvault.cad.io.reading import model_from
 from ribvault.cad.units import MILLIMETRES
 from ribvault.report.html.setup.bodies import Body, Json
 from ribvault.report.html.setup.counterparts import Counterparts
-from ribvault.report.html.setup.draft import Draft, Fault, sound_geometry
+from ribvault.report.html.setup.draft import Draft, Fault, as_lists, sound_geometry
 from ribvault.report.html.setup.marks import Marker
 from ribvault.report.html.setup.surveyed import SurveyedCad
 from ribvault.report.html.templates import plotly_script, rendered, scripts
@@ -78,7 +78,7 @@ class SetupPage:
         page = cls(draft.path.name, draft, cad_path, None, marker=marker)
         with blaming(draft.path):
             if base.is_on_deck:
-                geometry = given_geometry(base.model_copy(update=draft.sound_lists()), source)
+                geometry = given_geometry(base.model_copy(update=as_lists(draft.sound_entries())), source)
                 assert geometry
                 page.deck, page.warnings = Body.of_mesh(geometry.mesh, geometry.face_numbers), list(geometry.warnings)
                 model = whole = Model((), table.unit, table.unit)
