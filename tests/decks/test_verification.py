@@ -11,7 +11,7 @@ from studies import problem_of, ribvault, start_outcome, summary_in, write_study
 
 from ribvault.export.calculix import comparison
 from ribvault.export.deck_loads import loading_of
-from ribvault.fem.loads import Pressure
+from ribvault.fem.pressure_loads import Pressure
 
 pytestmark = needs_calculix
 

@@ -7,8 +7,9 @@ import pytest
 from meshes import force, held, lattice, node_at, rim, solve, uniform
 
 from ribvault.fem.analysis.stress import StressRecovery
-from ribvault.fem.loads import LineLoad, PointLoad, Pressure, SurfaceLoad
 from ribvault.fem.materials.sections import raised
+from ribvault.fem.pressure_loads import Pressure
+from ribvault.fem.spread_loads import LineLoad, PointLoad, SurfaceLoad
 
 ALL = range(6)
 

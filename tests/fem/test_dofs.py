@@ -13,7 +13,7 @@ from ribvault.fem.connectivity import Connectivity
 from ribvault.fem.dofs import DofMap, NodeAxes
 from ribvault.fem.errors import AnalysisError
 from ribvault.fem.links import DistributingLink, RigidLinks
-from ribvault.fem.loads import PointLoad
+from ribvault.fem.spread_loads import PointLoad
 from ribvault.fem.structure import Sensitivity
 
 GRID, NODES, UV = lattice(lambda u, v: (10 * u, v, 0), 10, 2)

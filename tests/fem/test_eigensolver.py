@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 from ribvault.fem.analysis.modes import Prestress
 from ribvault.fem.linalg import eigensolver
 from ribvault.fem.linalg.eigensolver import largest_eigenpairs
-from ribvault.fem.loads import LineLoad
+from ribvault.fem.spread_loads import LineLoad
 
 GRID, NODES, UV = lattice(lambda u, v: (4 * u, 4 * v, 0), 16, 16)
 SCATTER = 1 + 0.02 * np.random.default_rng(0).standard_normal(16)

@@ -4,7 +4,8 @@ from meshes import force, held, lattice, rim, solve, uniform
 
 from ribvault.fem.analysis.modes import LOOSE, Buckling, Vibration
 from ribvault.fem.connectivity import Connectivity
-from ribvault.fem.loads import LineLoad, Pressure
+from ribvault.fem.pressure_loads import Pressure
+from ribvault.fem.spread_loads import LineLoad
 
 GRID, NODES, UV = lattice(lambda u, v: (10 * u, 10 * v, 0), 32, 32)
 # Its mass per area is its thickness, so the modulus is over a density of 8000.

@@ -6,7 +6,8 @@ from ribvault.fem.analysis.rigid_body import unresisted_motions
 from ribvault.fem.linalg.assembly import Pattern
 from ribvault.fem.linalg.factorisations import Cholmod, SuperLU
 from ribvault.fem.linalg.solver import Solver
-from ribvault.fem.loads import PointLoad, Pressure
+from ribvault.fem.pressure_loads import Pressure
+from ribvault.fem.spread_loads import PointLoad
 
 GRID, NODES, UV = lattice(lambda u, v: (4 * u, 2 * v, u * (1 - u)), 7, 6, triangles=0.2)
 CASES = [[Pressure(np.arange(len(GRID.elements)), 1.0)], [PointLoad(np.array([20]), force(1, 2, 3, 4, 5, 6))]]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ribvault.fem.connectivity import Connectivity
-from ribvault.fem.loads import Hydrostatic
+from ribvault.fem.pressure_loads import Hydrostatic
 from ribvault.fem.structure import Structure
 
 NODES = np.array([(x, 0.0, z) for z in (0, 1, 2) for x in (0, 1)])

@@ -14,8 +14,9 @@ from ribvault.fem.blocks.beams import Beams
 from ribvault.fem.blocks.masses import PointMasses
 from ribvault.fem.blocks.springs import Bushes
 from ribvault.fem.errors import AnalysisError
-from ribvault.fem.loads import NodalLoad, PartsWeight
+from ribvault.fem.loads import NodalLoad
 from ribvault.fem.nonlinear.load_case import NonlinearCase
+from ribvault.fem.spread_loads import PartsWeight
 from ribvault.study.formulation.responses import InverseBucklingFactor
 from ribvault.study.nonlinear.analysis import follow_paths
 

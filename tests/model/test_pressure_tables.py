@@ -6,7 +6,7 @@ import pytest
 import shapes
 from modelling import placed
 
-from ribvault.fem.loads import load_points
+from ribvault.fem.pressure_loads import load_points
 from ribvault.study.errors import SettingError
 from ribvault.study.model.pressure.table import TableError, read_pressures
 from ribvault.study.model.pressure.units import pascals_in

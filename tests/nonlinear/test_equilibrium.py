@@ -17,11 +17,12 @@ from ribvault.fem.blocks.springs import Bushes, Springs
 from ribvault.fem.connectivity import Connectivity
 from ribvault.fem.dofs import DofMap
 from ribvault.fem.links import DistributingLink, RigidLinks
-from ribvault.fem.loads import EnforcedDisplacement, Factored, Hydrostatic, Pressure, Temperature
+from ribvault.fem.loads import EnforcedDisplacement, Factored, Temperature
 from ribvault.fem.nonlinear import newton
 from ribvault.fem.nonlinear.blocks import nonlinear_blocks
 from ribvault.fem.nonlinear.configuration import Configuration
 from ribvault.fem.nonlinear.path import Outcome
+from ribvault.fem.pressure_loads import Hydrostatic, Pressure
 
 GRID, NODES, UV = lattice(lambda u, v: (2 * u, v, 0.4 * u * v + 0.2 * u**2), 4, 3, triangles=0.3, jitter=0.2)
 EVERYWHERE, ALL = np.arange(len(GRID.elements)), np.ones(6, dtype=bool)

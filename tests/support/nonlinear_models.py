@@ -4,8 +4,8 @@ import numpy as np
 from meshes import force, held, lattice, solve_statics, uniform
 
 from ribvault.fem.analysis.system import solver_for
-from ribvault.fem.loads import LineLoad, PointLoad
 from ribvault.fem.nonlinear.load_case import NonlinearCase
+from ribvault.fem.spread_loads import LineLoad, PointLoad
 
 
 def case_of(structure, fixed, loads):

@@ -10,7 +10,8 @@ import numpy as np
 from ribvault.arrays import Array, Mask
 from ribvault.cad.messages import place_of
 from ribvault.checks.evaluation import AnalysedDesign
-from ribvault.fem.loads import NodalLoad, PointLoad, Resultant, unfactored
+from ribvault.fem.loads import NodalLoad, unfactored
+from ribvault.fem.spread_loads import PointLoad, Resultant
 from ribvault.study.formulation.notches import angles_around_nodes, sharp_inner_corners, without_core
 from ribvault.study.formulation.plates import sides_within
 from ribvault.study.model.fe_model import FEModel

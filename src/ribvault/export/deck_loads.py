@@ -7,17 +7,9 @@ from typing import Literal
 import numpy as np
 
 from ribvault.arrays import Array, Indices, Mask
-from ribvault.fem.loads import (
-    FacetBalance,
-    LineLoad,
-    Load,
-    Pressure,
-    Resultant,
-    SurfaceLoad,
-    Temperature,
-    split_factor,
-    unfactored,
-)
+from ribvault.fem.loads import FacetBalance, Load, Temperature, split_factor, unfactored
+from ribvault.fem.pressure_loads import Pressure
+from ribvault.fem.spread_loads import LineLoad, Resultant, SurfaceLoad
 from ribvault.fem.structure import Structure
 from ribvault.study.model.moving.loads import FootprintLoad
 

@@ -5,14 +5,8 @@ import numpy as np
 from ribvault.arrays import Indices, Mask
 from ribvault.cad.messages import place_of
 from ribvault.fem.analysis.rigid_body import FreeMotions, idle_dofs, mechanisms, unresisted_motions
-from ribvault.fem.loads import (
-    PartsWeight,
-    enforced_displacements,
-    link_growth,
-    thermal_strains,
-    total_forces,
-    unfactored,
-)
+from ribvault.fem.loads import enforced_displacements, link_growth, thermal_strains, total_forces, unfactored
+from ribvault.fem.spread_loads import PartsWeight
 from ribvault.fem.structure import Structure
 from ribvault.study.errors import SettingError
 from ribvault.study.model.conditions import Conditions

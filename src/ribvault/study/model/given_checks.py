@@ -4,8 +4,9 @@ import numpy as np
 
 from ribvault.arrays import Indices, Mask
 from ribvault.cad.messages import place_of
-from ribvault.fem.loads import Load, SurfaceLoad, total_forces, unfactored
+from ribvault.fem.loads import Load, total_forces, unfactored
 from ribvault.fem.materials.sections import FLEXURE
+from ribvault.fem.spread_loads import SurfaceLoad
 from ribvault.fem.structure import Structure
 from ribvault.study.errors import SettingError
 from ribvault.study.model.conditions import Conditions

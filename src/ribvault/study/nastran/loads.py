@@ -4,7 +4,9 @@ import numpy as np
 
 from ribvault.arrays import Array, Indices
 from ribvault.fem.following_loads import FixedDirection, GuidedForces, LinkGrowth, Spin
-from ribvault.fem.loads import EnforcedDisplacement, Load, NodalLoad, PartsWeight, Pressure, SurfaceLoad, Temperature
+from ribvault.fem.loads import EnforcedDisplacement, Load, NodalLoad, Temperature
+from ribvault.fem.pressure_loads import Pressure
+from ribvault.fem.spread_loads import PartsWeight, SurfaceLoad
 from ribvault.nastran.deck import Deck, LoadCase
 from ribvault.nastran.loads import Follower
 

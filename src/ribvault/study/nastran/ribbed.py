@@ -9,16 +9,9 @@ from ribvault.arrays import Array, Indices, Mask
 from ribvault.fem.dofs import DofMap, NodeAxes
 from ribvault.fem.following_loads import FixedDirection, GuidedForces, LinkGrowth, Spin
 from ribvault.fem.links import RigidLinks, rigid_transfer
-from ribvault.fem.loads import (
-    EnforcedDisplacement,
-    Factored,
-    Load,
-    NodalLoad,
-    PartsWeight,
-    Pressure,
-    SurfaceLoad,
-    Temperature,
-)
+from ribvault.fem.loads import EnforcedDisplacement, Factored, Load, NodalLoad, Temperature
+from ribvault.fem.pressure_loads import Pressure
+from ribvault.fem.spread_loads import PartsWeight, SurfaceLoad
 from ribvault.study.model.given import GivenModel, WallDetails
 
 

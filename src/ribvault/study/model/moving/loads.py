@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ribvault.arrays import Array, Indices
-from ribvault.fem.loads import Factored, Load, SpreadLoad, SurfaceLoad, split_factor, unfactored
+from ribvault.fem.loads import Factored, Load, split_factor, unfactored
+from ribvault.fem.spread_loads import SpreadLoad, SurfaceLoad
 from ribvault.fem.structure import Sensitivity, Structure
 from ribvault.study.model.moving.coverage import Coverage
 from ribvault.study.model.moving.region import LoadedRegion, Position

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.cad.messages import place_of
-from ribvault.fem import loads
+from ribvault.fem import loads, pressure_loads, spread_loads
 from ribvault.fem.structure import Block
 from ribvault.study.config.condition_tables import LOAD_KINDS, PRESSURE_KINDS, Load
 from ribvault.study.config.schema import Study
@@ -68,21 +68,21 @@ class LoadPlacer:
             return
         yield from self._totals(load, where)
         if load.line_force:
-            yield loads.LineLoad(where.sides, _as_force(load.line_force))
+            yield spread_loads.LineLoad(where.sides, _as_force(load.line_force))
         if load.area_force:
-            yield loads.SurfaceLoad(where.elements, _as_force(load.area_force))
+            yield spread_loads.SurfaceLoad(where.elements, _as_force(load.area_force))
         if load.plan_force:
-            yield loads.SurfaceLoad(where.elements, _as_force(load.plan_force), per="plan")
+            yield spread_loads.SurfaceLoad(where.elements, _as_force(load.plan_force), per="plan")
         if load.snow is not None:
             skin = np.flatnonzero(self.nodes.geometry.is_skin)
             exposed = where.elements[exposed_from_above(self.nodes.shell, where.elements, skin)]
-            yield loads.SurfaceLoad(exposed, _as_force((0, 0, -load.snow)), per="plan")
+            yield spread_loads.SurfaceLoad(exposed, _as_force((0, 0, -load.snow)), per="plan")
         if load.given(*PRESSURE_KINDS):
             yield from self._pressures(load, where, key)
         if load.gravity:
-            yield loads.SurfaceLoad(where.with_ribs, _as_force(load.gravity), per="mass")
+            yield spread_loads.SurfaceLoad(where.with_ribs, _as_force(load.gravity), per="mass")
             if any(not block.is_grounded for block in self.blocks):
-                yield loads.PartsWeight(np.array(load.gravity), self._nodes_within(load, where))
+                yield spread_loads.PartsWeight(np.array(load.gravity), self._nodes_within(load, where))
         if load.temperature is not None:
             yield loads.Temperature(load.temperature, self._expansion(load, where, f"{key}.temperature"))
 
@@ -120,12 +120,14 @@ class LoadPlacer:
         if load.force:
             yield spread_over(where, _as_force(load.force), total=True)
         if load.moment and len(where.nodes) == 1:
-            yield loads.PointLoad(where.nodes, np.pad(moment, (3, 0)))
+            yield spread_loads.PointLoad(where.nodes, np.pad(moment, (3, 0)))
         elif load.moment:
             yield self._resultant(where, np.pad(moment, (3, 0)), self.nodes.positions[where.nodes].mean(axis=0))
 
     def _resultant(self, where: Selection, vector: Array, point: Array) -> loads.Load:
-        return loads.Resultant(spread_over(where, vector, total=True), point, self.nodes.gyration_radius(where.nodes))
+        return spread_loads.Resultant(
+            spread_over(where, vector, total=True), point, self.nodes.gyration_radius(where.nodes)
+        )
 
     def _pressures(self, load: Load, where: Selection, key: str) -> Iterator[loads.Load]:
         shell, elements = self.nodes.shell, where.elements
@@ -139,11 +141,11 @@ class LoadPlacer:
                 "Leave a deck, bulkhead or web out of `at` if it has the pressure on both sides, or on neither."
             )
         if load.pressure is not None:
-            yield loads.Pressure(elements, load.pressure * signs)
+            yield pressure_loads.Pressure(elements, load.pressure * signs)
         if liquid := load.hydrostatic:
             if liquid.level <= (lowest := shell.corners[elements, :, 2].min()):
                 self.notes.append(f"{key}.hydrostatic: the level is below this part, which starts at z = {lowest:.4g}.")
-            yield loads.Hydrostatic(elements, liquid.weight * signs, liquid.level)
+            yield pressure_loads.Hydrostatic(elements, liquid.weight * signs, liquid.level)
         if load.pressure_field:
             key = f"{key}.pressure_field"
             mapped = mapped_pressures(self.study, shell, elements, self.nodes.geometry.unit, key, load.pressure_field)
@@ -154,7 +156,7 @@ class LoadPlacer:
                     f"{key}: {load.pressure_field} covers {mapped.coverage:.0%} of the selected surface. "
                     "The rest has no pressure."
                 )
-            yield loads.Pressure(elements, mapped.values * signs)
+            yield pressure_loads.Pressure(elements, mapped.values * signs)
 
     def _nodes_within(self, load: Load, where: Selection) -> Mask:
         """Returns the nodes whose members and masses a load on this region acts on."""

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ribvault.arrays import Array, Indices
-from ribvault.fem.loads import LineLoad, PointLoad, SpreadLoad, SurfaceLoad
+from ribvault.fem.spread_loads import LineLoad, PointLoad, SpreadLoad, SurfaceLoad
 from ribvault.fem.structure import Structure
 from ribvault.study.config.condition_tables import ConditionTables, same_point
 from ribvault.study.config.values import Place, Selector, Vector

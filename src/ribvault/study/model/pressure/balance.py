@@ -21,7 +21,9 @@ from ribvault.fem.analysis.system import System
 from ribvault.fem.blocks.shell_stress import ShellStresses
 from ribvault.fem.elements.facet import axes
 from ribvault.fem.links import RigidFit, rigid_transfer
-from ribvault.fem.loads import FacetBalance, Load, Pressure, SurfaceLoad, total_forces, unfactored
+from ribvault.fem.loads import FacetBalance, Load, total_forces, unfactored
+from ribvault.fem.pressure_loads import Pressure
+from ribvault.fem.spread_loads import SurfaceLoad
 from ribvault.fem.structure import Structure
 from ribvault.study.model.geometry import Geometry
 

@@ -15,7 +15,7 @@ from ribvault.arrays import Array, Indices, Mask, bounding_box, box_diagonal
 from ribvault.cad.messages import place_of
 from ribvault.cad.units import MILLIMETRES
 from ribvault.fem.elements.facet import axes
-from ribvault.fem.loads import load_points
+from ribvault.fem.pressure_loads import load_points
 from ribvault.fem.structure import Structure
 from ribvault.study.config.schema import Study
 from ribvault.study.errors import SettingError
