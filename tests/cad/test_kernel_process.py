@@ -15,7 +15,7 @@ PRESTARTED = """
 import sys
 from ribvault.cad import kernel_process
 
-kernel_process.prestart("ribvault.cad.io.step_reading")
+kernel_process.prestart("ribvault.cad.io.step.reading")
 print(kernel_process.call("builtins:eval", "'OCP' in __import__('sys').modules"))
 print(bool({"numpy", "scipy", "OCP"} & set(sys.modules)))
 """

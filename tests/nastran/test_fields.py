@@ -2,9 +2,9 @@
 
 from nastran_decks import EVERYTHING, deck_from
 
-from ribvault.nastran.cards import Card
-from ribvault.nastran.layouts import LAYOUTS
-from ribvault.nastran.writing import Revision
+from ribvault.nastran.syntax.cards import Card
+from ribvault.nastran.syntax.layouts import LAYOUTS
+from ribvault.nastran.syntax.writing import Revision
 
 CONTROL = """SOL 200
 CEND

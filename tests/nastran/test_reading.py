@@ -20,11 +20,11 @@ from nastran_decks import (
 )
 
 from ribvault.nastran import files
-from ribvault.nastran.cards import read_cards
 from ribvault.nastran.deck import Deck
 from ribvault.nastran.errors import DeckError
-from ribvault.nastran.numbers import as_real, real_text
-from ribvault.nastran.writing import card_text
+from ribvault.nastran.syntax.cards import read_cards
+from ribvault.nastran.syntax.numbers import as_real, real_text
+from ribvault.nastran.syntax.writing import card_text
 from ribvault.study.nastran.geometry import DeckGeometry
 
 

@@ -26,4 +26,4 @@ def load_kernel_early(study: Path) -> None:
         if b".json" not in file.read(4096):
             from ribvault.cad.kernel_process import prestart
 
-            prestart("ribvault.cad.io.step_reading", "ribvault.cad.io.iges_reading")
+            prestart("ribvault.cad.io.step.reading", "ribvault.cad.io.iges.reading")

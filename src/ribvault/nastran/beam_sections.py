@@ -10,7 +10,7 @@ import numpy as np
 
 from ribvault.arrays import Array
 from ribvault.nastran.bulk import Bulk
-from ribvault.nastran.cards import Card
+from ribvault.nastran.syntax.cards import Card
 
 _STATIONS = ("YES", "YESA", "NO")
 # The largest ratio of two stations' values. It leaves about 10% in a cantilever of one element, and far less in more.

@@ -6,9 +6,9 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from ribvault.arrays import Indices
-from ribvault.nastran.cards import Card, integers
-from ribvault.nastran.layouts import HARMLESS, LAYOUTS, NONLINEAR, OTHER_LOADS, REMEDIES
-from ribvault.nastran.numbers import as_integer, as_real
+from ribvault.nastran.syntax.cards import Card, integers
+from ribvault.nastran.syntax.layouts import HARMLESS, LAYOUTS, NONLINEAR, OTHER_LOADS, REMEDIES
+from ribvault.nastran.syntax.numbers import as_integer, as_real
 
 
 class Bulk:

@@ -6,12 +6,12 @@ import numpy as np
 
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.nastran.bulk import Bulk
-from ribvault.nastran.cards import Card
 from ribvault.nastran.control import Choice
 from ribvault.nastran.files import DeckText
 from ribvault.nastran.grids import Grids
-from ribvault.nastran.numbers import as_integer
 from ribvault.nastran.parts import one_component
+from ribvault.nastran.syntax.cards import Card
+from ribvault.nastran.syntax.numbers import as_integer
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal
 
-from ribvault.nastran.cards import Card
 from ribvault.nastran.files import DeckText, readable
 from ribvault.nastran.harmless import HARMLESS_COMMANDS, HARMLESS_OPTIONS
-from ribvault.nastran.numbers import as_integer, as_real
+from ribvault.nastran.syntax.cards import Card
+from ribvault.nastran.syntax.numbers import as_integer, as_real
 
 Analysis = Literal["statics", "modes", "buckling", "nonlinear"]
 

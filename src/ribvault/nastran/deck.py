@@ -9,7 +9,6 @@ import numpy as np
 
 from ribvault.arrays import Array, Mask
 from ribvault.nastran.bulk import Bulk
-from ribvault.nastran.cards import Card, read_cards
 from ribvault.nastran.constraints import Constraints, DeckSupports
 from ribvault.nastran.control import Choice, Subcase, read_control
 from ribvault.nastran.design_model import DESIGN_CARDS, DesignModel
@@ -22,6 +21,7 @@ from ribvault.nastran.parameters import Parameters
 from ribvault.nastran.parts import DeckParts
 from ribvault.nastran.quadratic import QUADRATIC, with_linear_elements
 from ribvault.nastran.shells import Shells, property_names
+from ribvault.nastran.syntax.cards import Card, read_cards
 from ribvault.nastran.temperatures import Heating
 
 _MODES_IN_A_RANGE = 10  # where the eigenvalue card gives a range and no count

@@ -5,11 +5,11 @@ from collections import Counter
 from dataclasses import dataclass
 
 from ribvault.nastran.bulk import Bulk, refusal
-from ribvault.nastran.cards import Card
-from ribvault.nastran.layouts import LAYOUTS
-from ribvault.nastran.numbers import as_integer, real_text
 from ribvault.nastran.shells import ply_starts
-from ribvault.nastran.writing import Revision, Value
+from ribvault.nastran.syntax.cards import Card
+from ribvault.nastran.syntax.layouts import LAYOUTS
+from ribvault.nastran.syntax.numbers import as_integer, real_text
+from ribvault.nastran.syntax.writing import Revision, Value
 
 _RELATIONS = ("DVPREL1", "DVMREL1", "DVCREL1")
 DESIGN_CARDS = ("DESVAR", "DLINK", *_RELATIONS)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ribvault.arrays import Array, Indices
 from ribvault.nastran.bulk import Bulk, Numbering, duplicate
-from ribvault.nastran.cards import Card, column, integers, reals
+from ribvault.nastran.syntax.cards import Card, column, integers, reals
 
 _LONGEST_CHAIN = 100  # of systems that are defined in other systems
 

@@ -1,6 +1,6 @@
 """The case control commands and the parameters that change no answer. All others are read or refused."""
 
-from ribvault.nastran.layouts import names
+from ribvault.nastran.syntax.layouts import names
 
 _TITLES = "TITLE SUBTITLE LABEL ECHO ECHOON ECHOOFF LINE MAXLINES PAGE SKIPOFF"
 _OUTPUT_REQUESTS = """

@@ -7,14 +7,14 @@ import numpy as np
 
 from ribvault.arrays import Array, Indices
 from ribvault.nastran.bulk import Bulk, refusal
-from ribvault.nastran.cards import Card, reals
 from ribvault.nastran.constraints import held_by
 from ribvault.nastran.control import Choice
 from ribvault.nastran.files import DeckText
 from ribvault.nastran.grids import Grids
-from ribvault.nastran.layouts import OTHER_LOADS
-from ribvault.nastran.numbers import as_integer
 from ribvault.nastran.shells import Shells
+from ribvault.nastran.syntax.cards import Card, reals
+from ribvault.nastran.syntax.layouts import OTHER_LOADS
+from ribvault.nastran.syntax.numbers import as_integer
 
 _AT_POINTS = ("FORCE", "MOMENT", "FORCE1", "MOMENT1", "FORCE2", "MOMENT2")
 _LOADS = (*_AT_POINTS, "PLOAD", "PLOAD2", "PLOAD4", "GRAV", "RFORCE", "SPCD")

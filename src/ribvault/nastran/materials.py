@@ -6,7 +6,7 @@ import numpy as np
 
 from ribvault.arrays import Array
 from ribvault.nastran.bulk import Bulk
-from ribvault.nastran.cards import Card, Field
+from ribvault.nastran.syntax.cards import Card, Field
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,10 @@
 """The PARAM cards and commands. Each is read, known to be harmless, or refused unless it has its default."""
 
 from ribvault.nastran.bulk import Bulk
-from ribvault.nastran.cards import Card
 from ribvault.nastran.control import Control
 from ribvault.nastran.harmless import HARMLESS_PARAMETERS
-from ribvault.nastran.numbers import as_real
+from ribvault.nastran.syntax.cards import Card
+from ribvault.nastran.syntax.numbers import as_real
 
 _READ = ("WTMASS", "INREL", "LGDISP", "FOLLOWK")
 _DEFAULTS: dict[str, float | str] = {

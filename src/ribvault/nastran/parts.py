@@ -7,10 +7,10 @@ import numpy as np
 from ribvault.arrays import Array, Mask
 from ribvault.nastran.beam_sections import BeamSection, section_of
 from ribvault.nastran.bulk import Bulk
-from ribvault.nastran.cards import Card
 from ribvault.nastran.grids import Grids
 from ribvault.nastran.materials import Material, Materials
-from ribvault.nastran.numbers import as_integer
+from ribvault.nastran.syntax.cards import Card
+from ribvault.nastran.syntax.numbers import as_integer
 
 _BUSH_LINES = ("K", "B", "GE", "RCV")  # only K acts in statics and in real modes
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.nastran.bulk import Bulk
-from ribvault.nastran.cards import Card
 from ribvault.nastran.constraints import held_by
 from ribvault.nastran.files import DeckText
 from ribvault.nastran.grids import Grids
-from ribvault.nastran.numbers import as_integer
+from ribvault.nastran.syntax.cards import Card
+from ribvault.nastran.syntax.numbers import as_integer
+from ribvault.nastran.syntax.writing import Value, card_text, digits
 from ribvault.nastran.temperatures import temperatures_of_set
-from ribvault.nastran.writing import Value, card_text, digits
 
 QUADRATIC = ("CQUAD8", "CTRIA6")
 

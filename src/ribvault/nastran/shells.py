@@ -7,11 +7,11 @@ import numpy as np
 
 from ribvault.arrays import Array
 from ribvault.nastran.bulk import Bulk, Numbering
-from ribvault.nastran.cards import Card, column, integers, reals
 from ribvault.nastran.files import DeckText, readable
 from ribvault.nastran.grids import Grids
 from ribvault.nastran.materials import Material, Materials
-from ribvault.nastran.numbers import as_integer
+from ribvault.nastran.syntax.cards import Card, column, integers, reals
+from ribvault.nastran.syntax.numbers import as_integer
 
 _SHEAR_RATIO = 5 / 6  # the default of TS/T
 _SAME_MATERIAL = 0.03

@@ -15,7 +15,7 @@ from ribvault.cad.geometry.model import Face, Model
 from ribvault.cad.io.instances import Instance, ReaderOptions, nurbs_faces
 from ribvault.cad.io.product_tree import ProductTree
 from ribvault.cad.io.size_limits import check_face_count
-from ribvault.cad.io.step_trims import with_written_trims
+from ribvault.cad.io.step.trims import with_written_trims
 from ribvault.cad.io.transfer import Entity, faults
 from ribvault.cad.messages import SOLIDS_NOTE, listed
 from ribvault.cad.occ.pcurves import stray

@@ -82,13 +82,13 @@ def _read(content: bytes, unit: Unit) -> Model:
         if re.match(signature, head):
             raise CadError(complaint)
     if _IGES_LINE.search(head) and not _STEP_START.match(head):
-        return _read_with_kernel("ribvault.cad.io.iges_reading:read_iges", content).in_unit(unit)
+        return _read_with_kernel("ribvault.cad.io.iges.reading:read_iges", content).in_unit(unit)
     if head.lstrip().startswith(b"{"):
         from ribvault.cad.io.geomdl_json import read_geomdl  # geomdl is slow to load
 
         return Model(read_geomdl(content), unit, unit)
     if _STEP_START.search(head):
-        return _read_with_kernel("ribvault.cad.io.step_reading:read_step", content).in_unit(unit)
+        return _read_with_kernel("ribvault.cad.io.step.reading:read_step", content).in_unit(unit)
     raise CadError("it is not an IGES, STEP or geomdl JSON file. Export the shell in one of these formats")
 
 

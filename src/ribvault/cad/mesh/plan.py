@@ -11,10 +11,10 @@ from ribvault.cad.mesh.checks import FoldedMeshError
 from ribvault.cad.mesh.constraints import FaceRequest
 from ribvault.cad.mesh.data import Mesh
 from ribvault.cad.mesh.edge_seeds import EdgeSeeds, Spacing
+from ribvault.cad.mesh.free.unstructured import FreeFace
 from ribvault.cad.mesh.merge_nodes import NodeMerger
 from ribvault.cad.mesh.narrow_faces import paving_size
 from ribvault.cad.mesh.structured import GridFace, MisfitError
-from ribvault.cad.mesh.unstructured import FreeFace
 from ribvault.cad.messages import place_of
 from ribvault.cad.topology.edges import Topology
 

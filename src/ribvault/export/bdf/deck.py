@@ -12,7 +12,7 @@ from ribvault.export.deck_loads import Case, Loading, without_noise
 from ribvault.export.deck_members import corner_temperatures, members_of
 from ribvault.export.deck_model import DeckModel
 from ribvault.export.inp_format import comment, table
-from ribvault.nastran.writing import card_text, digits
+from ribvault.nastran.syntax.writing import card_text, digits
 
 _BUCKLING_METHOD, _VIBRATION_METHOD = 9001, 9002
 _INCREMENTS = 20

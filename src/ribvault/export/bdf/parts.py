@@ -14,7 +14,7 @@ from ribvault.fem.blocks.beams import Beams, Rods
 from ribvault.fem.blocks.masses import PointMasses
 from ribvault.fem.blocks.springs import Bushes, Springs
 from ribvault.fem.links import DistributingLink, RigidLinks
-from ribvault.nastran.writing import Value, card_text, digits
+from ribvault.nastran.syntax.writing import Value, card_text, digits
 
 MPC_SET = 1
 

@@ -11,7 +11,7 @@ from ribvault.export.deck_model import DeckModel
 from ribvault.export.inp_format import groups
 from ribvault.nastran.loads import pressed_by
 from ribvault.nastran.shells import ShellProperty, ply_starts
-from ribvault.nastran.writing import Revision, Value, card_text, changed, digits
+from ribvault.nastran.syntax.writing import Revision, Value, card_text, changed, digits
 from ribvault.study.nastran.geometry import DeckGeometry
 from ribvault.study.nastran.ribbed import Cut
 from ribvault.study.nastran.suitability import added_tables

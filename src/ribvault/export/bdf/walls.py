@@ -8,7 +8,7 @@ import numpy as np
 from ribvault.arrays import Array
 from ribvault.export.deck_layers import DeckMaterial, Plate, Section
 from ribvault.export.deck_model import DeckModel
-from ribvault.nastran.writing import Value, card_text
+from ribvault.nastran.syntax.writing import Value, card_text
 from ribvault.study.model.given import MEMBRANE_BENDING
 from ribvault.study.nastran.walls import RIGID_SHEAR
 

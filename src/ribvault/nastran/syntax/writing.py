@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from ribvault.arrays import Mask
-from ribvault.nastran.cards import Card
 from ribvault.nastran.files import DeckText
-from ribvault.nastran.numbers import as_real, real_text
+from ribvault.nastran.syntax.cards import Card
+from ribvault.nastran.syntax.numbers import as_real, real_text
 
 Value = int | float | str | None  # None is a blank field
 

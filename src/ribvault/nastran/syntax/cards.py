@@ -9,8 +9,8 @@ import numpy as np
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.nastran.errors import DeckError
 from ribvault.nastran.files import DeckText, readable
-from ribvault.nastran.layouts import LAYOUTS
-from ribvault.nastran.numbers import as_integer, as_real
+from ribvault.nastran.syntax.layouts import LAYOUTS
+from ribvault.nastran.syntax.numbers import as_integer, as_real
 
 _SMALL = itemgetter(*(slice(first, first + 8) for first in range(8, 72, 8)))
 _LARGE = itemgetter(*(slice(first, first + 16) for first in range(8, 72, 16)))

@@ -9,8 +9,8 @@ from OCP.IGESData import IGESData_UndefinedEntity
 from ribvault.cad.errors import CadError
 from ribvault.cad.geometry.model import Model
 from ribvault.cad.io.flatten import flat_model
-from ribvault.cad.io.iges_entities import refuse_stretching, restate
-from ribvault.cad.io.iges_repair import repair_iges
+from ribvault.cad.io.iges.entities import refuse_stretching, restate
+from ribvault.cad.io.iges.repair import repair_iges
 from ribvault.cad.io.instances import ReaderOptions
 from ribvault.cad.io.product_tree import ProductTree
 from ribvault.cad.io.size_limits import check_face_count

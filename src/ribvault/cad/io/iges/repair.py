@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from ribvault.cad.errors import CadError
-from ribvault.cad.io.iges_header import Header, mended_header
+from ribvault.cad.io.iges.header import Header, mended_header
 
 _LINE = re.compile(rb"(.*)([SGDPT]) *(\d{1,7})", re.DOTALL)
 _AGAIN = "Copy or export it again"

@@ -13,13 +13,13 @@ from ribvault.cad.geometry.boundary import parameter_box
 from ribvault.cad.geometry.loops import polyline, rectangle
 from ribvault.cad.geometry.surface_polyline import trace
 from ribvault.cad.mesh.checks import FoldedMeshError
-from ribvault.cad.mesh.conformal_maps import ConformalChart, atlas
 from ribvault.cad.mesh.constraints import FaceRequest
-from ribvault.cad.mesh.curve_network import Network, Wireframe, wireframe
 from ribvault.cad.mesh.edge_seeds import EdgeSeeds, Spacing, Stretch
-from ribvault.cad.mesh.gmsh_backend import PlaneRegion, Sizes
+from ribvault.cad.mesh.free.conformal_maps import ConformalChart, atlas
+from ribvault.cad.mesh.free.curve_network import Network, Wireframe, wireframe
+from ribvault.cad.mesh.free.gmsh_backend import PlaneRegion, Sizes
+from ribvault.cad.mesh.free.paving import pave, prepare_to_pave
 from ribvault.cad.mesh.merge_nodes import FaceMesh
-from ribvault.cad.mesh.paving import pave, prepare_to_pave
 from ribvault.cad.mesh.refine import PLACES, QUADRILATERALS
 from ribvault.cad.mesh.size_field import Refinement, sizes_at
 

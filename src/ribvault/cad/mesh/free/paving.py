@@ -7,9 +7,9 @@ from scipy.spatial import KDTree
 from ribvault.arrays import Array, Indices
 from ribvault.cad import kernel_process
 from ribvault.cad.mesh.checks import FoldedMeshError
-from ribvault.cad.mesh.gmsh_backend import PlaneRegion, Side, Sizes, sides_of
+from ribvault.cad.mesh.free.gmsh_backend import PlaneRegion, Side, Sizes, sides_of
 
-_BACKEND = "ribvault.cad.mesh.gmsh_backend"
+_BACKEND = "ribvault.cad.mesh.free.gmsh_backend"
 SHORT = 0.6  # of the local size: the mesh is graded towards a shorter side
 _SECONDS, _SECONDS_PER_ELEMENT = 20, 0.003  # gmsh's time limit, which is over ten times what it usually takes
 

@@ -11,7 +11,7 @@ from ribvault.cad.geometry.model import Model
 from ribvault.cad.io.flatten import flat_model
 from ribvault.cad.io.instances import ReaderOptions
 from ribvault.cad.io.size_limits import check_face_count
-from ribvault.cad.io.step_products import has_unplaced_parts, product_tree
+from ribvault.cad.io.step.products import has_unplaced_parts, product_tree
 from ribvault.cad.io.transfer import entities, faults, load, text_of
 from ribvault.cad.units import unit_symbol
 

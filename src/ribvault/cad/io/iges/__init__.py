@@ -1,0 +1,1 @@
+"""Reads IGES files, after mending what OpenCASCADE would misread."""

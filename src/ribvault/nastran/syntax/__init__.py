@@ -1,0 +1,1 @@
+"""How cards and their numbers are written, apart from what they mean."""
