@@ -119,7 +119,8 @@ def split_factor(load: Load) -> tuple[Load, float]:
     """Returns the load without its factors, and their product."""
     factor = 1.0
     while isinstance(load, Factored):
-        load, factor = load.load, factor * load.factor
+        factor *= load.factor
+        load = load.load
     return load, factor
 
 
