@@ -1,8 +1,8 @@
 """Stiffened panels beside two formulas and CalculiX: python benchmarks/ultimate_strength.py [PANEL...]
 
 Each panel has two ribs and one span. Its rigid ends are hinged at the neutral axis, as in a test rig, and its long
-edges lie in the middle of a bay. The panels with the given numbers also go to CalculiX. Strengths are shares of the
-squash load.
+edges lie in the middle of a bay. If panels are given by their numbers, only those are run, and CalculiX gets them too.
+Strengths are shares of the squash load.
 """
 
 import sys
@@ -86,7 +86,7 @@ def write_study(folder: Path, panel: Panel) -> Path:
     near, far = ([x, SPACING, float(axis)] for x in (0.0, SPAN))
     study = {
         "geometry": {"file": "panel.json", "unit": "mm"},
-        "mesh": {"size": SPACING / 8},
+        "mesh": {"size": SPACING / 6},
         "material": {"E": MODULUS, "nu": 0.3, "yield_stress": YIELD},
         "shell": {"thickness": panel.wall},
         "couplings": [{"at": {"x": end[0]}, "kind": "rigid", "point": end} for end in (near, far)],
@@ -121,12 +121,14 @@ def strengths(panel: Panel, with_calculix: bool) -> tuple[float, str, float | No
     return found["collapse"], found["mode"], theirs
 
 
-def main(for_calculix: list[int]) -> None:
+def main(chosen: list[int]) -> None:
     tune_process()
     print("| | Skin | Rib | β | λ | ribvault | Paik | DNV | CalculiX | Mode |\n" + "|---" * 10 + "|")
     for number, (section, wall) in enumerate(product(SECTIONS, WALLS), 1):
+        if chosen and number not in chosen:
+            continue
         panel = Panel(wall, *section)
-        ours, mode, theirs = strengths(panel, number in for_calculix)
+        ours, mode, theirs = strengths(panel, with_calculix=bool(chosen))
         figures = *panel.slenderness(), ours, paik_thayamballi(panel), dnv_rp_c201(panel)
         cells = [
             number,

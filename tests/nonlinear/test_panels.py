@@ -6,6 +6,7 @@ import shapes
 from meshes import central_difference
 from studies import initial_state, optimised, problem_of
 
+from ribvault.checks.fine_check import fine_check
 from ribvault.running.storage.paths import StoredPaths
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
 from ribvault.study.nonlinear import following
@@ -89,6 +90,16 @@ def test_the_widest_bay_is_the_one_that_is_used_up():
     assert max(part["usage"] for part in found["parts"].values()) == pytest.approx(1 / found["collapse"])
     wide = max((found["parts"][f"bay {k}"] for k in (1, 2)), key=lambda part: part["at"][1])
     assert wide["usage"] > 0.95 / found["collapse"] and wide["yielded"] > 0
+
+
+def test_the_finer_mesh_gets_the_dents_that_were_worst_on_the_first():
+    problem = panel(ribs=[0.2], width=0.4, size=0.2, nonlinear={"imperfection": "workmanship", "up_to": 2})
+    state = initial_state(problem)
+    coarse, fine = (each.nonlinear.cases["default"] for each in (state, fine_check(state, problem.cad).state))
+    assert len(fine.paths) <= 2 < len(coarse.paths)
+    root = np.flatnonzero((state.nodes[:, 1].round(9) == 0.2) & (state.nodes[:, 2] == 0))
+    assert fine.offsets[root] == pytest.approx(coarse.offsets[root], abs=2e-4)
+    assert fine.collapse == pytest.approx(coarse.collapse, rel=0.1)
 
 
 def test_an_overall_mode_is_no_deeper_than_its_ribs_may_bow():

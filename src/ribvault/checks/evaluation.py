@@ -41,6 +41,8 @@ _KINDS_OF_FIGURES = {
 class AnalysedDesign:
     """Solves one design for every load case, and finds its modes at once, while the factorisation is at hand."""
 
+    coarser: "AnalysedDesign | None" = None  # the same design, on the mesh that this one's halves
+
     def __init__(
         self,
         fe_model: FEModel,
@@ -138,7 +140,9 @@ class AnalysedDesign:
     @cached_property
     def nonlinear(self) -> NonlinearResult | None:
         """Returns the paths to collapse, if the study asks for them. They cost tens of linear analyses each."""
-        return follow_paths(self.fe_model, self.solution, tell) if is_nonlinear(self.fe_model.study) else None
+        if not is_nonlinear(self.fe_model.study):
+            return None
+        return follow_paths(self.fe_model, self.solution, tell, self.coarser.nonlinear if self.coarser else None)
 
     def section_results(self, case: str) -> SectionResults:
         return section_results(self.solution, self.wall, list(self.displacements).index(case))

@@ -182,6 +182,7 @@ def _halved(state: AnalysedDesign, design: LocalDesign, analyse: Analyser) -> tu
     finer = refine(state.fe_model, design.shaped, state.nodes, state.fields)
     finer.fe_model.coarser_placements = state.solution.placements
     fine = analyse(finer)
+    fine.coarser = state
     finer.fe_model.solver.release()
 
     left_out, tracks = singularities(fine), {}

@@ -28,6 +28,7 @@ from ribvault.study.nonlinear.whole import WholeCase
 _BEYOND_LIMIT = 2.0  # times limits.collapse. A design with more in hand than that is corrected in several rounds
 _FIRST_WAVE = 2  # imperfections, whose paths are followed to their end
 _REVERSED = 3  # the first so many imperfections, and the worst, are tried with the other sign too
+_RIVALS = 1.01, 1.1  # times the lowest collapse, between which another may be the lowest on a finer mesh
 _AT_THE_END = 1.05  # of the worst path's load. Other imperfections that end within this count in the parts' usages
 
 Paths = dict[Imperfection, LoadPath]
@@ -37,12 +38,21 @@ def is_nonlinear(study: Study) -> bool:
     return study.nonlinear is not None or study.limits.collapse is not None
 
 
-def follow_paths(fe_model: FEModel, solution: Solution, on_step: OnStep | None = None) -> NonlinearResult:
-    """Follows the paths of the design in `solution`. `on_step` gets a line of progress, and may raise to stop."""
+def follow_paths(
+    fe_model: FEModel, solution: Solution, on_step: OnStep | None = None, coarser: NonlinearResult | None = None
+) -> NonlinearResult:
+    """Follows the paths of the design in `solution`. `on_step` gets a line of progress, and may raise to stop.
+
+    `coarser` is the result on the mesh that this one was refined from. Where walls yield, only the imperfections that
+    were worst there are tried.
+    """
     cases = {}
     for origin, name in enumerate(fe_model.conditions.cases):
         progress = Progress(on_step, name)
-        found = [_follow_case(fe_model, solution, index, progress) for index in _positions_to_follow(solution, origin)]
+        guide = coarser.cases[name] if coarser else None
+        found = [
+            _follow_case(fe_model, solution, index, progress, guide) for index in _positions_to_follow(solution, origin)
+        ]
         cases[name] = min(found, key=lambda each: (each.worst.reached, -each.worst.deflections[-1]))
     return NonlinearResult(cases, fe_model.conditions.probes, fe_model.study.limits.collapse)
 
@@ -56,7 +66,9 @@ def _positions_to_follow(solution: Solution, origin: int) -> list[int]:
     return [index for index in own if index in (origin, most_stressed) or solution.placements[index].buckling_rank == 0]
 
 
-def _follow_case(fe_model: FEModel, solution: Solution, index: int, progress: Progress) -> CaseResult:
+def _follow_case(
+    fe_model: FEModel, solution: Solution, index: int, progress: Progress, coarser: CaseResult | None
+) -> CaseResult:
     study, solved, amplitude = fe_model.study, solution.solved, amplitude_in(fe_model.study)
     whole = WholeCase.of(fe_model, solved, index, int(solution.origins[index]))
     panel = Panel.of(fe_model, solved.structure, progress.case)
@@ -66,18 +78,22 @@ def _follow_case(fe_model: FEModel, solution: Solution, index: int, progress: Pr
     if has_own_dents:  # the lowest mode stands for what these lack, such as struts and antisymmetry
         modes = [within_tolerance(panel, shape) for shape in shapes if shape.name.startswith("mode")]
         shapes = panel_dents(panel, solved, index) + modes[:1]
+    reverses = bool(shapes[0].offsets.any()) and not has_own_dents
+    if is_guided := bool(coarser and whole.case.yielding and coarser.solved_case == index):
+        assert coarser
+        shapes, reverses = _most_alike(shapes, coarser.harmful_offsets), False
 
     limit, up_to = study.limits.collapse, study.nonlinear.up_to if study.nonlinear else 1.0
     target = max(up_to, _BEYOND_LIMIT * limit) if limit else up_to
     expected = float(buckling.factors.min(initial=np.inf)) if buckling else np.inf
     following = Following(whole, expected, progress, _fingerprint(study, solved, index))
-    paths = _tried(following, shapes, target, reverses=bool(shapes[0].offsets.any()) and not has_own_dents)
+    paths = _tried(following, shapes, target, reverses)
     shape = _worst(paths)
     path, imperfect = paths[shape], whole.with_imperfection(shape)
     critical, on_step = path.last_stable or path.last, partial(progress.of_path, shape.name)
     if not limit and path.reached < 1 <= target and not whole.case.yielding:  # others are not meant to snap
         imperfect.follow_snap_through(path, 1.0, on_step)
-    else:
+    elif not is_guided or path.outcome == Outcome.BIFURCATION:
         imperfect.follow_past_peak(path, target, on_step)
 
     trials = {each: _trial(each, own) for each, own in paths.items()}
@@ -96,6 +112,7 @@ def _follow_case(fe_model: FEModel, solution: Solution, index: int, progress: Pr
         crest=whole.case.structure.nodes[np.argmax(speeds)],
         at_design_load=_design_load_state(imperfect, path, shown),
         keeps_symmetry=not any(shape.flipped) and (branch is None or whole.is_symmetric(branch)),
+        harmful_offsets=[each.offsets[: len(fe_model.mesh.nodes)] for each in _harmful(paths)],
         has_branched=path.has_branched,
         mode=collapse_mode(panel, path, speeds[shown]),
         elastic_usages=elastic_usages(fe_model, imperfect, critical),
@@ -120,6 +137,21 @@ def _tried(following: Following, shapes: Sequence[Imperfection], target: float, 
     if reverses:
         follow([shape.reversed() for k, shape in enumerate(shapes) if k < _REVERSED or shape is _worst(paths)])
     return paths
+
+
+def _harmful(paths: Paths) -> list[Imperfection]:
+    """Returns the worst imperfection, and the next if it comes close without being its twin."""
+    worst = _worst(paths)
+    low, high = (share * paths[worst].reached for share in _RIVALS)
+    rivals = {shape: path for shape, path in paths.items() if path.collapse and low < path.collapse < high}
+    return [worst, _worst(rivals)] if rivals else [worst]
+
+
+def _most_alike(shapes: Sequence[Imperfection], coarser: Sequence[Array]) -> list[Imperfection]:
+    """Returns the shape that is nearest to each of a coarser mesh's, whose nodes are the first of this one's."""
+    candidates = [*shapes, *(shape.reversed() for shape in shapes)]
+    distances = [[np.linalg.norm(shape.offsets[: len(own)] - own) for shape in candidates] for own in coarser]
+    return [candidates[k] for k in dict.fromkeys(np.argmin(distances, axis=1).tolist())]
 
 
 def _fingerprint(study: Study, solved: Statics, index: int) -> bytes:

@@ -62,6 +62,7 @@ class CaseResult:
     at_design_load: DesignLoadState | None
     keeps_symmetry: bool = True  # whether the worst imperfection and the branch do, about the model's planes
     solved_case: int = 0  # its index in the solution, which tells the position of a moving load
+    harmful_offsets: list[Array] = field(default_factory=list)  # of the imperfections to try on a finer mesh
     has_branched: bool = False  # whether the worst path has passed a bifurcation
     mode: str | None = None  # of collapse, in words
     elastic_usages: dict[str, float] = field(default_factory=dict)  # of what cannot yield, at the worst path's end
@@ -158,6 +159,11 @@ class NonlinearResult:
     def converged(self) -> bool:
         """Tells whether `reached` is a collapse factor or the path's end, and not merely where the solver gave up."""
         return self.cases[self.governing_case].worst.converged
+
+    @property
+    def yields(self) -> bool:
+        """Tells whether any wall could yield."""
+        return self.cases[self.governing_case].plastic_strains is not None
 
     @property
     def usage(self) -> float:
