@@ -1,7 +1,7 @@
 """A yielding path beside CalculiX's, on the same four-node mesh: python benchmarks/yielding_path.py [DIVISIONS]
 
-The model is a square plate of hardening steel with a dent, in compression. Much of it has yielded at the full load, which
-is short of its collapse, so that CalculiX can follow it under load control, in steps of at most a quarter of the load.
+The model is a square plate of hardening steel with a dent, in compression. Much of it has yielded at the full load.
+That is short of its collapse, so that CalculiX can follow it under load control, in steps of at most a quarter of it.
 Each program is timed from its input file to the answer. Ours also meshes the plate and finds its buckling factor.
 """
 
