@@ -82,14 +82,14 @@ def test_a_quarter_gets_the_dents_of_the_whole_panel():
     assert np.abs([local[:, 1], overall[:, 2]]).max(axis=1) == pytest.approx(2 * LENGTH / 1000, rel=0.05)
 
 
-def test_the_widest_bay_is_the_one_that_is_used_up():
+def test_the_widest_bay_yields_and_the_worst_part_is_used_up():
     state = initial_state(panel(ribs=[0.3], width=1.0, size=0.14, nonlinear={"imperfection": "workmanship"}))
     found = state.nonlinear.figures()["default"]
     assert found["first_yield"] < found["collapse"] == min(trial["reached"] for trial in found["trials"]) < 0.8
     assert set(found["parts"]) == {"bay 1", "bay 2", "rib 1"}
     assert max(part["usage"] for part in found["parts"].values()) == pytest.approx(1 / found["collapse"])
     wide = max((found["parts"][f"bay {k}"] for k in (1, 2)), key=lambda part: part["at"][1])
-    assert wide["usage"] > 0.95 / found["collapse"] and wide["yielded"] > 0
+    assert wide["yielded"] > 0 and wide["usage"] > 1.05 * min(part["usage"] for part in found["parts"].values())
 
 
 def test_the_finer_mesh_gets_the_dents_that_were_worst_on_the_first():

@@ -14,6 +14,7 @@ from ribvault.fem.nonlinear.path import LoadPath, Outcome
 from ribvault.study.model.fe_model import FEModel
 from ribvault.study.nonlinear.panel import Panel
 
+_POWER = 4  # of the mean over a part. Its peak would tell nothing, as most parts yield through somewhere
 _TAKES_PART = 0.5  # of the greatest speed, with which ribs must move for a mode to be an overall one
 
 
@@ -24,7 +25,7 @@ class Part:
     elements: Indices
     usage: float
     yielded: float  # the share of its area that has yielded
-    at: Array  # (3,) where its usage is highest
+    at: Array  # (3,) where it has yielded most, or else is stressed most
 
     def figures(self) -> dict[str, Any]:
         return {"usage": self.usage, "yielded": self.yielded, "at": self.at.tolist()}
@@ -33,17 +34,21 @@ class Part:
 def parts_of(
     panel: Panel, section_usages: Array, plastic_strains: Array, path: LoadPath, load: float
 ) -> dict[str, Part]:
-    """Rates each part by its most stressed section at the path's end, scaled to the load factor that it must carry.
+    """Rates each part by its sections' usages at the path's end, scaled to the load factor that it must carry.
 
     At a collapse, the part that is worst off counts as used up, so its usage is that of the whole structure.
     """
-    structure, parts = panel.structure, {}
-    full = 1.0 if path.collapse is None else section_usages.max() or 1.0
-    usages = section_usages / full * load / max(path.reached, 1e-3 * load)
-    for name, elements in panel.parts().items():
-        worst = elements[np.argmax(usages[elements])]
-        yielded = np.average(plastic_strains[elements] > 0, weights=structure.areas[elements])
-        parts[name] = Part(elements, float(usages[worst]), float(yielded), structure.centres[worst])
+    areas, elements_of, parts = panel.structure.areas, panel.parts(), {}
+    means = {
+        name: np.average(section_usages[own] ** _POWER, weights=areas[own]) ** (1 / _POWER)
+        for name, own in elements_of.items()
+    }
+    full = 1.0 if path.collapse is None else max(means.values()) or 1.0
+    for name, own in elements_of.items():
+        usage = means[name] / full * load / max(path.reached, 1e-3 * load)
+        worst = own[np.argmax(plastic_strains[own] if plastic_strains[own].any() else section_usages[own])]
+        yielded = np.average(plastic_strains[own] > 0, weights=areas[own])
+        parts[name] = Part(own, float(usage), float(yielded), panel.structure.centres[worst])
     return parts
 
 
