@@ -117,7 +117,7 @@ def _correction(delivery: Delivery, limit: Constraint, finding: Finding, earlier
     """Returns None if the optimiser's model does not see the response at all."""
     if not (seen := limit.usage(delivery.state.solution)):
         return None
-    if finding.by_element is None:
+    if finding.by_element is None or delivery.has_own_mesh:
         return np.array(max(finding.usage / finding.aim / seen, 0.0 if limit.is_estimate else 1.0))
     return _stress_correction(delivery, limit, finding.by_element, earlier, locally)
 

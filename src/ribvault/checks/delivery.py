@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class Delivery:
     analyses: int = 1
     whole: bool = True  # false if a load stands on a piece that holes cut off from the supports
     unrepaired: "Delivery | None" = None  # the design as it was first made crisp, if that was not kept
+    has_own_mesh: ClassVar[bool] = False  # whether its elements are others than the optimiser's
 
     @cached_property
     def usages(self) -> Array:

@@ -86,7 +86,7 @@ def _unbounded_displacement(state: AnalysedDesign) -> str | None:
 
 def _coarse_mesh(state: AnalysedDesign, model: Model) -> str | None:
     mesh, structure = state.fe_model.mesh, state.structure
-    if not model.faces:
+    if not model.faces or state.fe_model.study.beads:  # these stand off the faces
         return None
     offsets = -structure.corners.mean(axis=1)
     for index, face in enumerate(model.faces):

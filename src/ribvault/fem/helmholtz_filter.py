@@ -58,4 +58,8 @@ class Filter:
         return np.clip(self._average @ self.at_nodes(values), 0.0, 1.0)
 
     def pullback(self, weights: Array) -> Array:
-        return self._spread.T @ self._factor.solve(self._average.T @ weights)
+        return self.pullback_from_nodes(self._average.T @ weights)
+
+    def pullback_from_nodes(self, weights: Array) -> Array:
+        """This is the transpose of `at_nodes`."""
+        return self._spread.T @ self._factor.solve(weights)

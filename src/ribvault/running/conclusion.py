@@ -48,7 +48,7 @@ def advance(problem: Problem, progress: Progress, analysis: DesignEvaluation, de
         progress.stage_start + 1 if problem.fe_model.geometry.rib_elements else 1
     )  # a search of layouts comes before it
     is_first = progress.iteration == first and progress.phase == Phase.DESCENT and not progress.corrections
-    if is_first and (corrections := first_corrections(problem.fe_model, analysis.solution)):
+    if is_first and (corrections := first_corrections((analysis.posed or problem).fe_model, analysis.solution)):
         return replace(progress, x=progress.analysed).remembering("corrections", corrections).restarted()
     if progress.phase == Phase.GENETIC:
         return after_generation(problem, progress)
@@ -100,9 +100,7 @@ def _conclude_out_of_reach(
     problem: Problem, progress: Progress, analysis: DesignEvaluation, deliver: Deliver
 ) -> Progress:
     """The run ends, unless it is only an estimate that is broken and a check finds that too strict."""
-    broken = [
-        limit for limit in problem.limits if limit.corrected(progress.corrections).usage(analysis.solution) > HOLDS
-    ]
+    broken = [limit for limit, usage in zip(problem.limits, _usages(problem, progress, analysis)) if usage > HOLDS]
     if any(limit.is_estimate for limit in broken):
         checked, is_corrected = _checked(*_deliver(problem, progress, deliver))
         if is_corrected and _has_relaxed(problem, progress, checked):
@@ -168,10 +166,15 @@ def _usage_to_mend(problem: Problem, progress: Progress, crisp: Delivery) -> Arr
     return crisp.usages
 
 
+def _usages(problem: Problem, progress: Progress, analysis: DesignEvaluation) -> Array:
+    """Returns each limit's usage in the optimiser's design, as corrected."""
+    limits = (analysis.posed or problem).limits
+    return np.array([limit.corrected(progress.corrections).usage(analysis.solution) for limit in limits])
+
+
 def _with_tighter_margins(problem: Problem, progress: Progress, analysis: DesignEvaluation, usage: Array) -> Progress:
     """Aims as far inside each broken limit as thresholding has overshot it."""
-    grey_usage = np.array([limit.corrected(progress.corrections).usage(analysis.solution) for limit in problem.limits])
-    wanted = grey_usage / (np.clip(usage, 1, _LARGEST_TIGHTENING) + 2 * FEASIBLE)
+    wanted = _usages(problem, progress, analysis) / (np.clip(usage, 1, _LARGEST_TIGHTENING) + 2 * FEASIBLE)
     margins = progress.memory["margins"]
     margins = np.where(usage > HOLDS, np.minimum(margins, wanted), margins)
     return _counting(replace(progress, memory=progress.memory | {"margins": margins}), "tightenings").restarted()

@@ -146,7 +146,8 @@ def design_outcome(
 ) -> Outcome:
     """Returns the outcome of a run. `choice` tells the summary which design the user has asked for, if not the last."""
     problem, grey = request.problem, None
-    if problem.variables.distributed:  # first, while the solver may still hold its factorisation
+    # First, while the solver may still hold its factorisation. Beads are optimised as they are delivered.
+    if problem.variables.distributed and not problem.study.beads:
         design = problem.variables.design(request.x, request.stage)
         grey = AnalysedDesign(problem.fe_model, design.nodes, design.fields, request.stage.penalty, design.erosion)
     delivery = deliver(request)

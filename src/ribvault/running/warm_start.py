@@ -12,6 +12,7 @@ from ribvault.cad.mesh.refine import positions
 from ribvault.optim.core.evaluation import Memory
 from ribvault.running.storage import checkpoint
 from ribvault.running.storage.checkpoint_inputs import read_inputs, read_study
+from ribvault.stiffeners.beads.variables import BeadVariables
 from ribvault.stiffeners.kinds import study_problem
 from ribvault.stiffeners.pads.density import DensityVariables
 from ribvault.stiffeners.stiffening import Stiffening
@@ -78,6 +79,7 @@ def check_start(earlier: Path, study: Study) -> list[str]:
         "thicknesses": (old.sizing, study.sizing),
         "pads": (old.pads, study.pads),
         "ribs": (old.ribs, study.ribs),
+        "beads": (old.beads, study.beads),
     }
     return [
         f"This study does not design the {name}, so it takes over nothing of the earlier run's."
@@ -105,16 +107,19 @@ def warm_start(earlier: Path, source: bytes, stiffening: Stiffening, stage: int)
     fields, densities = old.variables.design(x_old, STAGES[progress.stage]).fields, old.variables.find(DensityVariables)
     if densities and old.study.has_densities:
         fields = fields | {"filtered": densities.filtered(x_old[old.variables.of_distributed])}
+    if beads := old.variables.find(BeadVariables):
+        fields = fields | beads.to_adopt(x_old[old.variables.of_distributed])
     fields = {name: values[nearest] for name, values in fields.items()}
     x = new.variables.adopting(x, fields)
     x = shortened_to_keep_quality(new, start.x, x)
     start = start.remembering("all", _shape_memory(old, progress, new, x))
+    has_pattern = old.variables.distributed and bool(old.study.beads) == bool(new.study.beads)
     carried = replace(
         start,
         x=x,
         analysed=x,
         stage=max(start.stage, min(stage, progress.stage))
-        if old.variables.distributed or not new.variables.distributed
+        if has_pattern or not new.variables.distributed
         else start.stage,
     )
     nodes = inputs.mesh.nodes

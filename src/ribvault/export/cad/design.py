@@ -38,7 +38,7 @@ class CadDesign:
         as_drawn = model.is_from_solid and not study.shape and study.geometry.faces is None
         return cls(
             model=model,
-            mesh=replace(outcome.problem.fe_model.mesh, nodes=state.nodes),
+            mesh=replace(state.fe_model.mesh, nodes=state.nodes),
             areas=state.structure.areas,
             volumes=state.structure.volume * state.structure.areas,
             masses=state.structure.mass * state.structure.areas,

@@ -4,11 +4,13 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from ribvault.export.cad.beads.files import BeadFiles
 from ribvault.export.cad.design import CadDesign, StiffenerFiles
 from ribvault.export.cad.pad_files import PadFiles
 from ribvault.export.cad.part_file import write_part_file
 from ribvault.export.cad.rib_files import RibFiles
 from ribvault.export.cad.workshop.files import WorkshopFiles
+from ribvault.stiffeners.beads.pattern import BeadPattern
 from ribvault.stiffeners.ribs.pieces.fabrication import Fabrication
 from ribvault.stiffeners.ribs.pieces.welded.workshop import Workshop
 
@@ -22,7 +24,7 @@ def cad_files(design: CadDesign) -> tuple[dict[str, bytes], dict[str, Any]]:
         folder = Path(scratch)
         stiffeners = _files_of(design, folder)
         about, promised = stiffeners.write(), stiffeners.promised
-        if design.model.is_from_solid:
+        if design.model.is_from_solid and "part.step" not in promised:
             part, promised = write_part_file(stiffeners), promised + ["part.step"] * bool(design.core.all())
             about |= part | {"warnings": [*about["warnings"], *part["warnings"]]}
         if missing := [name for name in promised if not (folder / name).exists()]:
@@ -34,6 +36,8 @@ def cad_files(design: CadDesign) -> tuple[dict[str, bytes], dict[str, Any]]:
 
 
 def _files_of(design: CadDesign, folder: Path) -> StiffenerFiles:
+    if isinstance(design.pieces, BeadPattern):
+        return BeadFiles(design, folder, design.pieces)
     if isinstance(design.pieces, Workshop):
         return WorkshopFiles(design, folder, design.pieces)
     return (

@@ -37,7 +37,7 @@ _MOST_SECTION_CASES = 4  # in their table
 def _aim(study: Study) -> str:
     parts = {
         "shape": study.shape,
-        "pads" if study.pads else "ribs": study.stiffeners,
+        "pads" if study.pads else "beads" if study.beads else "ribs": study.stiffeners,
         "thickness": study.sizing,
         "ply angles": any(laminate.variables for laminate in study.laminates),
     }

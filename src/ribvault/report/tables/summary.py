@@ -105,7 +105,13 @@ def _span(least: float, most: float) -> str:
 def sizes_table(summary: Summary) -> Table:
     """Returns the ribs, and the thicknesses and angles that the study varies."""
     state, units, rows = delivered(summary), Units.of_summary(summary), []
-    if (ribs := state.get("stiffeners")) and ribs["count"]:
+    if (beads := state.get("stiffeners")) and "wall_angle" in beads:
+        rows += [
+            ["Beads", str(beads["count"])],
+            [units.label("Their height", "length"), _span(*beads["height"])],
+            ["Their steepest wall, degrees", f"{beads['wall_angle']:.1f}"],
+        ]
+    elif (ribs := state.get("stiffeners")) and ribs["count"]:
         rows += [
             ["Ribs", str(ribs["count"])],
             *([["Their pieces and joints", f"{ribs['pieces']} and {ribs['joints']}"]] if "joints" in ribs else []),

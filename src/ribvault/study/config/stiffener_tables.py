@@ -1,5 +1,6 @@
-"""Defines the stiffeners' table of a study file: pads of extra thickness, or ribs that stand off the skin."""
+"""Defines the stiffeners' table of a study file: pads of extra thickness, ribs, or beads pressed into the skin."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -8,6 +9,8 @@ from ribvault.study.config.values import Count, Name, Positive, Selector, Table,
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")  # the last three are told to be saved as CSV
 _PAD_KEYS = ("volume_fraction", "radius", "spacing", "min_width")
+_BEAD_KEYS = ("width", "wall_angle", "draw")
+_WALL_ANGLE = 60.0
 _WELDED_KEYS = ("stock", "max_sections", "min_angle")
 _RIB_KEYS = ("process", *_WELDED_KEYS, "height", "flange", "volume", "layout", "lines", "choices")
 
@@ -51,21 +54,23 @@ class RibLine(Table):
 
 
 class Stiffeners(Table):
-    profile: Literal["blade", "tee", "angle", "pad"] | None = Field(
-        None, description="The ribs' cross-section. Without it, the stiffeners are pads."
+    profile: Literal["blade", "tee", "angle", "pad", "bead"] | None = Field(
+        None, description="The ribs' cross-section, or beads. Without it, the stiffeners are pads."
     )
     process: Literal["milled", "welded"] | None = Field(
         None, description='Ribs: "milled" by default, on any path. A welded web lies in one plane.'
     )
     side: Literal["both", "top", "bottom"] = Field(
-        "both", description='The top is where the face\'s normal points. For ribs the default is "top".'
+        "both", description='The top is where the face\'s normal points. For ribs and beads the default is "top".'
     )
     thickness: Size | None = Field(
         None, description="Of a rib's web: [least, most], or one number to fix it. Of a pad: the layer on each side."
     )
     min_gap: Positive | None = Field(None, description="The least gap between stiffeners that do not meet.")
 
-    height: Size | None = Field(None, description="Ribs: the most, from the skin's face to the tip; or [least, most].")
+    height: Size | None = Field(
+        None, description="Ribs: the most, from the skin's face to the tip; or [least, most]. Beads: that of all."
+    )
     flange: Flange | None = Field(None, description="Ribs: of a tee or an angle.")
     volume: Positive | None = Field(
         None, description="Ribs: the most that all may have. Optional if mass is minimised or limited."
@@ -87,6 +92,12 @@ class Stiffeners(Table):
         None, strict=True, ge=10, le=90, description="Welded ribs: in degrees, between two that meet; 30 by default."
     )
 
+    width: Positive | None = Field(None, description="Beads: the least, at the foot.")
+    wall_angle: float | None = Field(
+        None, strict=True, ge=5, le=90, description="Beads: the steepest, in degrees from the sheet; 60 by default."
+    )
+    draw: Vector | None = Field(None, description="Beads: the press's direction; by default the skin's normal.")
+
     volume_fraction: float | None = Field(
         None,
         strict=True,
@@ -107,7 +118,16 @@ class Stiffeners(Table):
 
     @property
     def are_ribs(self) -> bool:
-        return self.profile not in (None, "pad") or self.stock is not None
+        return not self.are_beads and (self.profile not in (None, "pad") or self.stock is not None)
+
+    @property
+    def are_beads(self) -> bool:
+        return self.profile == "bead"
+
+    @property
+    def steepest_wall(self) -> float:
+        """Returns the largest angle of a bead's wall, in radians."""
+        return math.radians(self.wall_angle or _WALL_ANGLE)
 
     @property
     def has_web_gauges(self) -> bool:
@@ -139,9 +159,31 @@ class Stiffeners(Table):
 
     @model_validator(mode="after")
     def _has_the_keys_of_its_kind(self) -> Self:
-        if fault := self._rib_fault() if self.are_ribs else self._pad_fault():
+        if not self.are_beads and (keys := self.given(*_BEAD_KEYS)):
+            raise ValueError(f'{keys[0]} is for beads. Set profile = "bead", or remove it')
+        fault_of_kind = self._bead_fault if self.are_beads else self._rib_fault if self.are_ribs else self._pad_fault
+        if fault := fault_of_kind():
             raise ValueError(fault)
         return self
+
+    def _bead_fault(self) -> str | None:
+        foreign = [key for key in (*_WELDED_KEYS, *_RIB_KEYS, *_PAD_KEYS, "thickness") if key != "height"]
+        if keys := self.given(*foreign) + ["model"] * (self.model != "density"):
+            return f"{keys[0]} is not for beads, which are pressed into the sheet and add no material. Remove it"
+        if not isinstance(self.height, float):
+            return "height must be one number for beads. Give the height that all of them have"
+        if self.width is None:
+            return "width is missing. Give the beads' least width, at the foot"
+        if self.draw is not None and not any(self.draw):
+            return "draw has no direction. Give one such as [0, 0, 1], or leave it out for the skin's normal"
+        walls = 2 * self.height / math.tan(self.steepest_wall)
+        if self.width < walls * (1 - 1e-9):
+            return (
+                f"width = {self.width:g} is too narrow for a bead {self.height:g} high: at "
+                f"{math.degrees(self.steepest_wall):g}° its two walls alone are {walls:.4g} wide. "
+                "Raise width or wall_angle, or lower height"
+            )
+        return None
 
     def _pad_fault(self) -> str | None:
         if keys := self.given(*_RIB_KEYS):

@@ -71,12 +71,17 @@ class StudyTables(ConditionTables):
     @property
     def pads(self) -> Stiffeners | None:
         """Returns the stiffeners' table, if it describes layers of extra thickness."""
-        return self.stiffeners if self.stiffeners and not self.stiffeners.are_ribs else None
+        return None if self.ribs or self.beads else self.stiffeners
 
     @property
     def ribs(self) -> Stiffeners | None:
         """Returns the stiffeners' table, if it describes ribs."""
         return self.stiffeners if self.stiffeners and self.stiffeners.are_ribs else None
+
+    @property
+    def beads(self) -> Stiffeners | None:
+        """Returns the stiffeners' table, if it describes beads."""
+        return self.stiffeners if self.stiffeners and self.stiffeners.are_beads else None
 
     @property
     def budget(self) -> float | None:

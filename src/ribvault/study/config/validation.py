@@ -20,7 +20,7 @@ def inconsistencies(study: StudyTables) -> Iterator[str]:
         yield 'limits.collapse: the genetic method cannot design for this by itself. Set optimize.polish = "mma"'
     if study.nonlinear and not study.nonlinear.large_deflection and not study.yields:
         yield "nonlinear.large_deflection: without this or a yield stress, all is linear. Add material.yield_stress"
-    for check in (_of_mass, _of_cost, _of_pads, _of_ribs, _of_laminates, _of_names, _of_combinations):
+    for check in (_of_mass, _of_cost, _of_pads, _of_ribs, _of_beads, _of_laminates, _of_names, _of_combinations):
         yield from check(study)
 
 
@@ -109,6 +109,20 @@ def _of_ribs(study: StudyTables) -> Iterator[str]:
     for index, region in enumerate(study.regions):
         if region.stiffeners == "always":
             yield f'regions.{index}.stiffeners: "always" is for pads. Draw a rib that must stay as [[stiffeners.lines]]'
+
+
+def _of_beads(study: StudyTables) -> Iterator[str]:
+    if not study.beads:
+        return
+    if study.is_on_deck:
+        yield "stiffeners.profile: beads are pressed into CAD faces, and a deck has none. Give a STEP or IGES file"
+    if study.shape:
+        yield "shape: beads need a sheet of a known shape. Find the shape first, then add beads to its midsurface.step"
+    if study.optimize.method == "genetic":
+        yield 'optimize.method: beads have too many variables for "genetic". Leave this key out'
+    for index, region in enumerate(study.regions):
+        if region.stiffeners == "always":
+            yield f'regions.{index}.stiffeners: "always" is for pads. Draw a bead that must stay in the CAD'
 
 
 def _of_laminates(study: StudyTables) -> Iterator[str]:

@@ -36,6 +36,7 @@ class DesignEvaluation:
     soft: Evaluation  # the rows' p-norms, with their gradients
     peaks: Array  # (rows,) their true maxima
     figures: dict[str, float]  # for the history
+    posed: "Problem | None" = None  # that the solution belongs to, if the design has a mesh of its own
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,6 +16,7 @@ from ribvault.study.model.selection import Places
 
 _DEFAULT_ELEMENTS = 2500
 _COARSE_ITERATIONS = 150
+_ACROSS_BEAD = 3  # elements, at least
 
 
 def memory_needed(elements: float) -> float:
@@ -32,8 +33,12 @@ def memory_available() -> float:
     return min(limits)
 
 
+def _largest_size(study: Study) -> float:
+    return study.beads.width / _ACROSS_BEAD if study.beads and study.beads.width else math.inf
+
+
 def _size(study: Study, area: float) -> float:
-    return study.mesh.size or math.sqrt(area / _DEFAULT_ELEMENTS)
+    return min(study.mesh.size or math.sqrt(area / _DEFAULT_ELEMENTS), _largest_size(study))
 
 
 def with_coarser_mesh(study: Study, model: Model) -> Study:
@@ -51,10 +56,15 @@ def mesh_study(study: Study, model: Model, whole: Model) -> Mesh:
     if (needed := memory_needed(elements)) > (available := memory_available()):
         affordable = elements * 0.8 * available / needed
         raise SettingError(
-            "mesh.divisions" if divisions else "mesh.size",
+            "mesh.divisions" if divisions else "stiffeners.width" if size == _largest_size(study) else "mesh.size",
             f"about {elements:.3g} elements need {needed / 1e9:.3g} GB of memory; {available / 1e9:.3g} GB is free. "
             f"Use at most {affordable:,.0f} elements, a size of {math.sqrt(area / affordable):.2g} {model.unit}, "
             "and check geometry.unit.",
+        )
+    if divisions and math.sqrt(area / elements) > 1.001 * _largest_size(study):
+        raise SettingError(
+            "mesh.divisions",
+            f"a bead must be at least {_ACROSS_BEAD} elements wide. Give more divisions, or leave them out.",
         )
     imprints = Places(model).imprints(study)
 

@@ -47,6 +47,11 @@ def has_settled(history: dict[str, Array], study: Study, is_adjustment: bool = F
     objectives, violations, step = history["objective"], history["violation"], history["step"][-1]
     tolerance = study.optimize.tolerance
     longest = _LONGEST_ADJUSTMENT if violations[-1] < NEARLY_FEASIBLE else _LONGEST_FAILING_ADJUSTMENT
+    if study.beads:
+        # Each clean pattern has a new mesh, so the figures never come quite to rest.
+        is_steady = _spread(objectives, _WINDOW) < _LOOSE * tolerance
+        longest = _LONGEST_ADJUSTMENT if violations[-1] <= FEASIBLE else _LONGEST_FAILING_ADJUSTMENT
+        return len(objectives) >= longest or (is_steady and violations[-1] <= FEASIBLE)
     if is_adjustment and study.has_densities and len(objectives) >= longest:
         return True
     if study.has_densities and study.limits_stress and violations[-1] < NEARLY_FEASIBLE:

@@ -1,0 +1,1 @@
+"""Writes the CAD files of a beaded sheet."""
