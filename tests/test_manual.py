@@ -94,6 +94,8 @@ def test_toml_fits_into_a_study(code):
         "shape": {"bounds": [-1, 1]},
     }
     snippet = tomllib.loads(code)
+    if snippet.get("stiffeners", {}).get("profile") == "bead":
+        del around["shape"]
     cases = [case for combination in snippet.get("combinations", []) for case in combination["factors"]]
     loads = [{"case": case, "pressure": 1} for case in cases] or PLAIN["loads"]
     Study.model_validate(around | {"loads": loads} | snippet)
