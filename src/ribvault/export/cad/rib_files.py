@@ -13,9 +13,11 @@ from ribvault.cad.mesh.data import Mesh
 from ribvault.export.cad.cutting_list import write_cutting_list
 from ribvault.export.cad.design import CadDesign, StiffenerFiles
 from ribvault.export.cad.pad_files import write_midsurfaces
+from ribvault.export.cad.part.polyhedron import polyhedron
 from ribvault.export.cad.rib_solids import RibExport, RibSolid, bar_solid, write_ribbed_midsurface, write_ribs
 from ribvault.stiffeners.pads.solids.stl_gltf import write_faceted
 from ribvault.stiffeners.ribs.pieces.fabrication import Fabrication
+from ribvault.stiffeners.ribs.pieces.moulding import Moulding
 
 _TRACE = 1e-3  # of a section
 
@@ -35,6 +37,8 @@ class RibFiles(StiffenerFiles):
         return names if self._ribs.mesh.ribs else []
 
     def solids(self) -> list[Any]:
+        if isinstance(self._ribs, Moulding):
+            return [polyhedron(polygons, self.design.model.unit) for polygons in self._ribs.bodies()]
         return [bar_solid(bar, self.design.model.unit) for bar in self._ribs.bars(rooted=True)]
 
     def _rib_solids(self, warnings: Warnings) -> list[RibSolid]:

@@ -24,6 +24,8 @@ def _drawn(context: RibContext, ribs: Layout, design: Array) -> tuple[Array, Ind
         arcs = np.union1d(rib.path.stations(skin.span / 30), rib.stations * rib.path.length)
         located = skin.locator.locate(rib.path.at(arcs))
         roots, upward = located.of(corners), unit_vectors(located.of(normals))
+        if mould := context.profile.process.mould:
+            upward = mould.upwards(upward)
         sideways = unit_vectors(np.cross(upward, np.gradient(roots, axis=0))) * rib.flange_width
         for side in context.profile.sides:
             tips = roots + side * rib.height_at(arcs / rib.path.length)[:, None] * upward

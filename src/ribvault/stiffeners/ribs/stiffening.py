@@ -247,7 +247,8 @@ class Ribs(Stiffening):
         context, skin = self.context, self.problem.fe_model
         wanted = context.meshes.own.wanted
         thickness = float(volume / (skin.start_shell.areas @ wanted) / len(context.profile.sides))
-        layer = Stiffeners.model_validate({"thickness": thickness, "side": context.table.side}) if volume else None
+        side = "top" if context.table.side == "draw" else context.table.side
+        layer = Stiffeners.model_validate({"thickness": thickness, "side": side}) if volume else None
         study = context.study.model_copy(update={"stiffeners": layer, "shape": None})
         fe_model = FEModel(study, skin.model, skin.mesh, skin.geometry)
         state = AnalysedDesign(fe_model, skin.mesh.nodes, {"density": np.where(wanted & (volume > 0), 1.0, 0.0)}, None)

@@ -1,5 +1,6 @@
 """A layout on a mesh: the cut skin and the ribs' strips as one set of nodes and elements."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 
@@ -8,11 +9,13 @@ import numpy as np
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
+from ribvault.stiffeners.ribs.layout.wall_joints import WallJoint
 from ribvault.stiffeners.ribs.meshing.imprint import Imprint
 from ribvault.stiffeners.ribs.meshing.sizes import Freedom, RibSizes
 from ribvault.stiffeners.ribs.meshing.stations import Stations
 from ribvault.stiffeners.ribs.meshing.strip_geometry import StripGeometry
 from ribvault.stiffeners.ribs.meshing.strips import Strips
+from ribvault.stiffeners.ribs.meshing.wall_seams import seams_of
 from ribvault.stiffeners.ribs.profile import Profile
 from ribvault.study.model.geometry import RibWork
 
@@ -21,16 +24,27 @@ class RibMesh:
     """The skin's nodes come first. The strips' elements come first, since quadrilaterals must precede triangles."""
 
     def __init__(
-        self, imprint: Imprint, ribs: Layout, profile: Profile, freedom: Freedom, anchors: Mask, rows: int
+        self,
+        imprint: Imprint,
+        ribs: Layout,
+        profile: Profile,
+        freedom: Freedom,
+        anchors: Mask,
+        rows: int,
+        wall_joints: Sequence[WallJoint] = (),
     ) -> None:
-        """`imprint` has a chain for each rib. `anchors` are the nodes at which a rib may end at full height."""
+        """`imprint` has a chain for each rib, and then for each joint with a wall.
+
+        `anchors` are the nodes at which a rib may end at full height.
+        """
         self.imprint, self.profile, self.skin = imprint, profile, imprint.skin
         self.freedom = freedom
         self.ribs, chains = _distinct(ribs, imprint)
         planes = np.array([rib.plane.normal if rib.plane else np.zeros(3) for rib in self.ribs])
-        self.stations = Stations(self.skin, chains, profile.height[1], freedom.joined, planes)
-        self.sizes = RibSizes(self.stations, self.ribs, profile, freedom, anchors)
-        self.strips = Strips(self.stations, self.sizes, self.ribs, profile, rows)
+        self.stations = Stations(self.skin, chains, profile.height[1], freedom.joined, planes, profile.process.mould)
+        self.seams = seams_of(self.stations, wall_joints, imprint.chains[len(ribs) :])
+        self.sizes = RibSizes(self.stations, self.ribs, profile, freedom, anchors, self.seams)
+        self.strips = Strips(self.stations, self.sizes, self.ribs, profile, rows, self.seams)
         self.geometry = StripGeometry(self.stations, self.sizes, self.strips, profile)
         count = len(self.strips.elements)
         self.of_strips, self.of_skin = slice(count), slice(count, None)
@@ -59,6 +73,7 @@ class RibMesh:
         is_end = (stations.behind == places) | (stations.ahead == places)
         junctions = [own for own in stations.in_column if np.ptp(stations.rib[own]) > 0]
         tips = [self.strips.webs[:, own, -1].ravel() for own in junctions]
+        tips += [seam.nodes[-1:] for seam in self.seams]
         corners = self.strips.flanges[:, is_end]
         return np.unique(np.concatenate([stations.node[is_end], corners[corners >= 0], *tips]))
 

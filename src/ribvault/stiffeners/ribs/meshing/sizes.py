@@ -17,6 +17,7 @@ from ribvault.cad.geometry.graph import group_numbers
 from ribvault.stiffeners.ribs.layout.images import Isometry, image_pairs
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.meshing.stations import Stations
+from ribvault.stiffeners.ribs.meshing.wall_seams import Seam
 from ribvault.stiffeners.ribs.profile import Profile
 
 _SAME_LEVEL = 1.15  # the ratio of two heights below which they become one
@@ -44,9 +45,21 @@ class RibSizes:
     Entries that must be equal form a group. The variables are the logarithms of the groups that have room to vary.
     """
 
-    def __init__(self, stations: Stations, ribs: Layout, profile: Profile, freedom: Freedom, anchors: Mask) -> None:
+    def __init__(
+        self,
+        stations: Stations,
+        ribs: Layout,
+        profile: Profile,
+        freedom: Freedom,
+        anchors: Mask,
+        seams: Sequence[Seam] = (),
+    ) -> None:
         """`anchors` are the skin's nodes at which a rib may end at full height."""
         self._stations, self._ribs, self._profile = stations, ribs, profile
+        # A rib shares a wall's nodes, so its height there cannot vary on this mesh.
+        self._at_walls = np.zeros(len(stations.node))
+        for seam in seams:
+            self._at_walls[seam.station] = max(self._at_walls[seam.station], seam.joint.height)
         self._lengths = np.array([stations.arc[own[-1]] for own in stations.of_rib])
         knots = [self._knots(index, freedom, anchors) for index in range(len(ribs))]
         self._knot_rib = np.repeat(np.arange(len(ribs)), [len(arcs) for arcs, _ in knots])
@@ -66,19 +79,21 @@ class RibSizes:
         """Their arc lengths, and which are ends within the skin."""
         stations, rib, height = self._stations, self._ribs[index], self._profile.height[1]
         own = stations.of_rib[index]
-        arcs = np.unique(stations.arc[np.r_[own[0], own[stations.sharing[own] > 1], own[-1]]])
+        meets = (stations.sharing[own] > 1) | (self._at_walls[own] > 0)
+        arcs = np.unique(stations.arc[np.r_[own[0], own[meets], own[-1]]])
         ends = own[[0, -1]]
+        at_wall = self._at_walls[ends] > 0
         snipes = self._profile.process.snipes
-        loose = (stations.sharing[ends] == 1) & ~anchors[stations.node[ends]] & (snipes or not rib.drawn)
+        loose = (stations.sharing[ends] == 1) & ~anchors[stations.node[ends]] & (snipes or not rib.drawn) & ~at_wall
         if rib.bar or (snipes and rib.fixed_height):
             snipe = np.minimum(_SNIPE_LENGTH * rib.heights.max(), 0.4 * np.diff(arcs)[[0, -1]])
             arcs = np.union1d(arcs, (arcs[[0, -1]] + [1, -1] * snipe)[loose])
         elif freedom.by_family:
             runouts = np.minimum(_RUNOUT_LENGTH * height, 0.4 * np.diff(arcs)[[0, -1]])
-            arcs = np.union1d(arcs, (arcs[[0, -1]] + [1, -1] * runouts)[loose])
+            arcs = np.union1d(arcs, (arcs[[0, -1]] + [1, -1] * runouts)[loose | at_wall])
         else:
             spacing = max(_KNOT_SPACING * height, stations.skin.span / _MOST_KNOTS_ACROSS)
-            least_parts = 2 if loose.all() and len(arcs) == 2 else 1
+            least_parts = 2 if (loose.all() or at_wall.any()) and len(arcs) == 2 else 1
             parts = np.maximum(np.round(np.diff(arcs) / spacing), least_parts).astype(int)
             inner = [np.linspace(*pair, count + 1)[1:-1] for pair, count in zip(pairwise(arcs), parts)]
             arcs = np.union1d(arcs, np.concatenate(inner))
@@ -117,6 +132,8 @@ class RibSizes:
         even = np.flatnonzero(fixed[: len(heights)])
         full = np.array([rib.bar.height if rib.bar else rib.heights.max() for rib in ribs])[self._knot_rib[even]]
         values[even] = np.where(self._runout[even], _RUNOUT_HEIGHT * full, full)
+        at_walls = np.flatnonzero((self._at_walls > 0) & ~fixed[self._station_knot])
+        values[self._station_knot[at_walls]], fixed[self._station_knot[at_walls]] = self._at_walls[at_walls], True
         lower[fixed] = upper[fixed] = values[fixed]
         return np.clip(values, lower, upper), lower, upper
 

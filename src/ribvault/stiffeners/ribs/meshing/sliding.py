@@ -30,6 +30,7 @@ class Sliding:
         imprint, stations, ribs = mesh.imprint, mesh.stations, mesh.ribs
         self._stations, self._ribs, self._process = stations, ribs, mesh.profile.process
         drawn = chain_sides([stations.node[own] for own, rib in zip(stations.of_rib, ribs) if rib.drawn])
+        drawn = np.vstack([drawn, chain_sides([s.nodes for s in mesh.seams if ribs[stations.rib[s.station]].drawn])])
         self._morphing = morphing = Morphing(imprint.skin, np.vstack([imprint.lines, drawn]), imprint.pinned)
         laterals = unit_vectors(np.cross(stations.directors[stations.column], stations.tangents))
         shares = [stations.arc[own] / stations.arc[own[-1]] for own in stations.of_rib]
@@ -38,9 +39,15 @@ class Sliding:
         # The rib that each variable moves.
         self.owners = np.repeat(np.arange(len(ribs)), [self._basis(k, np.zeros(1)).shape[1] for k in range(len(ribs))])
 
-        rows, columns = np.repeat(np.arange(len(laterals)), 3), (3 * stations.node[:, None] + np.arange(3)).ravel()
+        # The nodes that a rib shares with a wall go with its root.
+        leaders = np.concatenate(
+            [np.arange(len(laterals)), *(np.full(len(seam.nodes) - 1, seam.station) for seam in mesh.seams)]
+        )
+        nodes = np.concatenate([stations.node, *(seam.nodes[1:] for seam in mesh.seams)])
+        wanted = wanted[leaders]
+        rows, columns = np.repeat(np.arange(len(nodes)), 3), (3 * nodes[:, None] + np.arange(3)).ravel()
         sideways = sparse.csr_array(
-            (laterals.ravel(), (rows, columns)), shape=(len(laterals), imprint.skin.mesh.nodes.size)
+            (laterals[leaders].ravel(), (rows, columns)), shape=(len(nodes), imprint.skin.mesh.nodes.size)
         )
         sideways = sideways @ morphing.directions
         stiffness = sparse.csc_array(morphing.stiffness + _FOLLOWING * sideways.T @ sideways)

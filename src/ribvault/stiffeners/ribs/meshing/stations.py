@@ -12,6 +12,7 @@ from scipy import sparse
 
 from ribvault.arrays import Array, Indices
 from ribvault.cad.geometry.vectors import unit_vectors
+from ribvault.stiffeners.ribs.layout.mould import Mould
 from ribvault.stiffeners.ribs.layout.skin import Skin
 
 _LONGEST_MITRE = 2.2  # in heights; ribs that meet across a sharper fold are joined at their roots only
@@ -27,10 +28,13 @@ class Stations:
     A closed rib has a station at each of its two ends, in the same column.
     """
 
-    def __init__(self, skin: Skin, chains: list[Indices], height: float, joined: bool, planes: Array) -> None:
+    def __init__(
+        self, skin: Skin, chains: list[Indices], height: float, joined: bool, planes: Array, mould: Mould | None = None
+    ) -> None:
         """`height` is the greatest. Unless `joined`, two ribs that meet share only their root's node.
 
         `planes` has the unit normal of each rib's plane, or zeros for a web that follows the skin's normal.
+        With a `mould`, every rib stands along its draw.
         """
         self.skin, self.node = skin, np.concatenate(chains)
         self.rib = np.repeat(np.arange(len(chains)), [len(chain) for chain in chains])
@@ -49,6 +53,11 @@ class Stations:
             closed = self.node[first] == self.node[last]
             self.behind[first], self.ahead[last] = (last - 1, first + 1) if closed else (first, last)
         self.beside, self._end_normals = self._elements_beside()
+        self._facing = np.ones(len(self.node))  # -1 where a rib on the "top" side stands against the skin's normal
+        if mould:
+            upwards = mould.upwards(self._end_normals)
+            self._facing[self.pieces] = np.sign(np.sum(upwards * self._end_normals, axis=-1))
+            self._end_normals = upwards
         self._planes = planes[self.rib]
         across = self._planes[self.pieces]
         self._end_normals = unit_vectors(self._end_normals - np.sum(self._end_normals * across, -1)[..., None] * across)
@@ -161,7 +170,7 @@ class Stations:
     def wall_offsets(self) -> Array:
         """How far the middle of the skin's wall lies above each station's node."""
         offsets = self.skin.offsets
-        return np.zeros(len(self.node)) if offsets is None else self.skin_means @ offsets
+        return np.zeros(len(self.node)) if offsets is None else self._facing * (self.skin_means @ offsets)
 
 
 def _mitre(normals: Array) -> Array | None:

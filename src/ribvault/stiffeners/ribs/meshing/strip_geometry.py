@@ -107,6 +107,9 @@ class StripGeometry:
 
         directors = stations.directors[column]
         laterals = flange_directions(stations, self._profile, self._strips.sections)[station]
+        roots = _rows(skin_nodes, stations.node[station])
+        if self._profile.process.mould:  # blades, which keep to the draw however the skin turns
+            return roots + _scaled(MX(casadi.DM(directors)), elevation)
         frames = self._frames(skin_nodes)
         start_frames = _evaluate(casadi.Function("frames", [skin_nodes], frames), stations.skin.mesh.nodes)
 
@@ -120,7 +123,6 @@ class StripGeometry:
             projectors = stations.projectors[column]
             in_plane = casadi.horzcat(*(casadi.sum2(upward * projectors[:, row]) for row in range(3)))
             upward = _scaled(_unit(in_plane), np.linalg.norm(directors, axis=1))
-        roots = _rows(skin_nodes, stations.node[station])
         return roots + _scaled(upward, elevation) + _scaled(turned(laterals), width * offset)
 
     def _linear(self, entries: MX, forms: Array, places: Indices) -> MX:
@@ -139,8 +141,9 @@ class StripGeometry:
         parts = [_Part.of(strips.sections[rib], number) for rib, number in kinds.tolist()]
         plate, gauge, width, depth, span, drop = (np.array(column)[kind.ravel()] for column in zip(*parts))
 
-        thickness = self._linear(entries, gauge, ends)
-        material = self._linear(entries, width, ends) * self._linear(entries, depth, ends)
+        draft = np.outer(2 * self._profile.process.taper * strips.rise, HEIGHT)
+        thickness = self._linear(entries, gauge - draft, ends)
+        material = self._linear(entries, width - draft, ends) * self._linear(entries, depth, ends)
         # Where the wall is offset from the nodes, a web's strip is that much deeper or shallower.
         web_depth = np.take(self._profile.sides, strips.side) * stations.wall_offsets[ends].mean(axis=1)
         web_depth += _times(sum(stations.skin_means[column] for column in ends.T) / 4, skin_thickness)
@@ -162,7 +165,18 @@ class StripGeometry:
         owner, end = np.nonzero(members[:, :1] == stations.rib[ends[:, 0]])
         cutbacks = self._cutbacks(entries, ends[end], members[owner, 1])
         cut = _times(_summing(owner, len(members)), cutbacks * self._linear(entries, depths[owner], ends[end, :1]))
+        if self._strips.seams:
+            cut += _times(self._buried_in_walls()[members[:, 0]] @ self._sizes.heights, entries)
         return _rows(_unshared(cut / whole), member.ravel())
+
+    def _buried_in_walls(self) -> sparse.csr_array:
+        """Returns the length of each rib that lies within a wall at each station, of shape (ribs, stations)."""
+        stations, seams = self._stations, self._strips.seams
+        places = np.array([seam.station for seam in seams])
+        ways = (stations.ahead[places] != places).astype(int) + (stations.behind[places] != places)
+        covered = [min(seam.rises[-1] / seam.joint.height, 1.0) for seam in seams]
+        lengths = ways * np.array([seam.buried_length for seam in seams]) * covered / len(self._profile.sides)
+        return sparse.csr_array((lengths, (stations.rib[places], places)), (len(stations.of_rib), len(stations.node)))
 
     @cached_property
     def _butting_ends(self) -> list[tuple[int, int]]:

@@ -3,16 +3,18 @@
 A web runs from the skin's mid-surface, whose nodes it shares, to the middle of its flange or to its tip.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ribvault.arrays import Indices, Mask
+from ribvault.arrays import Array, Indices, Mask
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.meshing.junctions import obstacles
 from ribvault.stiffeners.ribs.meshing.sizes import RibSizes
 from ribvault.stiffeners.ribs.meshing.stations import Stations
+from ribvault.stiffeners.ribs.meshing.wall_seams import Seam
 from ribvault.stiffeners.ribs.profile import Profile
 from ribvault.stiffeners.ribs.sections import WEB_TIP
 
@@ -37,11 +39,14 @@ class Strips:
     piece: Indices  # (elements,) that each stands on
     side: Indices  # (elements,) the index of its side
     strip: Indices  # (elements,) which of its section's strips each is, or WEB
+    rise: Array  # (elements,) of the middle of a web's element, as a share of the web's depth
 
-    def __init__(self, stations: Stations, sizes: RibSizes, ribs: Layout, profile: Profile, rows: int) -> None:
+    def __init__(
+        self, stations: Stations, sizes: RibSizes, ribs: Layout, profile: Profile, rows: int, seams: Sequence[Seam] = ()
+    ) -> None:
         """A web is `rows` elements deep."""
         sections, sides = [rib.section for rib in ribs], profile.sides
-        self._stations, self.sections = stations, sections
+        self._stations, self.sections, self.seams = stations, sections, seams
         self.nodes: list[StripNode] = []
         entries = sizes.entries(sizes.start)
         # (sides, stations, rows + 1): the nodes from the root to the tip.
@@ -66,7 +71,17 @@ class Strips:
 
     def _add_webs(self, webs: Indices, side: int, sizes: RibSizes, heights: np.ndarray) -> None:
         webs[:, 0], rows = self._stations.node, webs.shape[1] - 1
+        seams = {seam.station: seam for seam in self.seams if seam.joint.side == side}
         for column in self._stations.in_column:
+            if all(station in seams for station in column):
+                for station in column:
+                    on_wall = seams[station].shared_rows(heights[station], rows)
+                    for row in range(1, rows + 1):
+                        is_shared = row in on_wall
+                        webs[station, row] = (
+                            on_wall[row] if is_shared else self._add(StripNode(station, side, row / rows))
+                        )
+                continue
             levels = sizes.levels(column) if len(column) > 1 else [column]
             for lower, level in zip([None, *levels], levels):
                 leader = level[0]
@@ -116,4 +131,5 @@ class Strips:
         )
         exists = np.all(elements != _NO_NODE, axis=-1)
         line, self.side, self.piece = np.nonzero(exists)
+        self.rise = (line + 0.5) / (self.webs.shape[2] - 1)
         self.elements, self.strip = elements[exists], np.maximum(line - (self.webs.shape[2] - 1), WEB)

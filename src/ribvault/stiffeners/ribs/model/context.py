@@ -17,6 +17,7 @@ from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.layout.rib import Rib
 from ribvault.stiffeners.ribs.layout.skin import Skin
 from ribvault.stiffeners.ribs.model.drawn import drawn_ribs, too_high
+from ribvault.stiffeners.ribs.model.drawn_in_mould import WHERE_RIBS_CAN_STAND
 from ribvault.stiffeners.ribs.model.meshes import SkinMeshes
 from ribvault.stiffeners.ribs.model.profiles import profile_of
 from ribvault.stiffeners.ribs.model.skin_mesh import SkinMesh
@@ -37,10 +38,17 @@ class RibContext:
         """`source` is the geometry file, and `whole` reads all its faces. `token` tells contexts apart in a worker."""
         assert skin.study.ribs
         self.skin, self.study, self.table, self.settings = skin, skin.study, skin.study.ribs, settings.DEFAULTS
-        self.layout, self.profile = self.table.layout or "free", profile_of(self.study)
+        self.layout, self.profile = self.table.layout or "free", profile_of(self.study, skin.fe_model)
         self._source, self._token = source, token or uuid.uuid4().hex
         self.meshes = SkinMeshes(skin.fe_model, whole, self.profile, self.settings)
-        self.drawn = drawn_ribs(self.study, self.profile, skin.fe_model.geometry, self.meshes.own.skin)
+        own = self.meshes.own
+        if own.moulded and not own.moulded.is_floor.any():
+            raise SettingError(
+                "stiffeners.draw",
+                f"no part of the skin can carry ribs along {list(self.table.draw or ())}. {WHERE_RIBS_CAN_STAND}. "
+                "Give the direction in which the mould opens, and check stiffeners.side.",
+            )
+        self.drawn = drawn_ribs(self.study, self.profile, skin.fe_model.geometry, own.footing(own.skin.mesh.nodes))
         self._check()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -52,9 +60,9 @@ class RibContext:
     def _check(self) -> None:
         own, profile, unit = self.meshes.own, self.profile, self.skin.fe_model.geometry.unit
         if self.layout != "given":
-            if not own.wanted.any():
+            if not (own.skin.allowed if own.moulded else own.wanted).any():
                 raise SettingError("regions", 'they leave no room for ribs. Make a region with "never" smaller.')
-            if own.skin.areas @ own.skin.allowed < own.skin.areas @ own.wanted / 2:
+            if not own.moulded and own.skin.areas @ own.skin.allowed < own.skin.areas @ own.wanted / 2:
                 typical = np.flatnonzero(own.wanted)[np.argsort(own.radii[own.wanted])[own.wanted.sum() // 4]]
                 raise too_high(
                     "stiffeners.height", profile.needed_height, own.radii[typical], own.skin.centres[typical]

@@ -12,6 +12,9 @@ from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.layout.rib import Rib
 from ribvault.stiffeners.ribs.layout.skin import Skin
 from ribvault.stiffeners.ribs.layout.spacing import Samples
+from ribvault.stiffeners.ribs.model.drawn_in_mould import in_mould
+from ribvault.stiffeners.ribs.processes.moulded import Moulded
+from ribvault.stiffeners.ribs.processes.process import Footing
 from ribvault.stiffeners.ribs.processes.welded import STEEPEST_LEAN, Welded
 from ribvault.stiffeners.ribs.profile import Profile
 from ribvault.stiffeners.ribs.stock.store import known_bar
@@ -33,10 +36,10 @@ def concave_radii(skin: Skin, profile: Profile) -> np.ndarray:
     return 1 / np.maximum(np.max([skin.concave_curvature(side) for side in profile.sides], axis=0), 1e-300)
 
 
-def drawn_ribs(study: Study, profile: Profile, geometry: Geometry, skin: Skin) -> Layout:
+def drawn_ribs(study: Study, profile: Profile, geometry: Geometry, footing: Footing) -> Layout:
     """Returns the user's ribs, at the middle of any ranges. A line that branches or turns a corner is several ribs."""
     assert study.ribs
-    ribs = []
+    ribs, skin = [], footing.skin
     for index, line in enumerate(study.ribs.lines or ()):
         key = f"stiffeners.lines.{index}"
         for path in _paths(line, key, geometry, skin):
@@ -52,6 +55,8 @@ def drawn_ribs(study: Study, profile: Profile, geometry: Geometry, skin: Skin) -
     if isinstance(profile.process, Welded):
         ribs = [_in_one_plane(rib, skin, geometry.unit) for rib in ribs]
         _check_angles(ribs, profile.process, skin)
+    if isinstance(profile.process, Moulded):
+        ribs = in_mould(ribs, profile.process, footing, geometry.unit)
     _check_apart(ribs, profile, skin)
     _check_flanges_apart(ribs, profile, skin)
     return Layout(ribs)
@@ -148,6 +153,8 @@ def _projected(points: np.ndarray, key: str, geometry: Geometry, skin: Skin) -> 
 
 
 def _check_radius(path: Polyline, height: float, skin: Skin, profile: Profile, key: str) -> None:
+    if profile.process.mould:  # all of a web stands one way, so it cannot fold
+        return
     places = path.at(path.stations(skin.element_size))
     radii = concave_radii(skin, profile)[skin.locator.locate(places).elements]
     if height > HIGHEST_IN_RADII * radii.min():

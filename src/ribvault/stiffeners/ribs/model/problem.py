@@ -17,6 +17,7 @@ from ribvault.stiffeners.ribs.model.blocks import PathVariables, ScaleVariables,
 from ribvault.stiffeners.ribs.model.geometry import RibbedGeometry
 from ribvault.stiffeners.ribs.model.skin_mesh import Cutout
 from ribvault.stiffeners.ribs.pieces.fabrication import Fabrication
+from ribvault.stiffeners.ribs.pieces.moulding import Moulding
 from ribvault.stiffeners.ribs.pieces.welded.workshop import Workshop
 from ribvault.study.config.schema import Study
 from ribvault.study.design.base import Design, VariableBlock
@@ -174,7 +175,7 @@ class RibbedProblem:
         analysed = self.ribs, nodes, core[self.ribs.of_skin], self._sizes.entries(x[self.of_sizes])
         if self.ribs.profile.process.name == "welded":
             return Workshop(*analysed, self.layout_of(x), self.problem.shaped_cad(x))
-        return Fabrication(*analysed)
+        return Moulding(*analysed) if self.ribs.profile.process.mould else Fabrication(*analysed)
 
     def figures(self, x: Array, structure: Structure) -> dict[str, Any]:
         """Returns what the summary tells of the ribs. `structure` is that of the design x."""

@@ -1,5 +1,6 @@
 """One mesh of the skin, ready to be cut along any layout."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,11 +8,14 @@ import numpy as np
 
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.cad.messages import place_of
+from ribvault.stiffeners.ribs.errors import LayoutError
 from ribvault.stiffeners.ribs.layout.layout import Layout
+from ribvault.stiffeners.ribs.layout.mould import MouldedSkin
 from ribvault.stiffeners.ribs.layout.orientation import reversed_elements, turned_over
 from ribvault.stiffeners.ribs.layout.planes import ShapedSkin
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.layout.skin import Skin
+from ribvault.stiffeners.ribs.layout.wall_joints import WallJoint, joined_to_walls
 from ribvault.stiffeners.ribs.meshing.imprint import Imprint, imprint
 from ribvault.stiffeners.ribs.meshing.rib_mesh import RibMesh
 from ribvault.stiffeners.ribs.meshing.sizes import Freedom
@@ -39,7 +43,10 @@ class SkinMesh:
         _check_offsets(whole, regions.thickness)
         self.held_ends = HeldEnds(study, geometry, regions, whole)
         self.radii = concave_radii(whole, profile)
-        self.skin = replace(whole, allowed=self.wanted & (profile.needed_height <= HIGHEST_IN_RADII * self.radii))
+        mould = profile.process.mould
+        self.moulded = mould and MouldedSkin(mould, whole, regions.thickness, profile.sides, profile.height[1])
+        fits = self.moulded.is_floor if self.moulded else profile.needed_height <= HIGHEST_IN_RADII * self.radii
+        self.skin = replace(whole, allowed=self.wanted & fits)
         self.selections = {key: geometry.select(selector, key) for key, selector in study.selectors()}
 
     def selected(self, *tables: str) -> list[Selection]:
@@ -87,20 +94,26 @@ class SkinMesh:
     def footing(self, nodes: Array) -> Footing:
         """`nodes` are this mesh's, in the design's shape."""
         fixed_points = self.skin.mesh.nodes[self._kept_points]
-        return Footing(self.skin, self.borders, fixed_points, self.profile.gap, ShapedSkin(self.skin, nodes))
+        return Footing(
+            self.skin, self.borders, fixed_points, self.profile.gap, ShapedSkin(self.skin, nodes), self.moulded
+        )
 
     def cut(self, layout: Layout, nodes: Array, slack: float, least_rows: int) -> "Cutout":
         """`slack` is how far the paths may be off this mesh, as they come from another."""
         skin, profile = self.skin, self.profile
         ribs = profile.process.fitted(layout, self.footing(nodes), slack)
         pinned = np.union1d(self.geometry.fixed_nodes, self._kept_points)
-        cut = imprint(skin, ribs, self._kept_lines, pinned, self.geometry.project)
+        if not ribs:
+            raise LayoutError("no rib is left on this mesh")
+        ribs, joints = joined_to_walls(ribs, self.moulded, nodes, slack) if self.moulded else (ribs, [])
+        lines = Layout([*ribs, *(replace(ribs[0], path=joint.path) for joint in joints)])
+        cut = imprint(skin, lines, self._kept_lines, pinned, self.geometry.project)
         anchors = np.zeros(len(cut.skin.mesh.nodes), dtype=bool)
         anchors[cut.skin.structural_sides] = True
         anchors[cut.sides_from(self._held_sides)] = True
         for found in self.selected("supports"):
             anchors[found.nodes] = True
-        return Cutout(self, cut, ribs, anchors, least_rows)
+        return Cutout(self, cut, ribs, anchors, least_rows, joints)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +125,7 @@ class Cutout:
     layout: Layout
     anchors: Mask  # the nodes at which a rib may end at full height
     least_rows: int  # of elements in a web
+    wall_joints: Sequence[WallJoint] = ()
 
     def resized(self, layout: Layout) -> "Cutout":
         ribs = (replace(new, path=old.path, plane=old.plane) for new, old in zip(layout, self.layout))
@@ -120,7 +134,7 @@ class Cutout:
     def rib_mesh(self, freedom: Freedom) -> RibMesh:
         highest = max(float(rib.heights.max()) for rib in self.layout)
         rows = int(np.clip(round(highest / self.skin_mesh.skin.element_size), self.least_rows, _MOST_ROWS))
-        return RibMesh(self.imprint, self.layout, self.skin_mesh.profile, freedom, self.anchors, rows)
+        return RibMesh(self.imprint, self.layout, self.skin_mesh.profile, freedom, self.anchors, rows, self.wall_joints)
 
 
 def _facing_one_way(skin: Skin, is_reversed: Mask, offsets: Array | None) -> Skin:

@@ -38,15 +38,16 @@ class _Spine:
         frames, self._stops = np.hstack([roots, directors, laterals]), np.r_[0, self.kinks, len(roots) - 1]
         self._splines = [CubicSpline(self.arc[a : b + 1], frames[a : b + 1]) for a, b in pairwise(self._stops)]
 
-    def points(self, arcs: Array, share_of_height: float, drop: float, offset: float, from_face: bool = True) -> Array:
+    def points(self, arcs: Array, edge: "_Edge") -> Array:
         """So much of the height above the skin's face, less `drop`, and `offset` to the left."""
         span = np.clip(np.searchsorted(self.arc[self._stops], arcs) - 1, 0, len(self._splines) - 1)
         frames = np.zeros((len(arcs), 9))
         for index in np.unique(span):
             frames[span == index] = self._splines[index](arcs[span == index])
-        rise = share_of_height * np.interp(arcs, self.arc, self._heights) - drop
-        rise += np.interp(arcs, self.arc, self._skin) / 2 * from_face
-        return frames[:, :3] + rise[:, None] * frames[:, 3:6] + offset * frames[:, 6:]
+        heights = np.interp(arcs, self.arc, self._heights)
+        rise = edge.share_of_height * heights - edge.drop + np.interp(arcs, self.arc, self._skin) / 2 * edge.from_face
+        offset = edge.offset + edge.draft * heights
+        return frames[:, :3] + rise[:, None] * frames[:, 3:6] + offset[:, None] * frames[:, 6:]
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class _Edge:
     drop: float
     offset: float
     from_face: bool = True
+    draft: float = 0.0  # further to the left, for each unit of the rib's height
 
 
 @dataclass(frozen=True)
@@ -173,7 +175,11 @@ class Fabrication:
                 corners += [(plate.top, plate.left), (plate.top, plate.right)]
                 edges = [
                     _Edge(
-                        level[0], -float(level[1:] @ gauges), side * float(face[1:] @ gauges), any(level) or not rooted
+                        level[0],
+                        -float(level[1:] @ gauges),
+                        side * float(face[1:] @ gauges),
+                        any(level) or not rooted,
+                        draft=-side * np.sign(face[1]) * level[0] * self.mesh.profile.process.taper,
                     )
                     for level, face in corners
                 ]
@@ -221,14 +227,13 @@ def _path_text(roots: Array, tolerance: float) -> str:
 def _curves(spine: _Spine, edges: list[_Edge], starts: Array | list, ends: Array | list, tolerance: float) -> Array:
     """(edges, points, 3), with a cubic between each two stations that matter."""
 
-    def along(edge: _Edge, arcs: Array) -> Array:
-        return spine.points(arcs, edge.share_of_height, edge.drop, edge.offset, edge.from_face)
-
     margin = 0.1 * np.diff(spine.arc).min()
     inner = spine.arc[(spine.arc > max(starts) + margin) & (spine.arc < min(ends) - margin)]
     arcs = np.r_[np.mean(starts), inner, np.mean(ends)]
-    slopes = np.diff([along(edge, arcs) for edge in edges], axis=1) / np.diff(arcs)[:, None]
+    slopes = np.diff([spine.points(arcs, edge) for edge in edges], axis=1) / np.diff(arcs)[:, None]
     inner = inner[np.linalg.norm(np.diff(slopes, axis=1), axis=-1).max(axis=0) * np.ptp(arcs) > tolerance]
     thirds = np.arange(3 * len(inner) + 4) / 3
     breaks = [np.r_[start, inner, end] for start, end in zip(starts, ends)]
-    return np.array([along(edge, np.interp(thirds, np.arange(len(own)), own)) for edge, own in zip(edges, breaks)])
+    return np.array(
+        [spine.points(np.interp(thirds, np.arange(len(own)), own), edge) for edge, own in zip(edges, breaks)]
+    )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ribvault.arrays import Array
 from ribvault.stiffeners.ribs.layout.layout import Layout
+from ribvault.stiffeners.ribs.layout.mould import Mould, MouldedSkin
 from ribvault.stiffeners.ribs.layout.planes import ShapedSkin
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.layout.rib import Rib
@@ -21,11 +22,18 @@ class Footing:
     fixed_points: Array  # (points, 3) of supports, loads and probes
     gap: float  # the least distance between the roots of ribs that do not meet
     shaped: ShapedSkin
+    moulded: MouldedSkin | None = None
 
 
 class Process(ABC):
     name: str
     snipes = False  # every end within the skin is cut on a slope, also a drawn rib's
+    mould: Mould | None = None  # along whose draw the ribs stand, with draft, and joined to walls
+
+    @property
+    def taper(self) -> float:
+        """Returns how far each face of a web draws in, for each unit of its height."""
+        return self.mould.taper if self.mould else 0.0
 
     @abstractmethod
     def buildable(self, ribs: Sequence[Rib], footing: Footing, spacing: float, shortest: float) -> Layout:

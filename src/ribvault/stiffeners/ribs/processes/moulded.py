@@ -1,0 +1,95 @@
+"""Moulded and cast ribs stand along the draw, so that the part leaves its mould. They are straight in plan.
+
+Each web therefore lies in one plane, and the rules by which welded ribs meet hold for these too.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ribvault.arrays import Array
+from ribvault.stiffeners.ribs.layout.layout import Layout
+from ribvault.stiffeners.ribs.layout.mould import Mould
+from ribvault.stiffeners.ribs.layout.planes import Plane, ShapedSkin
+from ribvault.stiffeners.ribs.layout.polyline import Polyline
+from ribvault.stiffeners.ribs.layout.rib import Rib
+from ribvault.stiffeners.ribs.layout.spacing import kept_apart
+from ribvault.stiffeners.ribs.processes.process import Footing, Process
+from ribvault.stiffeners.ribs.processes.welded import Welded
+
+_LEAST_ANGLE = np.radians(30)  # between ribs that meet. A sharper wedge of the mould's steel would break
+_STEP, _OFF_PLANE, _SHORTEST = 0.125, 0.05, 0.75  # of an element
+
+
+@dataclass(frozen=True, eq=False)
+class SkinInMould(ShapedSkin):
+    """Every plane that it offers contains the draw."""
+
+    mould: Mould
+
+    def best_plane(self, path: Polyline, through: Array | None = None) -> Plane:
+        points = self.images(path.at(np.linspace(0.0, path.length, 24)))[0]
+        held = points if through is None else self.images(through)[0]
+        spread = np.linalg.norm(np.ptp(held, axis=0)) > self.skin.element_size
+        normal = np.cross(self.mould.draw, self.mould.course_of(held if spread else points))
+        return Plane(normal, float(held.mean(axis=0) @ normal))
+
+    def lean(self, path: Polyline, plane: Plane) -> float:
+        """A ring cannot be straightened."""
+        return np.pi / 2 if path.closed else super().lean(path, plane)
+
+
+class Moulded(Process):
+    name = "moulded"
+    mould: Mould
+
+    def __init__(self, mould: Mould) -> None:
+        self.mould, self._in_planes = mould, Welded(_LEAST_ANGLE)
+
+    def buildable(self, ribs: Sequence[Rib], footing: Footing, spacing: float, shortest: float) -> Layout:
+        footing = self._in_mould(footing)
+        ribs = [part for rib in ribs for part in self.on_floors(rib, footing)]
+        ribs = self._in_planes.buildable(_clear_of_walls(ribs, footing, shortest), footing, spacing, shortest)
+        return Layout(part for rib in ribs for part in self.on_floors(rib, footing))
+
+    def fitted(self, layout: Layout, footing: Footing, slack: float) -> Layout:
+        footing = self._in_mould(footing)
+        ribs = self._in_planes.fitted(layout, footing, slack)
+        return Layout(part for rib in ribs for part in self.on_floors(rib, footing))
+
+    def slide_basis(self, rib: Rib, shares: Array, span: float) -> Array:
+        return self._in_planes.slide_basis(rib, shares, span)
+
+    def _in_mould(self, footing: Footing) -> Footing:
+        assert footing.moulded
+        shaped = SkinInMould(footing.skin, footing.shaped.nodes, self.mould)
+        return replace(footing, shaped=shaped, borders=[*footing.borders, *footing.moulded.floor_edges])
+
+    def on_floors(self, rib: Rib, footing: Footing) -> Iterator[Rib]:
+        """Yields the parts of a rib that can be moulded: none on a wall, under an overhang or over a hole."""
+        assert footing.moulded
+        skin, path = footing.skin, rib.path
+        if rib.plane and abs(rib.plane.normal @ self.mould.draw) > 1e-6:  # it comes from another study
+            rib = replace(rib, plane=None)
+        arcs = path.stations(_STEP * skin.element_size)
+        if len(arcs) < 4:
+            return
+        points = path.at(arcs)
+        located = skin.locator.locate(points)
+        kept = (footing.moulded.is_floor if rib.drawn else skin.allowed)[located.elements]
+        if rib.plane:
+            kept &= np.abs(rib.plane.distances(footing.shaped.images(points)[0])) < _OFF_PLANE * skin.element_size
+        kept[[0, -1]] = kept[[1, -2]]  # an end on a crease belongs to either face
+        for part in path.parts_where(arcs, kept):
+            if part.length > _SHORTEST * skin.element_size:
+                yield rib if part is path else rib.on(part)
+
+
+def _clear_of_walls(ribs: list[Rib], footing: Footing, shortest: float) -> list[Rib]:
+    """Cuts away what runs along a wall within the least gap."""
+    assert footing.moulded
+    if not (ribs and shortest and footing.moulded.wall_feet):
+        return ribs
+    walls = [replace(ribs[0], path=foot, line=0) for foot in footing.moulded.wall_feet]
+    return [part for rib in ribs for part in kept_apart([*walls, rib], footing.gap, shortest)[len(walls) :]]
