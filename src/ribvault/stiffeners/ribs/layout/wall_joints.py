@@ -22,10 +22,25 @@ _LOWEST_WALL = 0.4  # of a rib's height. A rib that ends on a lower wall stands 
 
 
 @dataclass(frozen=True, eq=False)
+class Fillet:
+    """The stretch before a wall over which a rib's root may rise, while its tip goes straight on."""
+
+    start: Array  # on the floor
+    foot: Array
+    floor_normal: Array  # scaled so that it gives heights along the rib's upward direction
+
+    def lifts(self, points: Array, height: float) -> Array:
+        """Returns how far these points of a root lie above the floor's own plane."""
+        is_on_it = np.linalg.norm(points - self.foot, axis=1) < np.linalg.norm(self.start - self.foot)
+        return np.clip((points - self.start) @ self.floor_normal, 0.0, height / 2) * is_on_it
+
+
+@dataclass(frozen=True, eq=False)
 class WallJoint:
     path: Polyline  # from the rib's root, over what is left of any fillet, and up the wall
     side: int
-    height: float  # of the ribs there
+    fillet: Fillet
+    height: float  # of the ribs there, above the floor
     floor_thickness: float
     wall_thickness: float
     wall_normal: Array
@@ -81,18 +96,22 @@ def _joint(rib: Rib, line: Polyline, side: int, moulded: MouldedSkin) -> WallJoi
     """A rib meets a wall as high as it is anywhere between its ends, or as high as a lower wall."""
     skin, size = moulded.skin, moulded.skin.element_size
     (arc,), _ = rib.path.closest(line.points[:1])
-    inside = rib.path.at([np.clip(arc, size / 4, rib.path.length - size / 4)])
-    floor = float(moulded.thickness[skin.locator.locate(inside).elements[0]])
     height = float((rib.heights[1:-1] if len(rib.heights) > 2 else rib.heights).max())
-    rises = np.abs((line.points - line.points[0]) @ moulded.mould.draw)
     is_end = min(arc, rib.path.length - arc) < _SAME_JOINT * size
+    back = min(height, rib.path.length / 2) if is_end else size / 4
+    start = rib.path.at([arc + back if arc < rib.path.length / 2 else arc - back])
+    element = skin.locator.locate(start).elements[0]
+    floor, normal = float(moulded.thickness[element]), moulded.normals[element]
+    upward = side * moulded.mould.upwards(normal)
+    fillet = Fillet(start[0], line.points[0], is_end * normal / (normal @ upward or np.inf))
+    rises = np.abs((line.points - line.points[0]) @ upward) + fillet.lifts(line.points[:1], height)
     if is_end and _LOWEST_WALL * height < rises[-1] - floor / 2 < height:
         height = float(rises[-1]) - floor / 2
     path = line.between(0.0, float(np.interp(height + floor / 2, rises, line.arc)))
     if path.length < _SHORTEST_JOINT * size:
         return None
     wall = skin.locator.locate(path.at([0.8 * path.length])).elements[0]
-    return WallJoint(path, side, height, floor, float(moulded.thickness[wall]), moulded.normals[wall])
+    return WallJoint(path, side, fillet, height, floor, float(moulded.thickness[wall]), moulded.normals[wall])
 
 
 def _lies_on(joint: WallJoint, other: WallJoint, size: float) -> bool:

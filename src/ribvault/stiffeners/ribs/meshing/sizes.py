@@ -17,7 +17,7 @@ from ribvault.cad.geometry.graph import group_numbers
 from ribvault.stiffeners.ribs.layout.images import Isometry, image_pairs
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.meshing.stations import Stations
-from ribvault.stiffeners.ribs.meshing.wall_seams import Seam
+from ribvault.stiffeners.ribs.meshing.wall_seams import Seam, shares_above_fillets
 from ribvault.stiffeners.ribs.profile import Profile
 
 _SAME_LEVEL = 1.15  # the ratio of two heights below which they become one
@@ -68,6 +68,9 @@ class RibSizes:
         self.thickness, self.flange_width, self.flange_thickness = count + np.arange(3 * len(ribs)).reshape(3, -1)
         self.gauges = np.c_[self.thickness, self.flange_width, self.flange_thickness]
         self.heights = self._interpolation(count + 3 * len(ribs))
+        self.above_fillets = shares_above_fillets(stations, seams)
+        if seams:
+            self.heights = sparse.csr_array(sparse.diags_array(self.above_fillets) @ self.heights)
 
         values, lower, upper = self._entries()
         links = [*self._family_links(freedom, lower < upper), *self._image_links(freedom.isometries, lower < upper)]

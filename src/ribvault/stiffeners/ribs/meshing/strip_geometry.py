@@ -174,7 +174,8 @@ class StripGeometry:
         stations, seams = self._stations, self._strips.seams
         places = np.array([seam.station for seam in seams])
         ways = (stations.ahead[places] != places).astype(int) + (stations.behind[places] != places)
-        covered = [min(seam.rises[-1] / seam.joint.height, 1.0) for seam in seams]
+        heights = (self._sizes.heights @ self._sizes.entries(self._sizes.start))[places]
+        covered = np.minimum([seam.rises[-1] for seam in seams] / heights, 1.0)
         lengths = ways * np.array([seam.buried_length for seam in seams]) * covered / len(self._profile.sides)
         return sparse.csr_array((lengths, (stations.rib[places], places)), (len(stations.of_rib), len(stations.node)))
 

@@ -20,6 +20,7 @@ class Seam:
     joint: WallJoint
     nodes: Indices  # of the skin, from the root upwards
     rises: Array  # of those nodes above the root
+    run: float  # of the last node beyond the root, along the rib
     approach: float
 
     def shared_rows(self, height: float, rows: int) -> dict[int, int]:
@@ -35,6 +36,15 @@ class Seam:
         return self.joint.wall_thickness / 2 / self.approach
 
 
+def shares_above_fillets(stations: Stations, seams: Sequence[Seam]) -> Array:
+    """Returns the share of a rib's height that is left at each station, where a fillet lifts its root."""
+    shares = np.ones(len(stations.node))
+    for seam in seams:
+        own, joint = stations.of_rib[stations.rib[seam.station]], seam.joint
+        shares[own] = np.minimum(shares[own], 1 - joint.fillet.lifts(stations.points[own], joint.height) / joint.height)
+    return shares
+
+
 def seams_of(stations: Stations, joints: Sequence[WallJoint], chains: Sequence[Indices]) -> list[Seam]:
     """`chains` has the nodes of each joint. Of several with one foot, a rib takes the nearest to its own plane."""
     nodes = stations.skin.mesh.nodes
@@ -45,6 +55,13 @@ def seams_of(stations: Stations, joints: Sequence[WallJoint], chains: Sequence[I
             offsets, across = nodes[chain] - nodes[chain[0]], np.cross(upward, tangent)
             course = np.cross(across, upward) / np.linalg.norm(across)
             approach = abs(course @ joint.wall_normal) / max(np.linalg.norm(np.cross(upward, joint.wall_normal)), 0.5)
-            seam = Seam(station, joint, chain, offsets @ upward, max(float(approach), _LEAST_APPROACH))
+            seam = Seam(
+                station,
+                joint,
+                chain,
+                offsets @ upward,
+                abs(float(offsets[-1] @ course)),
+                max(float(approach), _LEAST_APPROACH),
+            )
             found.setdefault((station, joint.side), []).append((abs(offsets[-1] @ across), seam))
     return [min(own, key=lambda entry: entry[0])[1] for own in found.values()]

@@ -35,7 +35,7 @@ def check_tip(key: str, thickness: float, height: float, taper: float) -> None:
 def in_mould(ribs: Sequence[Rib], process: Moulded, footing: Footing, unit: str) -> list[Rib]:
     """Returns the parts of the drawn ribs that lie on floors, each in a plane that contains the draw."""
     shaped, fitted = SkinInMould(footing.skin, footing.shaped.nodes, process.mould), []
-    for rib in (part for rib in ribs for part in process.on_floors(rib, footing)):
+    for rib in (part for whole in ribs for part in process.on_floors(whole, footing)):
         plane, key = shaped.best_plane(rib.path), f"stiffeners.lines.{rib.line}"
         if (deviation := shaped.deviation(rib.path, plane)) > max(_OFF_PLANE * rib.path.length, rib.thickness / 4):
             raise SettingError(

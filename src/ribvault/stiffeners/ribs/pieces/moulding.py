@@ -51,8 +51,8 @@ class Moulding(Fabrication):
         """A piece also stops at the face of a wall that it ends on."""
         stations = self.mesh.stations
         is_end = station in (stations.behind[station], stations.ahead[station])
-        buried = [seam.buried_length for seam in self.mesh.seams if seam.station == station and is_end]
-        return np.maximum(super()._cutbacks(station, way, plate), max(buried, default=0.0))
+        buried = [seam.buried_length - seam.run for seam in self.mesh.seams if seam.station == station and is_end]
+        return np.maximum(super()._cutbacks(station, way, plate), max([0.0, *buried]))
 
     def bodies(self) -> Iterator[list[Array]]:
         """Yields each rib as the plane polygons that enclose it."""
@@ -70,7 +70,8 @@ class Moulding(Fabrication):
     def _polygons(self, rib: _Elevation) -> list[Array]:
         """The flanks are one plane each, or several where the floor curves and the root must keep its thickness."""
         taper = self._mould.taper
-        floor = _simplified(np.c_[rib.roots[:, 0], rib.faces], _THICKNESS_TOLERANCE * rib.thickness / max(taper, 1e-9))
+        levels = rib.tips - self._heights[rib.own] / self.mesh.sizes.above_fillets[rib.own]
+        floor = _simplified(np.c_[rib.roots[:, 0], levels], _THICKNESS_TOLERANCE * rib.thickness / max(taper, 1e-9))
         lower, upper = self._outline(rib)
         bends = floor[1:-1, 0]
         bends = bends[(bends > upper[0, 0] + rib.thickness) & (bends < upper[-1, 0] - rib.thickness)]

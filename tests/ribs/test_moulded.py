@@ -1,0 +1,171 @@
+"""Moulded ribs: their taper, their direction, their joints with walls, and the solid that they make with a part."""
+
+import gmsh
+import numpy as np
+import pytest
+import shapes
+import thin_parts
+import tomli_w
+from OCP.BRepFilletAPI import BRepFilletAPI_MakeFillet
+from OCP.TopAbs import TopAbs_ShapeEnum
+from OCP.TopoDS import TopoDS
+from ribbed import analysed, optimisation_of, planes
+from studies import ribvault, summary_in, write_study
+
+from ribvault.cad.occ.core import parts_of
+from ribvault.export.cad.part.union import volume_of
+from ribvault.stiffeners.ribs.layout.layout import Layout
+from ribvault.stiffeners.ribs.meshing.sizes import Freedom
+from ribvault.stiffeners.ribs.model.problem import RibbedProblem
+from ribvault.stiffeners.ribs.search.starts import pattern_layout
+from ribvault.stiffeners.ribs.seeds.patterns import Pattern
+from ribvault.study.design.schedule import STAGES
+
+E = 200e9
+MOULDED = {"process": "moulded", "draw": [0, 0, 1]}
+FREE = MOULDED | {"height": 0.5, "volume": 0.6}
+
+
+def upright(start, end, height):
+    return shapes.quad((*start, 0), (*end, 0), (*end, height), (*start, height))
+
+
+def cantilever_deflection(draft):
+    """Of a strip 20 long, 0.6 wide and 0.05 thick, with a rib 0.5 high and 0.04 thick at its root, under 1000."""
+    levels = np.linspace(-0.025, 0.525, 11001)
+    widths = np.where(levels < 0.025, 0.6, 0.04 - 2 * np.tan(np.radians(draft)) * (levels - 0.025))
+    area, first, second = (np.trapezoid(widths * levels**power, levels) for power in range(3))
+    return 1000 * 20**3 / (3 * E * (second - first**2 / area))
+
+
+@pytest.mark.parametrize("held", [{"x": 0}, {"face": 2}], ids=["at its end", "by a wall"])
+def test_a_tapered_rib_bends_as_its_section_does(held):
+    faces = [shapes.plate(20, 0.6), *[upright((0, 0), (0, 0.6), 0.9)] * ("face" in held)]
+    tables = {
+        "mesh": {"size": 0.15},
+        "material": {"E": E, "nu": 0.0},
+        "supports": [{"at": held, "fix": "clamped"}],
+        "loads": [{"at": {"x": 20}, "force": [0, 0, -1000]}],
+    }
+    state = analysed(*faces, lines=planes(y=[0.3]), ribs=MOULDED | {"draft": 1.5}, **tables).figures["initial"]
+    assert cantilever_deflection(1.5) > 1.5 * cantilever_deflection(0)
+    assert 2 * state["strain_energy"] / 1000 == pytest.approx(cantilever_deflection(1.5), rel=0.03)
+    length = 20 - 0.025 * ("face" in held)
+    area = 0.5 * (0.04 - 0.5 * np.tan(np.radians(1.5)))
+    assert state["stiffeners"]["volume"] == pytest.approx(length * area, rel=1e-4)
+
+
+@pytest.mark.parametrize(("draw", "side", "way"), [(1, None, 1), (-1, None, -1), (1, "bottom", -1), (-1, "top", 1)])
+def test_ribs_stand_along_the_draw_on_a_slope(draw, side, way):
+    slope = shapes.quad((0, 0, 0), (6, 0, 0), (6, 6, 3), (0, 6, 3))
+    ribs = MOULDED | {"draw": [0, 0, 2 * draw]} | ({"side": side} if side else {})
+    outcome = analysed(slope, lines=planes(x=[2], y=[3]), ribs=ribs)
+    offsets = outcome.delivered.nodes - outcome.delivered.nodes[outcome.pieces.mesh.roots]
+    assert np.abs(offsets[:, :2]).max() < 1e-12
+    assert (way * offsets[:, 2]).max() == pytest.approx(0.525)
+
+
+def context_of(*faces, stiffeners=FREE, **tables):
+    return optimisation_of(*faces, stiffeners=stiffeners, **tables).stiffening.context
+
+
+def test_roots_follow_the_wall_by_default():
+    assert context_of(shapes.plate(), shell={"thickness": 0.1}).profile.thickness == pytest.approx((0.04, 0.06))
+
+
+def test_no_rib_lies_on_a_wall_or_under_an_overhang():
+    shelf = shapes.quad((0, 0, 2), (4, 0, 2), (4, 10, 2), (0, 10, 2))
+    context = context_of(shapes.plate(), upright((0, 0), (0, 10), 2), shelf)
+    layout = pattern_layout(context, Pattern("square", (3, 3)), context.start_design(), Layout())
+    points = np.vstack([path.points for path in layout.paths])
+    on_floor, on_shelf = np.isclose(points[:, 2], 0), np.isclose(points[:, 2], 2)
+    assert on_floor.any() and np.all(on_floor | on_shelf)
+    assert points[on_floor, 0].min() > 4 - 1e-9
+
+
+def test_gradients_agree_with_finite_differences_for_ribs_that_end_on_walls():
+    faces = shapes.plate(6, 6), upright((0, 0), (0, 6), 1.5), upright((6, 0), (6, 6), 1.5)
+    tables = {"sizing": {"bounds": [0.04, 0.1]}, "limits": {"mass": 1e5}, "material": {"E": E, "nu": 0.3, "density": 1}}
+    context = context_of(*faces, stiffeners=FREE | {"thickness": [0.03, 0.06]}, **tables)
+    skin, design, random = context.skin, context.start_design(), np.random.default_rng(0)
+    layout = pattern_layout(context, Pattern("square", (2, 3)), design, Layout())
+    cutout = context.meshes.own.cut(layout, skin.fe_model.mesh.nodes, slack=0.1, least_rows=2)
+    ribbed = RibbedProblem(skin.study, skin, design, cutout, Freedom(), sliding_reach=0.2)
+    problem, (lower, upper) = ribbed.problem, ribbed.problem.variables.bounds
+    x = lower + random.uniform(0.3, 0.7, len(lower)) * (upper - lower)
+    nodes = problem.variables.design(x).nodes
+    assert ribbed.ribs.seams
+    for seam in ribbed.ribs.seams:  # each has slid as a whole
+        assert np.ptp(nodes[seam.nodes, 1]) < 1e-3
+    at, step = problem.analyse(x, STAGES[1]).soft, 1e-6 * random.standard_normal(len(x))
+    ahead, behind = (problem.analyse(x + sign * step, STAGES[1], gradients=False).soft for sign in (1, -1))
+    assert at.gradients @ step == pytest.approx((ahead.values - behind.values) / 2, rel=1e-3, abs=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"draw": [1, 0, 0]}, ["stiffeners.draw", "no part of the skin"]),
+        ({"draw": [0, 0, 0]}, ["need draw"]),
+        ({"draft": 3}, ["stiffeners.draft", "no tip", "below 1.5 degrees"]),
+        ({"profile": "tee"}, ["undercut"]),
+        ({"process": "milled", "profile": "blade", "thickness": 0.03, "draft": 1}, ["moulded"]),
+        ({"lines": [{"at": {"z": 1}}]}, ["stiffeners.lines.0", "undercut"]),
+        ({"lines": [{"at": {"y": 5}, "thickness": 0.01}]}, ["stiffeners.lines.0", "no tip"]),
+        ({"lines": [{"path": [[2, 2, 0], [5, 2, 0], [8, 6, 0]]}]}, ["stiffeners.lines.0", "straight"]),
+    ],
+)
+def test_ribs_that_cannot_leave_a_mould_are_refused(tmp_path, change, words):
+    walls = [upright((0, 0), (0, 10), 2)] * ("lines" in change)
+    finished = ribvault("analyse", write_study(tmp_path, shapes.plate(), *walls, stiffeners=FREE | change), "--direct")
+    assert finished.status == 2
+    assert all(word in " ".join(finished.err.split()) for word in words), finished.err
+
+
+def rounded_box(low, high, radius):
+    box = thin_parts.box(low, high)
+    rounding = BRepFilletAPI_MakeFillet(box)
+    for edge in parts_of(box, TopAbs_ShapeEnum.TopAbs_EDGE):
+        rounding.Add(radius, TopoDS.Edge(edge))
+    return rounding.Shape()
+
+
+def housing():
+    """It is 60 by 40 and 16 deep, with walls of 2, fillets all round, and a hollow boss."""
+    outside, inside = rounded_box((0, 0, 0), (60, 40, 40), 6), rounded_box((2, 2, 2), (58, 38, 38), 4)
+    tray = thin_parts.without(thin_parts.without(outside, inside), thin_parts.box((-1, -1, 16), (61, 41, 41)))
+    bossed = thin_parts.united(tray, thin_parts.rod((40, 20, 1), 6, 13))
+    return thin_parts.Part(thin_parts.without(bossed, thin_parts.rod((40, 20, 2), 4, 20)), {})
+
+
+def test_ribs_over_fillets_make_one_solid_with_a_housing_that_can_be_filled_with_tetrahedra(tmp_path):
+    source = housing()
+    source.write(tmp_path / "housing.step")
+    study = {
+        "geometry": {"file": "housing.step", "unit": "mm", "midsurface": True},
+        "mesh": {"size": 3},
+        "material": {"E": 2300, "nu": 0.35},
+        "supports": [{"at": {"z": 16}, "fix": "clamped"}],
+        "loads": [{"at": {"z": 1}, "area_force": [0, 0, -0.01]}],
+        "stiffeners": MOULDED | {"height": 9, "layout": "given", "lines": planes(x=[18], y=[20])},
+    }
+    (tmp_path / "study.toml").write_text(tomli_w.dumps(study))
+    finished = ribvault("analyse", tmp_path / "study.toml", "--direct", "--out", tmp_path / "run")
+    assert finished.status == 0, finished.err
+    ribs = summary_in(tmp_path / "run")["initial"]["stiffeners"]
+    assert ribs["count"] == 3  # the boss parts one, and its bore stays clear
+
+    gmsh.initialize(["", "-v", "0"], interruptible=False)
+    try:
+        ((_, part),) = gmsh.model.occ.importShapes(str(tmp_path / "run" / "part.step"))
+        gmsh.model.occ.synchronize()
+        assert gmsh.model.occ.getMass(3, part) - volume_of(source.shape) == pytest.approx(ribs["volume"], rel=0.03)
+        assert min(gmsh.model.occ.getMass(*face) for face in gmsh.model.getEntities(2)) > 0.5
+        at_walls = [[2.1, 20, 10.5], [57.9, 20, 10.5], [33.9, 20, 10.5], [46.1, 20, 10.5], [18, 2.1, 10.5]]
+        assert all(gmsh.model.isInside(3, part, point) for point in at_walls)
+        assert not any(gmsh.model.isInside(3, part, point) for point in ([40, 20, 5], [2.1, 20, 11.2]))
+        gmsh.option.setNumber("Mesh.MeshSizeMax", 3)
+        gmsh.model.mesh.generate(3)
+        assert len(gmsh.model.mesh.getElementsByType(4)[0]) > 1000
+    finally:
+        gmsh.finalize()
