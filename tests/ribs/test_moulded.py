@@ -1,5 +1,7 @@
 """Moulded ribs: their taper, their direction, their joints with walls, and the solid that they make with a part."""
 
+from dataclasses import replace
+
 import gmsh
 import numpy as np
 import pytest
@@ -15,6 +17,7 @@ from studies import ribvault, summary_in, write_study
 from ribvault.cad.occ.core import parts_of
 from ribvault.export.cad.part.union import volume_of
 from ribvault.stiffeners.ribs.layout.layout import Layout
+from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.meshing.sizes import Freedom
 from ribvault.stiffeners.ribs.model.problem import RibbedProblem
 from ribvault.stiffeners.ribs.search.starts import pattern_layout
@@ -81,6 +84,16 @@ def test_no_rib_lies_on_a_wall_or_under_an_overhang():
     on_floor, on_shelf = np.isclose(points[:, 2], 0), np.isclose(points[:, 2], 2)
     assert on_floor.any() and np.all(on_floor | on_shelf)
     assert points[on_floor, 0].min() > 4 - 1e-9
+
+
+def test_oblique_ribs_between_walls_are_all_kept_also_once_they_have_slid():
+    context = context_of(shapes.plate(), upright((0, 0), (0, 10), 2), upright((0, 0), (10, 0), 2))
+    design = context.start_design()
+    layout = pattern_layout(context, Pattern("diagonal", (2, 1)), design, Layout())
+    assert layout.length == pytest.approx(4 * np.hypot(5, 10))
+    slid = [replace(rib, path=Polyline(rib.path.points * [0.98, 0.98, 1])) for rib in layout]
+    again = context.profile.process.buildable(slid, context.footing(design), 0.0, 0.0)
+    assert again.length == pytest.approx(layout.length, rel=0.03)
 
 
 def test_gradients_agree_with_finite_differences_for_ribs_that_end_on_walls():

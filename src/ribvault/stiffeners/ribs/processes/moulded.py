@@ -36,8 +36,8 @@ class SkinInMould(ShapedSkin):
         return Plane(normal, float(held.mean(axis=0) @ normal))
 
     def lean(self, path: Polyline, plane: Plane) -> float:
-        """A ring cannot be straightened."""
-        return np.pi / 2 if path.closed else super().lean(path, plane)
+        """On a floor, any plane along the draw is upright enough. Only a ring fits none."""
+        return np.pi / 2 if path.closed else 0.0
 
 
 class Moulded(Process):
@@ -49,7 +49,7 @@ class Moulded(Process):
 
     def buildable(self, ribs: Sequence[Rib], footing: Footing, spacing: float, shortest: float) -> Layout:
         footing = self._in_mould(footing)
-        ribs = [part for rib in ribs for part in self.on_floors(rib, footing)]
+        ribs = [part for rib in ribs for part in self.on_floors(self._without_stale_plane(rib, footing), footing)]
         ribs = self._in_planes.buildable(_clear_of_walls(ribs, footing, shortest), footing, spacing, shortest)
         return Layout(part for rib in ribs for part in self.on_floors(rib, footing))
 
@@ -66,12 +66,17 @@ class Moulded(Process):
         shaped = SkinInMould(footing.skin, footing.shaped.nodes, self.mould)
         return replace(footing, shaped=shaped, borders=[*footing.borders, *footing.moulded.floor_edges])
 
+    def _without_stale_plane(self, rib: Rib, footing: Footing) -> Rib:
+        """A rib needs a new plane if it has slid, or if it comes from a study with another draw."""
+        if not rib.plane:
+            return rib
+        has_slid = footing.shaped.deviation(rib.path, rib.plane) > _OFF_PLANE * footing.skin.element_size
+        return replace(rib, plane=None) if has_slid or abs(rib.plane.normal @ self.mould.draw) > 1e-6 else rib
+
     def on_floors(self, rib: Rib, footing: Footing) -> Iterator[Rib]:
         """Yields the parts of a rib that can be moulded: none on a wall, under an overhang or over a hole."""
         assert footing.moulded
         skin, path = footing.skin, rib.path
-        if rib.plane and abs(rib.plane.normal @ self.mould.draw) > 1e-6:  # it comes from another study
-            rib = replace(rib, plane=None)
         arcs = path.stations(_STEP * skin.element_size)
         if len(arcs) < 4:
             return
