@@ -9,10 +9,10 @@ from ribvault.study.config.values import Count, Name, Positive, Selector, Table,
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")  # the last three are told to be saved as CSV
 _PAD_KEYS = ("volume_fraction", "radius", "spacing", "min_width")
-_BEAD_KEYS = ("width", "wall_angle", "draw")
+_BEAD_KEYS = ("width", "wall_angle")
 _WALL_ANGLE = 60.0
 _WELDED_KEYS = ("stock", "max_sections", "min_angle")
-_RIB_KEYS = ("process", *_WELDED_KEYS, "height", "flange", "volume", "layout", "lines", "choices")
+_RIB_KEYS = ("process", *_WELDED_KEYS, "draft", "height", "flange", "volume", "layout", "lines", "choices")
 
 
 def _least_first(pair: tuple[float, float]) -> tuple[float, float]:
@@ -57,11 +57,14 @@ class Stiffeners(Table):
     profile: Literal["blade", "tee", "angle", "pad", "bead"] | None = Field(
         None, description="The ribs' cross-section, or beads. Without it, the stiffeners are pads."
     )
-    process: Literal["milled", "welded"] | None = Field(
-        None, description='Ribs: "milled" by default, on any path. A welded web lies in one plane.'
+    process: Literal["milled", "welded", "moulded"] | None = Field(
+        None,
+        description='Ribs: "milled" by default, on any path; "welded", each in one plane; or "moulded", along draw.',
     )
-    side: Literal["both", "top", "bottom"] = Field(
-        "both", description='The top is where the face\'s normal points. For ribs and beads the default is "top".'
+    side: Literal["both", "top", "bottom", "draw"] = Field(
+        "both",
+        description='The top is where the face\'s normal points. For ribs and beads the default is "top"; '
+        'for moulded ribs it is "draw", the side that faces that way.',
     )
     thickness: Size | None = Field(
         None, description="Of a rib's web: [least, most], or one number to fix it. Of a pad: the layer on each side."
@@ -91,12 +94,18 @@ class Stiffeners(Table):
     min_angle: float | None = Field(
         None, strict=True, ge=10, le=90, description="Welded ribs: in degrees, between two that meet; 30 by default."
     )
+    draft: float | None = Field(
+        None, strict=True, ge=0, lt=45, description="Moulded ribs: in degrees, on each side; 1 by default."
+    )
 
     width: Positive | None = Field(None, description="Beads: the least, at the foot.")
     wall_angle: float | None = Field(
         None, strict=True, ge=5, le=90, description="Beads: the steepest, in degrees from the sheet; 60 by default."
     )
-    draw: Vector | None = Field(None, description="Beads: the press's direction; by default the skin's normal.")
+    draw: Vector | None = Field(
+        None,
+        description="Moulded ribs: the way they stand. Beads: the press's direction; by default the skin's normal.",
+    )
 
     volume_fraction: float | None = Field(
         None,
@@ -151,6 +160,8 @@ class Stiffeners(Table):
     def _ribs_are_on_top(cls, data: Any) -> Any:
         if isinstance(data, dict) and data.get("stock"):
             return {"side": "top", "process": "welded"} | data
+        if isinstance(data, dict) and data.get("process") == "moulded":
+            data = {"side": "draw", "profile": "blade"} | data
         if not isinstance(data, dict) or data.get("profile") in (None, "pad"):
             return data
         gauges = data.get("choices")
@@ -159,6 +170,12 @@ class Stiffeners(Table):
 
     @model_validator(mode="after")
     def _has_the_keys_of_its_kind(self) -> Self:
+        if self.process != "moulded" and self.side == "draw":
+            raise ValueError('side = "draw" is for moulded ribs. Give "top", "bottom" or "both"')
+        if self.given("draw") and not (self.are_beads or self.process == "moulded"):
+            raise ValueError(
+                'draw is for beads and moulded ribs. Set profile = "bead" or process = "moulded", or remove it'
+            )
         if not self.are_beads and (keys := self.given(*_BEAD_KEYS)):
             raise ValueError(f'{keys[0]} is for beads. Set profile = "bead", or remove it')
         fault_of_kind = self._bead_fault if self.are_beads else self._rib_fault if self.are_ribs else self._pad_fault
@@ -201,7 +218,20 @@ class Stiffeners(Table):
             return 'layout = "given" needs ribs. Add a [[stiffeners.lines]] table'
         if self.process != "welded" and (keys := self.given(*_WELDED_KEYS)):
             return f'{keys[0]} is for welded ribs. Set process = "welded", or remove it'
+        if self.process == "moulded":
+            return self._mould_fault()
+        if self.draft is not None:
+            return 'draft is for moulded ribs. Set process = "moulded", or remove it'
         return self._stock_fault() if self.stock else self._plate_fault()
+
+    def _mould_fault(self) -> str | None:
+        if self.profile != "blade" or self.flange:
+            return 'a flange would be an undercut, so moulded ribs are blades. Give profile = "blade", and no flange'
+        if self.draw is None or not any(self.draw):
+            return "moulded ribs need draw, the way that the part leaves the mould. Give one such as draw = [0, 0, 1]"
+        if self.choices or any(line.section for line in self.lines or ()):
+            return "moulded ribs come from no stock, so they have no choices or section. Give a thickness instead"
+        return "height is missing. Give the ribs' greatest height above the skin" if self.height is None else None
 
     def _stock_fault(self) -> str | None:
         if keys := self.given("flange", "choices"):

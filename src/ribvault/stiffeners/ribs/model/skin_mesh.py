@@ -44,7 +44,7 @@ class SkinMesh:
         self.held_ends = HeldEnds(study, geometry, regions, whole)
         self.radii = concave_radii(whole, profile)
         mould = profile.process.mould
-        self.moulded = mould and MouldedSkin(mould, whole, regions.thickness, profile.sides, profile.height[1])
+        self.moulded = MouldedSkin(mould, whole, regions.thickness, profile.sides, profile.height[1]) if mould else None
         fits = self.moulded.is_floor if self.moulded else profile.needed_height <= HIGHEST_IN_RADII * self.radii
         self.skin = replace(whole, allowed=self.wanted & fits)
         self.selections = {key: geometry.select(selector, key) for key, selector in study.selectors()}
