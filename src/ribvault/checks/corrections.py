@@ -8,7 +8,7 @@ and the run goes on until the checks have nothing more to correct. A stress is c
 are overstressed, so that one hot spot does not make the whole shell heavier.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -33,6 +33,8 @@ _WARM = 0.7  # the same where a correction costs nothing unless it is needed
 _LEAST_SEEN = 0.05  # of the peak; a stress that the run's mesh hardly has is no guide to the true one
 _LEAST_USAGE = 0.92  # below which a correction for the mesh, found on an earlier design, costs too much to keep
 _COLLAPSE_AIM, _LEAST_COLLAPSE_USAGE = 0.995, 0.98  # a collapse factor is resolved to 0.2%
+_YIELDING_AIM, _LEAST_YIELDING_USAGE = 0.985, 0.96  # yielding is dearer to follow, and ribs change in steps
+_ROUGH_AIM, _LEAST_ROUGH_USAGE = 0.95, 0.8  # on the run's mesh, which is a few per cent too strong
 _SPOT_RINGS = 2  # of elements around a hot spot, within which it may move as the design changes
 
 
@@ -72,8 +74,14 @@ def to_collapse(delivery: Delivery) -> Iterator[Finding]:
 
 def collapse_finding(result: NonlinearResult) -> Finding:
     """Where a path has not converged, the design may be far stronger than is known, but nothing is relaxed."""
-    least = _LEAST_COLLAPSE_USAGE if result.converged else 0.0
-    return Finding("collapse", result.usage, most=1.0, least=least, aim=_COLLAPSE_AIM)
+    aim, least = (_YIELDING_AIM, _LEAST_YIELDING_USAGE) if result.yields else (_COLLAPSE_AIM, _LEAST_COLLAPSE_USAGE)
+    return Finding("collapse", result.usage, most=1.0, least=least if result.converged else 0.0, aim=aim)
+
+
+def roughly_to_collapse(delivery: Delivery) -> Iterator[Finding]:
+    """Paths that yield take ten times as long on the finer mesh. It can wait while the run's own is far off."""
+    if delivery.state.fe_model.study.limits.collapse and (result := delivery.state.nonlinear) and result.yields:
+        yield replace(collapse_finding(result), least=_LEAST_ROUGH_USAGE if result.converged else 0.0, aim=_ROUGH_AIM)
 
 
 CHECKS: tuple[Check, ...] = (on_finer_mesh, to_collapse)
@@ -97,9 +105,18 @@ def revised_corrections(
     Unless `locally`, a stress is corrected everywhere alike, which costs mass but leaves its hot spot nowhere to go.
     A limit with room to spare is relaxed by the share `relaxing` of that.
     """
+    if rough := _revised((roughly_to_collapse,), delivery, corrections, locally, relaxing):
+        return {**corrections, **_revised((on_finer_mesh,), delivery, corrections, locally, relaxing), **rough}
+    revised = _revised(CHECKS, delivery, corrections, locally, relaxing)
+    return {**corrections, **revised} if revised else None
+
+
+def _revised(
+    checks: Sequence[Check], delivery: Delivery, corrections: Corrections, locally: bool, relaxing: float
+) -> dict[str, Array]:
     state, revised = delivery.state, {}
     limits = {limit.name: limit for limit in state.limits}
-    for finding in (finding for check in CHECKS for finding in check(delivery)):
+    for finding in (finding for check in checks for finding in check(delivery)):
         limit = limits[finding.limit]
         earlier = corrections.get(limit.name, np.ones(()))
         has_slack = finding.usage < finding.least and limit.corrected(corrections).usage(state.solution) > _ACTIVE
@@ -110,7 +127,7 @@ def revised_corrections(
             if correction is not None and not np.array_equal(correction, earlier):
                 share = relaxing if has_slack else 1.0
                 revised[limit.name] = np.asarray(correction**share * earlier ** (1 - share))
-    return {**corrections, **revised} if revised else None
+    return revised
 
 
 def _correction(delivery: Delivery, limit: Constraint, finding: Finding, earlier: Array, locally: bool) -> Array | None:

@@ -161,6 +161,11 @@ class NonlinearResult:
         return self.cases[self.governing_case].worst.converged
 
     @property
+    def yields(self) -> bool:
+        """Tells whether any wall could yield."""
+        return self.cases[self.governing_case].plastic_strains is not None
+
+    @property
     def usage(self) -> float:
         """Returns the limit's usage. It is finite even for a collapse under no load, so that it can be stored."""
         return self.limit / max(self.reached, _LEAST_SHARE * self.limit) if self.limit else 0.0
