@@ -206,7 +206,7 @@ class Stiffeners(Table):
         if keys := self.given(*_RIB_KEYS):
             return f'{keys[0]} is for ribs. Add profile = "blade", "tee" or "angle", or remove it'
         if self.thickness is None:
-            return "thickness is missing. Give that of the pads' layer, or a profile for ribs"
+            return 'thickness is missing. Give the thickness of the pads or, for ribs, add profile = "blade"'
         if isinstance(self.thickness, tuple):
             return 'thickness is one number for pads. For ribs, add profile = "blade", "tee" or "angle"'
         return None
