@@ -89,7 +89,9 @@ class StockSizing:
             bars, gauges, len(design[self._of_gauges]), len(profile.sides), context.table.max_sections
         )
         self._wall = context.skin.fe_model.wall
-        self._has_buckling = any(limit.kind in ("buckling", "collapse") for limit in context.skin.limits)
+        # A collapse load may lie far below its linear estimate, so that estimate is never too far off to matter.
+        kinds = {limit.kind for limit in context.skin.limits}
+        self._may_skip_modes = "buckling" in kinds and "collapse" not in kinds
         wanted = [(rib.section, np.r_[rib.heights.max(), rib.sizes[1:]]) for rib in firsts]
         self.start = self.options.nearest(wanted, design[self._of_gauges], self._skin_thickness(design))
         self.points: list[Point] = []
@@ -215,7 +217,7 @@ class StockSizing:
 
         They do if the similar design is near buckling, or if this one would beat its `rival` without them.
         """
-        watches = not self._has_buckling or _WORTH_WATCHING < (buckling_usage or 0.0) < np.inf
+        watches = not self._may_skip_modes or _WORTH_WATCHING < (buckling_usage or 0.0) < np.inf
 
         def needs_modes() -> bool:
             is_near = buckling_usage is None or buckling_usage > _WORTH_CHECKING
