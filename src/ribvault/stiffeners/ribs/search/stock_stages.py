@@ -59,7 +59,7 @@ def _regular_finalists(context: RibContext, waiting: list[Candidate]) -> Steps[l
 
 
 def _corrected(context: RibContext, waiting: list[Candidate], checked: Candidate) -> Steps[list[Candidate]]:
-    """Returns the candidates, with those of the checked one's weave replaced by the best few, sized as it tells."""
+    """Returns the candidates, with only the best few of the checked one's weave, ranked as its check suggests."""
     assert checked.pattern
     weave = checked.pattern.weave
     own = [each for each in ranked(waiting) if each.pattern and each.pattern.weave == weave and each.layout]
@@ -67,7 +67,10 @@ def _corrected(context: RibContext, waiting: list[Candidate], checked: Candidate
     trials = [
         Trial(each.layout, each, each.scope, calibration=checked.calibration, rival=checked.merit) for each in rivals
     ]
-    return [each for each in waiting if each not in own] + ((yield trials) if trials else [])
+    sized = (yield trials) if trials else []
+    # The correction may not apply to other counts, so it only puts them back in the queue.
+    hopeful = [replace(old, merit=new.merit, hope=min(old.hope, old.merit)) for new, old in zip(sized, rivals)]
+    return [each for each in waiting if each not in own] + hopeful
 
 
 def _least_merit(candidates: Iterable[Candidate]) -> float:
