@@ -1,6 +1,6 @@
 """Finds the best counts of the regular patterns. Gradients cannot, and a count matters most against buckling."""
 
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Generator, Iterable
 from dataclasses import replace
 from typing import TypeVar
 
@@ -40,12 +40,16 @@ def follows_edges(context: RibContext, pattern: Pattern) -> bool:
     return len(edged) > len(plain)
 
 
+def _ways_of(pattern: Pattern) -> list[tuple[int, int]]:
+    """Returns a step in each of the counts that the pattern uses."""
+    return [way for way, is_used in zip([(1, 0), (0, 1)], np.any(pattern.families, axis=0)) if is_used]
+
+
 class Climber:
     """Hill climbing on the counts of regular patterns. No pattern is tried twice."""
 
-    def __init__(self, context: RibContext, like: Candidate | None, calibration: Mapping[str, float]) -> None:
+    def __init__(self, context: RibContext, like: Candidate | None) -> None:
         self._context, self._settings, self._like = context, context.settings, like
-        self._calibration = calibration
         self._climbed_stringers: list[Weave] = []  # whose count a square grid need not seek again
         self._tried: dict[Pattern, Candidate] = {}
 
@@ -120,13 +124,12 @@ class Climber:
     def _neighbours(self, candidate: Candidate) -> list[Pattern]:
         pattern = candidate.pattern
         assert pattern
-        ways = [way for way, is_used in zip([(1, 0), (0, 1)], np.any(pattern.families, axis=0)) if is_used]
-        return [self._stepped(pattern, way, factor) for way in ways for factor in (1.001, 0.999)]
+        return [self._stepped(pattern, way, factor) for way in _ways_of(pattern) for factor in (1.001, 0.999)]
 
     def _best_among(self, patterns: list[Pattern], like: Candidate | None) -> Steps[Candidate]:
         if new := [pattern for pattern in dict.fromkeys(patterns) if pattern not in self._tried]:
             rival = min((each.merit for each in self.tried), default=np.inf)
-            trials = [Trial(each, like, Scope.FAMILIES, calibration=self._calibration, rival=rival) for each in new]
+            trials = [Trial(each, like, Scope.FAMILIES, rival=rival) for each in new]
             self._tried.update(zip(new, (yield trials)))
         return by_promise(self._tried[pattern] for pattern in patterns)[0]
 
@@ -165,11 +168,8 @@ class Climber:
     def _climbed(self, best: Candidate, first_factor: float = 0.0) -> Steps[Candidate]:
         assert best.pattern
         # A square grid's two counts vary apart. Those of an oblique weave vary together, and then its angle does.
-        used = np.any(best.pattern.families, axis=0).tolist()
-        ways = [way for way, is_used in zip([(1, 0), (0, 1)], used) if is_used]
-        factors = dict.fromkeys(
-            ways if best.pattern.is_square else [(1, 1)], first_factor or self._settings.first_factor
-        )
+        ways = _ways_of(best.pattern) if best.pattern.is_square else [(1, 1)]
+        factors = dict.fromkeys(ways, first_factor or self._settings.first_factor)
         for stringers in (each for each in self._climbed_stringers if best.pattern.weave == "square"):
             factors[int(stringers == "across"), int(stringers == "along")] = np.sqrt(
                 np.sqrt(self._settings.first_factor)

@@ -1,6 +1,5 @@
 """Drops the ribs that do not earn their cost. Gradients cannot, as they do not see the work that this saves."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ from ribvault.stiffeners.ribs.model.context import RibContext
 from ribvault.stiffeners.ribs.search.climbing import Steps, by_promise
 from ribvault.stiffeners.ribs.search.descent import ALL_SIZES, Trial, trial_cutout, trial_problem
 from ribvault.stiffeners.ribs.search.state import Candidate, Scope
-from ribvault.stiffeners.ribs.search.stock_groups import groups_of
+from ribvault.stiffeners.ribs.search.stock_groups import groups_of, with_groups
 from ribvault.study.config.goal_tables import Cost
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
 
@@ -57,7 +56,7 @@ def _outlays(context: RibContext, layout: Layout) -> Array:
 
 def _benefits(context: RibContext, like: Candidate, groups: Indices) -> Array:
     """Returns how fast the objective and the limits improve as each group of ribs grows."""
-    layout = Layout(replace(rib, family=int(group)) for rib, group in zip(like.layout, groups))
+    layout = with_groups(like.layout, groups)
     trial = Trial(layout, like, Scope.RIBS)
     ribbed = trial_problem(context, trial, trial_cutout(context, trial, layout, like.design), like.design, ALL_SIZES)
     analysis = ribbed.problem.analyse(ribbed.with_skin(like.design), STAGES[LAST_STAGE])

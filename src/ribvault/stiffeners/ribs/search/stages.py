@@ -32,7 +32,7 @@ def search(context: RibContext, earlier: Candidate | None = None) -> Steps[None]
         return
     seeds = first_patterns(context, earlier)
     like = yield from shaped(context, seeds, earlier)
-    climber = Climber(context, like, {})
+    climber = Climber(context, like)
     regular = yield from climber.best_of(seeds)
     if context.layout != "free":
         return

@@ -1,5 +1,7 @@
 """Which ribs of a layout have one section, and which stock bars fit there."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ribvault.arrays import Indices
@@ -21,6 +23,11 @@ def groups_of(context: RibContext, layout: Layout, by_family: bool) -> Indices:
     return group_numbers(
         len(layout), [(k, image) for k, image, _ in pairs if not (layout[k].drawn or layout[image].drawn)]
     )
+
+
+def with_groups(layout: Layout, groups: Indices) -> Layout:
+    """Returns the layout with each rib's group as its family, which is what `ScaleVariables` goes by."""
+    return Layout(replace(rib, family=int(group)) for rib, group in zip(layout, groups))
 
 
 def bars_that_fit(context: RibContext, layout: Layout, groups: Indices) -> list[list[StockBar]]:

@@ -11,16 +11,18 @@ from typing import Any
 import numpy as np
 
 from ribvault.arrays import Array, Indices, Mask
-from ribvault.optim.subproblems.selection import Selection
+from ribvault.optim.subproblems.selection import Selected, Selection
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.model.context import RibContext
 from ribvault.stiffeners.ribs.model.problem import RibbedProblem
 from ribvault.stiffeners.ribs.search.stock_check import checked_usages
-from ribvault.stiffeners.ribs.search.stock_groups import bars_that_fit
+from ribvault.stiffeners.ribs.search.stock_groups import bars_that_fit, with_groups
 from ribvault.stiffeners.ribs.search.stock_model import Options
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
 from ribvault.study.formulation.constraints import HOLDS
 from ribvault.study.formulation.zones import ZoneLimit
+
+OF_BUCKLING = ("buckling", "collapse")  # the kinds of limit that need buckling modes; their names begin so
 
 _MOST_SKIN_GROUPS = 24  # more thicknesses than these are left to the optimiser that finishes the design
 _FINE_GAUGE = 0.01  # the step between the thicknesses that stand for a continuous range
@@ -54,6 +56,10 @@ def merit_of(objective: float, usage: float) -> float:
     """Returns the objective's logarithm, with a price on a broken limit."""
     penalty = _PRICE_OF_FAILING + _PRICE_OF_EXCESS * np.log(usage) if usage > HOLDS else 0.0
     return float(np.log(objective) + penalty)
+
+
+def _predicted_merit(at: Point, found: Selected) -> float:
+    return merit_of(at.objective * found.objective, 1 + found.violation)
 
 
 def is_all_chosen(context: RibContext) -> bool:
@@ -114,7 +120,7 @@ class StockSizing:
         """A choice that differs from the last in the skin alone keeps its mesh."""
         key = choice[: len(self.options.bars)].tobytes()
         if self._posed is None or self._posed[0] != key:
-            grouped = Layout(replace(rib, family=int(k)) for rib, k in zip(self.layout_of(choice), self._groups))
+            grouped = with_groups(self.layout_of(choice), self._groups)
             self._posed = None  # first, to free its memory
             self._posed = key, self._pose(grouped, self.design_of(choice))
         ribbed = self._posed[1]
@@ -135,7 +141,7 @@ class StockSizing:
         on_stress = [index for index, limit in enumerate(problem.limits) if limit.is_on_stress]
         by_zone = [(index, int(zone)) for index in on_stress for zone in np.unique(zones)]
         problem = replace(problem, zones=[ZoneLimit(k, np.where(zones == zone, 1.0, 0.0)[None]) for k, zone in by_zone])
-        unseen = {limit.name: _UNSEEN for limit in problem.limits if limit.kind in ("buckling", "collapse")}
+        unseen = {limit.name: _UNSEEN for limit in problem.limits if limit.kind in OF_BUCKLING}
         analysis = problem.analyse(x, STAGES[LAST_STAGE], assumed={} if with_modes else unseen)
         self.analyses += 1
 
@@ -184,31 +190,27 @@ class StockSizing:
             usages, effects = [*usages, self.usages(other)[is_cut]], [*effects, other.effects[1:][is_cut]]
         return self.options.selection(np.concatenate(usages), np.vstack(effects), at.trusted)
 
+    def _untried(self, at: Point, to_beat: float, doubt: float = 0.0) -> Indices | None:
+        """Returns the best choice that is yet to be analysed, if its prediction from `at` beats this merit."""
+        found = self.selection(at, doubt).solve([point.choice for point in self.points])
+        return found.options if found and _predicted_merit(at, found) < to_beat - 1e-3 else None
+
     def _next_choice(self) -> Indices | None:
-        """Returns the best choice that is yet to be analysed, if that promises a gain."""
-        latest = self.points[-1]
-        for at in dict.fromkeys([latest, self.best]):
-            found = self.selection(at).solve([point.choice for point in self.points])
-            if found and merit_of(at.objective * found.objective, 1 + found.violation) < self.merit(self.best) - 1e-3:
-                return found.options
+        """Predicts from the latest point, and then from the best."""
+        for at in dict.fromkeys([self.points[-1], self.best]):
+            if (choice := self._untried(at, self.merit(self.best))) is not None:
+                return choice
         return None
 
     def _long_shot(self, rival: float) -> Indices | None:
         """Returns a choice that would take the lead if its prediction were a little too gloomy, as a far one may be."""
-        best = self.best
-        found = self.selection(best, _DOUBT).solve([point.choice for point in self.points])
-        if (
-            found
-            and merit_of(best.objective * found.objective, 1 + found.violation) < min(self.merit(best), rival) - 1e-3
-        ):
-            return found.options
-        return None
+        return self._untried(self.best, min(self.merit(self.best), rival), _DOUBT)
 
     def predicted(self, bound: float = 1.0, whole: bool = True) -> float:
         """Returns the best merit that is predicted for limits so much wider, or for sizes that are continuous."""
         best = self.best
         found = self.selection(best).solve(bound=bound, whole=whole)
-        return merit_of(best.objective * found.objective, 1 + found.violation) if found else np.inf
+        return _predicted_merit(best, found) if found else np.inf
 
     def improve(
         self, most_analyses: int, buckling_usage: float | None, rival: float = np.inf, is_final: bool = True
@@ -248,9 +250,7 @@ class StockSizing:
         return f"{key}, by {usages.max() - 1:.0%}"
 
     def buckling_usage(self, point: Point) -> float:
-        of_modes = [
-            usage for (name, _), usage in zip(point.keys, self.usages(point)) if name.startswith(("buck", "coll"))
-        ]
+        of_modes = [usage for (name, _), usage in zip(point.keys, self.usages(point)) if name.startswith(OF_BUCKLING)]
         return max(of_modes, default=0.0)
 
     def check(self, point: Point) -> dict[str, Any]:

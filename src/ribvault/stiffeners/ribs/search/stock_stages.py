@@ -34,7 +34,7 @@ def stock_search(context: RibContext, earlier: Candidate | None) -> Steps[None]:
         return
     seeds = first_patterns(context, earlier)
     like = yield from shaped(context, seeds, earlier)
-    climber = Climber(context, like, {})
+    climber = Climber(context, like)
     yield from climber.from_simplest(seeds)
     yield from climber.try_neighbours()
     best = ranked(each for each in (yield from _regular_finalists(context, climber.tried)) if each.layout)[:1]
@@ -69,8 +69,12 @@ def _corrected(context: RibContext, waiting: list[Candidate], checked: Candidate
     ]
     sized = (yield trials) if trials else []
     # The correction may not apply to other counts, so it only puts them back in the queue.
-    hopeful = [replace(old, merit=new.merit, hope=min(old.hope, old.merit)) for new, old in zip(sized, rivals)]
+    hopeful = [replace(old, merit=new.merit, hope=_best_case(old)) for new, old in zip(sized, rivals)]
     return [each for each in waiting if each not in own] + hopeful
+
+
+def _best_case(candidate: Candidate) -> float:
+    return min(candidate.hope, candidate.merit)
 
 
 def _least_merit(candidates: Iterable[Candidate]) -> float:
@@ -96,13 +100,13 @@ def _finalists(
         # Where sliding has saved nothing, the ribs stay in their plainer places.
         if key not in distinct or each.hope < distinct[key].hope - settings.least_gain:
             distinct[key] = each
-    waiting = sorted(distinct.values(), key=lambda each: each.merit + min(each.hope, each.merit))
+    waiting = sorted(distinct.values(), key=lambda each: each.merit + _best_case(each))
     for _ in range(rounds or settings.rounds_of_finalists):
         rival = min(rival, _least_merit(checked))
-        waiting = [each for each in waiting if min(each.hope, each.merit) < rival - settings.least_gain / 3]
+        waiting = [each for each in waiting if _best_case(each) < rival - settings.least_gain / 3]
         if not waiting:
             break
-        count = 1 + any(min(each.hope, each.merit) < waiting[0].merit + settings.least_gain for each in waiting[1:2])
+        count = 1 + any(_best_case(each) < waiting[0].merit + settings.least_gain for each in waiting[1:2])
         batch, waiting = waiting[:count], waiting[count:]
         checked += yield [Trial(each.layout, each, each.scope, checks=settings.checks, rival=rival) for each in batch]
     return checked

@@ -11,9 +11,9 @@ from ribvault.stiffeners.ribs.model.finishing import final_cutout, final_problem
 from ribvault.stiffeners.ribs.model.problem import RibbedProblem
 from ribvault.stiffeners.ribs.search.descent import ALL_SIZES, Trial, descended, trial_cutout, trial_problem
 from ribvault.stiffeners.ribs.search.state import Candidate, Scope
-from ribvault.stiffeners.ribs.search.stock_groups import groups_of
+from ribvault.stiffeners.ribs.search.stock_groups import groups_of, with_groups
 from ribvault.stiffeners.ribs.search.stock_model import PROBES
-from ribvault.stiffeners.ribs.search.stock_sizing import Point, StockSizing, by_kind
+from ribvault.stiffeners.ribs.search.stock_sizing import OF_BUCKLING, Point, StockSizing, by_kind
 from ribvault.study.formulation.constraints import HOLDS
 
 
@@ -24,8 +24,7 @@ def stock_trial(context: RibContext, trial: Trial, layout: Layout, design: Array
         return _sized(context, trial, layout, design)
     found = Candidate(layout, design) if trial.scope == Scope.PATHS else _sized(context, trial, layout, design)
     groups = groups_of(context, found.layout, trial.scope == Scope.FAMILIES)
-    grouped = Layout(replace(rib, family=int(group)) for rib, group in zip(found.layout, groups))
-    moved = descended(context, trial, grouped, found.design, ALL_SIZES)
+    moved = descended(context, trial, with_groups(found.layout, groups), found.design, ALL_SIZES)
     sized = _sized(context, trial, moved.layout, moved.design) if moved.layout else moved
     return replace(sized, analyses=found.analyses + moved.analyses + sized.analyses)
 
@@ -33,7 +32,7 @@ def stock_trial(context: RibContext, trial: Trial, layout: Layout, design: Array
 def _buckling_usage(trial: Trial) -> float | None:
     """Returns that of the design that a trial starts from, if it is known."""
     usages = trial.like.usages if trial.like else {}
-    return max((usage for name, usage in usages.items() if name.startswith(("buckling", "collapse"))), default=None)
+    return max((usage for name, usage in usages.items() if name.startswith(OF_BUCKLING)), default=None)
 
 
 def _sized(context: RibContext, trial: Trial, layout: Layout, design: Array) -> Candidate:
@@ -52,7 +51,7 @@ def _sized(context: RibContext, trial: Trial, layout: Layout, design: Array) -> 
     best = sizing.best
     usages = by_kind(best, best.usages)
     if not best.has_modes:
-        usages = {name: usage for name, usage in usages.items() if not name.startswith(("buckling", "collapse"))}
+        usages = {name: usage for name, usage in usages.items() if not name.startswith(OF_BUCKLING)}
         usages["buckling, of a similar design"] = buckling or np.inf
     promise, hope = sizing.predicted(whole=False), sizing.predicted(bound=1 + settings.mesh_noise)
     return replace(_candidate(sizing, best), usages=usages, promise=promise, hope=hope)
