@@ -40,22 +40,23 @@ def crossing_ribs(ribs, tables, sliding_reach):
 
 
 @pytest.mark.parametrize(
-    "ribs",
+    ("ribs", "per"),
     [
-        {"profile": "blade", "side": "both"},
-        {"profile": "tee", **FLANGE},
-        {"profile": "angle", "side": "bottom", **FLANGE},
+        ({"profile": "blade", "side": "both"}, "face"),
+        ({"profile": "tee", **FLANGE}, "bay"),
+        ({"profile": "angle", "side": "bottom", **FLANGE}, "face"),
     ],
-    ids=lambda ribs: ribs["profile"],
+    ids=["blade", "tee, by bay", "angle"],
 )
-def test_gradients_agree_with_finite_differences(ribs):
-    problem, stage, random = crossing_ribs(ribs, TABLES, 0.2).problem, STAGES[1], np.random.default_rng(0)
+def test_gradients_agree_with_finite_differences(ribs, per):
+    tables = TABLES | {"sizing": TABLES["sizing"] | {"per": per}}
+    problem, stage, random = crossing_ribs(ribs, tables, 0.2).problem, STAGES[1], np.random.default_rng(0)
     lower, upper = problem.variables.bounds
     x = lower + random.uniform(0.4, 0.6, problem.variables.count) * (upper - lower)
     at = problem.analyse(x, stage, eigen_options=TIGHT).soft
     assert {each.name for each in problem.constraints} >= {"rib_volume", "folding", "distortion", *TABLES["limits"]}
 
-    for _, part in problem.variables.blocks:
+    for part in [part for block, part in problem.variables.blocks if block.count]:
         step = np.zeros(problem.variables.count)
         step[part] = 1e-5 * random.standard_normal(part.stop - part.start)
         ahead, behind = (problem.analyse(x + sign * step, stage, None, TIGHT, gradients=False).soft for sign in (1, -1))

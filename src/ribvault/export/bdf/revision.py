@@ -101,7 +101,8 @@ class DeckRevision:
     def _resize(self, definition: ShellProperty, elements: Indices) -> None:
         """The property keeps the thickness that its unchanged elements have, or else that which most have."""
         shells, wall, parents = self.deck.shells, self.state.wall, self.cut.parents[elements]
-        thickness, centre = _rounded(wall.thickness[elements]), _rounded(wall.centre[elements])
+        centre = _rounded((wall.centre + wall.fields.get("offset", 0.0))[elements])
+        thickness = _rounded(wall.thickness[elements])
         as_written = np.where(self.is_new[elements], definition.thickness, shells.thickness[parents])
         resized = np.abs(wall.thickness[elements] - as_written) > 1e-9 * as_written
         numbers, own_number = dict[float, int](), definition.card.integer("PID")

@@ -59,7 +59,9 @@ class Shape(Table):
 class Sizing(Table):
     bounds: tuple[Positive, Positive] | None = Field(None, description="The core's least and greatest thickness.")
     choices: list[Positive] | None = Field(None, description="Instead of bounds: the stock gauges.")
-    per: Literal["face", "element"] = Field("face", description="What has a thickness of its own.")
+    per: Literal["face", "element", "bay"] = Field(
+        "face", description="What has a thickness of its own. A bay is a field of skin between ribs."
+    )
     at: Selector = Field("all", description="Where the core is sized.")
     groups: list[Faces | Place] = Field(
         [], description="Each shares one thickness: face numbers or names, or a selector. The rest follows `per`."

@@ -101,6 +101,11 @@ def _of_pads(study: StudyTables) -> Iterator[str]:
 
 def _of_ribs(study: StudyTables) -> Iterator[str]:
     if not study.ribs:
+        if study.sizing and study.sizing.per == "bay":
+            yield (
+                'sizing.per: "bay" sizes the fields of skin between ribs, and this study has no ribs. Add [stiffeners] '
+                'with a profile such as "blade", or size per "face" or "element"'
+            )
         return
     if not (study.ribs.volume or study.counts_material or study.ribs.layout == "given"):
         yield "stiffeners.volume: missing. Give the volume that the ribs may have, or limit or minimise mass or cost"

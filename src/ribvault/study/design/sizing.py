@@ -17,10 +17,12 @@ class Thicknesses(FieldBlock):
 
     first_step = 0.5
 
-    def __init__(self, settings: Sizing, fe_model: FEModel, symmetry: Symmetry) -> None:
+    def __init__(self, settings: Sizing, fe_model: FEModel, symmetry: Symmetry, bays: Indices | None = None) -> None:
+        """`bays` numbers the elements by their bay. Without it, sizing by bay gives each face one thickness."""
         self._core, self._sized = fe_model.wall.core, np.flatnonzero(fe_model.wall.cored)
         self._sized = np.intersect1d(self._sized, fe_model.select(settings.at, "sizing.at").elements)
-        self._variable = np.unique(_owners(settings, fe_model, symmetry, self._sized), return_inverse=True)[1]
+        owners = _owners(settings, fe_model, symmetry, self._sized, bays)
+        self._variable = np.unique(owners, return_inverse=True)[1]
         self._gauges = np.unique(settings.choices or settings.bounds or ())
         self.lower, self.upper = (
             np.full(self._variable.max(initial=-1) + 1, np.log(self._gauges[end])) for end in (0, -1)
@@ -60,10 +62,12 @@ class Thicknesses(FieldBlock):
         return np.exp(x) * np.bincount(self._variable, for_fields["core"][self._sized])
 
 
-def _owners(settings: Sizing, fe_model: FEModel, symmetry: Symmetry, sized: Indices) -> Indices:
+def _owners(settings: Sizing, fe_model: FEModel, symmetry: Symmetry, sized: Indices, bays: Indices | None) -> Indices:
     """Returns a number for each sized element, which it shares with all those of the same thickness."""
     if settings.per == "element":
         owners = symmetry.representatives(fe_model.start_shell.centres)[sized]
+    elif bays is not None:
+        owners = bays[sized]
     else:
         owners = fe_model.mesh.face[sized]
     for index, place in enumerate(settings.group_places):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ribvault.arrays import Indices
 from ribvault.optim.core.evaluation import Memory
 from ribvault.study.design.base import Design, VariableBlock
 from ribvault.study.design.envelope import EnvelopeConstraints
@@ -33,11 +34,11 @@ def skin_problem(fe_model: FEModel, shape_record: Memory | None = None) -> Probl
     return pose(fe_model, variables, symmetry)
 
 
-def wall_blocks(fe_model: FEModel, symmetry: Symmetry) -> list[VariableBlock]:
-    """Returns the blocks of the skin's thicknesses and ply angles."""
+def wall_blocks(fe_model: FEModel, symmetry: Symmetry, bays: Indices | None = None) -> list[VariableBlock]:
+    """Returns the blocks of the skin's thicknesses and ply angles. `bays` numbers the elements by their bay."""
     study, blocks = fe_model.study, list[VariableBlock]()
     if study.sizing:
-        blocks.append(Thicknesses(study.sizing, fe_model, symmetry))
+        blocks.append(Thicknesses(study.sizing, fe_model, symmetry, bays))
         if not blocks[0].count:
             raise SettingError("sizing.at", "this selects no region with a core. Give faces or ranges.")
     return [*blocks, Angles(fe_model)] if any(laminate.variables for laminate in study.laminates) else blocks

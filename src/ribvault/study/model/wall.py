@@ -28,7 +28,8 @@ _STEP = 1e-30  # of a complex-step derivative
 
 # What a design may vary, with a value for each element: "density"; "core", its thickness; "fill", the share of its
 # material that counts in mass and volume, which is less than 1 where parts overlap; "angle0" and so on, a laminate's
-# variables in their order; and "hole_a", "hole_b" and "hole_angle" for pads with micro-voids.
+# variables in their order; "offset", by which the core's middle rises above its usual place; and "hole_a", "hole_b" and
+# "hole_angle" for pads with micro-voids.
 Fields = dict[str, Array]
 
 
@@ -118,9 +119,9 @@ class Wall:
     def offset(self) -> Array | None:
         """Returns the height of the core's middle above the nodes."""
         details = self.details
-        return (
-            None if details.offset is None else details.offset + details.offset_growth * (self.core - details.thickness)
-        )
+        if details.offset is None:
+            return self.fields.get("offset")
+        return details.offset + details.offset_growth * (self.core - details.thickness) + self.fields.get("offset", 0.0)
 
     def _from_nodes(self, heights: Array) -> Array:
         """Turns heights above the core's middle, (elements, levels), into heights above the nodes."""
@@ -170,7 +171,7 @@ class Wall:
         if self.perforated:
             share = share + (~self.cored * (1 - self.eroded_density))[:, None] * _HOLE_STIFFNESS
         section = self._sections["core"] + share * self._sections["pads"]
-        return section if self.offset is None else raised(section, self.offset)
+        return section if self.offset is None else raised(section + self._blank(1), self.offset)
 
     @property
     def volume(self) -> Array:

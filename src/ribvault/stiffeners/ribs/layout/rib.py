@@ -1,6 +1,6 @@
 """One rib as plain data."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,6 +27,8 @@ class Rib:
     fixed_thickness: bool = False
     plane: Plane | None = None  # in which its web must lie
     bar: StockBar | None = None  # which then gives it all its sizes
+    # The logarithms of the thicknesses of the bays beside it, over their face's; see `RibFlanks`.
+    flanks: Array = field(default_factory=lambda: np.zeros((0, 3)))
 
     @classmethod
     def even(cls, path: Polyline, section: Section, sizes: ArrayLike) -> "Rib":
@@ -60,4 +62,7 @@ class Rib:
         """Returns the same rib on a part of its path."""
         stations = np.linspace(0.0, 1.0, len(self.stations))
         shares = self.path.closest(part.at(stations * part.length))[0] / self.path.length
-        return replace(self, path=part, stations=stations, heights=self.height_at(shares))
+        flanks = self.flanks[:0]
+        if shares[-1] > shares[0]:
+            flanks = np.c_[(self.flanks[:, 0] - shares[0]) / (shares[-1] - shares[0]), self.flanks[:, 1:]]
+        return replace(self, path=part, stations=stations, heights=self.height_at(shares), flanks=flanks)

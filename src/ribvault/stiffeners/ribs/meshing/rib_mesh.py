@@ -10,6 +10,8 @@ from ribvault.arrays import Array, Indices, Mask
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.layout.wall_joints import WallJoint
+from ribvault.stiffeners.ribs.meshing.bays import bay_numbers
+from ribvault.stiffeners.ribs.meshing.flat_face import FlatFace
 from ribvault.stiffeners.ribs.meshing.imprint import Imprint
 from ribvault.stiffeners.ribs.meshing.sizes import Freedom, RibSizes
 from ribvault.stiffeners.ribs.meshing.stations import Stations
@@ -45,7 +47,8 @@ class RibMesh:
         self.seams = seams_of(self.stations, wall_joints, imprint.chains[len(ribs) :])
         self.sizes = RibSizes(self.stations, self.ribs, profile, freedom, anchors, self.seams)
         self.strips = Strips(self.stations, self.sizes, self.ribs, profile, rows, self.seams)
-        self.geometry = StripGeometry(self.stations, self.sizes, self.strips, profile)
+        self.flat_face = FlatFace.of(self.stations, profile) if freedom.by_bay else None
+        self.geometry = StripGeometry(self.stations, self.sizes, self.strips, profile, self.flat_face)
         count = len(self.strips.elements)
         self.of_strips, self.of_skin = slice(count), slice(count, None)
         self.elements = np.vstack([self.strips.elements, self.skin.mesh.elements])
@@ -60,6 +63,12 @@ class RibMesh:
     def carriers(self) -> Indices:
         """For each element, an element of the cut skin that it stands on, or is."""
         return np.r_[self.stations.beside[self.strips.piece, 0], np.arange(len(self.skin.areas))]
+
+    @cached_property
+    def bays(self) -> Indices:
+        """Returns the bay of each element of the skin."""
+        thinnest = min(rib.thickness for rib in self.ribs)
+        return bay_numbers(self.stations, thinnest, parts_floors=self.profile.process.mould is not None)
 
     @cached_property
     def rib_of_strip(self) -> Indices:

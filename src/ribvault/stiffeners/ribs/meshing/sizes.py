@@ -37,6 +37,7 @@ class Freedom:
     by_family: bool = False  # the ribs of a family have the same sizes, and every rib an even height
     joined: bool = True  # otherwise ribs that meet share only their roots, and either may become the higher
     isometries: Sequence[Isometry] = ()
+    by_bay: bool = False  # the skin's thickness steps from bay to bay
 
 
 class RibSizes:

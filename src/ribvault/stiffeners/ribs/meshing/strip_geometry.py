@@ -22,6 +22,7 @@ from scipy import sparse
 from ribvault.arrays import Array, Indices
 from ribvault.cad.geometry.vectors import unit_vectors
 from ribvault.stiffeners.ribs.meshing.flanges import flange_directions
+from ribvault.stiffeners.ribs.meshing.flat_face import FlatFace
 from ribvault.stiffeners.ribs.meshing.sizes import RibSizes
 from ribvault.stiffeners.ribs.meshing.stations import Stations
 from ribvault.stiffeners.ribs.meshing.strips import WEB, Strips
@@ -29,6 +30,7 @@ from ribvault.stiffeners.ribs.profile import Profile
 from ribvault.stiffeners.ribs.sections import FLANGE_THICKNESS, HEIGHT, THICKNESS, Section
 
 _TO_WEB_TIP = HEIGHT - FLANGE_THICKNESS / 2
+MOST_BURIED = 0.9  # of a web's depth, that counts as lying within a thick bay
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +43,19 @@ class StripState:
 
 
 class StripGeometry:
-    def __init__(self, stations: Stations, sizes: RibSizes, strips: Strips, profile: Profile) -> None:
+    def __init__(
+        self, stations: Stations, sizes: RibSizes, strips: Strips, profile: Profile, flat_face: FlatFace | None = None
+    ) -> None:
         self._stations, self._sizes, self._strips, self._profile = stations, sizes, strips, profile
         skin = stations.skin
         inputs = [MX.sym("nodes", len(skin.mesh.nodes), 3), MX.sym("skin", len(skin.areas))]
         inputs.append(MX.sym("sizes", sizes.heights.shape[1]))
-        outputs = [self._nodes(*inputs), *self._thickness_and_fill(*inputs[1:])]
+        nodes, thickness, entries = inputs
+        datum, pockets = thickness, MX.zeros(len(skin.areas))
+        if flat_face:
+            datum = _rows(_times(flat_face.averaging, thickness), flat_face.panels)
+            pockets = pockets if flat_face.is_under_ribs else datum - thickness
+        outputs = [self._nodes(nodes, datum, entries), *self._thickness_and_fill(datum, pockets, entries)]
         self._function = casadi.Function("strips", inputs, outputs)
         weights = [MX.sym("weights", *output.shape) for output in outputs]
         weighted = sum(casadi.dot(weight, output) for weight, output in zip(weights, outputs))
@@ -133,7 +142,8 @@ class StripGeometry:
         gauges = sparse.csr_array((forms[:, 1:].ravel(), (rows, columns)), shape=heights.shape)
         return _times(sparse.diags_array(forms[:, 0]) @ heights + gauges, entries)
 
-    def _thickness_and_fill(self, skin_thickness: MX, entries: MX) -> tuple[MX, MX]:
+    def _thickness_and_fill(self, skin_thickness: MX, pockets: MX, entries: MX) -> tuple[MX, MX]:
+        """A web reaches down into the `pockets`, by which the skin's face lies below that of `skin_thickness`."""
         stations, strips = self._stations, self._strips
         ends = stations.pieces[strips.piece]
         ribs = stations.rib[ends[:, 0]]
@@ -143,10 +153,13 @@ class StripGeometry:
 
         draft = np.outer(2 * self._profile.process.taper * strips.rise, HEIGHT)
         thickness = self._linear(entries, gauge - draft, ends)
-        material = self._linear(entries, width - draft, ends) * self._linear(entries, depth, ends)
+        beside = sum(stations.skin_means[column] for column in ends.T) / 2
+        plate_depth = self._linear(entries, depth, ends)
+        plate_depth += casadi.fmax(_times(beside, pockets) * (strips.strip == WEB), -MOST_BURIED * plate_depth)
+        material = self._linear(entries, width - draft, ends) * plate_depth
         # Where the wall is offset from the nodes, a web's strip is that much deeper or shallower.
         web_depth = np.take(self._profile.sides, strips.side) * stations.wall_offsets[ends].mean(axis=1)
-        web_depth += _times(sum(stations.skin_means[column] for column in ends.T) / 4, skin_thickness)
+        web_depth += _times(beside, skin_thickness) / 2
         web_depth += self._linear(entries, np.tile(_TO_WEB_TIP, (len(ends), 1)), ends)
         breadth = casadi.sqrt((span * _rows(self._strip_widths(entries), ribs)) ** 2 + (drop * web_depth) ** 2)
         material *= self._sizes.snipe_corrections[ribs]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ribvault.arrays import Array
+from ribvault.arrays import Array, Mask
 from ribvault.stiffeners.ribs.meshing.rib_mesh import RibMesh
 from ribvault.stiffeners.ribs.meshing.sliding import Sliding
 from ribvault.stiffeners.ribs.meshing.strip_geometry import StripState
@@ -32,6 +32,32 @@ class PathVariables(VariableBlock):
     def pullback(self, x: Array, stage: Stage, design: Design, derivative: Design) -> tuple[Array, Design]:
         gradient, for_nodes = self.sliding.pullback(x, design.nodes - self._unshaped, derivative.nodes)
         return gradient, replace(derivative, nodes=for_nodes)
+
+
+class WallOffsets(VariableBlock):
+    """This block has no variables. It offsets each bay's wall, so that one face of the skin stays flat."""
+
+    first_step = 1.0
+
+    def __init__(self, ribs: RibMesh, core: Array, is_reversed: Mask) -> None:
+        """`core` is as for `SizeVariables`. `is_reversed` marks the skin's elements that face against the ribs' top."""
+        assert ribs.flat_face
+        self._flat_face, self._of_skin, self._core = ribs.flat_face, ribs.of_skin, core
+        self._signs = np.where(is_reversed, -1.0, 1.0)
+        self.lower = self.upper = np.zeros(0)
+
+    def start(self, stage: Stage) -> Array:
+        return np.zeros(0)
+
+    def apply(self, x: Array, stage: Stage, design: Design) -> Design:
+        core, offsets = design.fields.get("core", self._core), np.zeros(len(self._core))
+        offsets[self._of_skin] = self._signs * self._flat_face.offsets(core[self._of_skin])
+        return replace(design, fields=design.fields | {"offset": offsets})
+
+    def pullback(self, x: Array, stage: Stage, design: Design, derivative: Design) -> tuple[Array, Design]:
+        for_core = derivative.fields["core"].copy()
+        for_core[self._of_skin] += self._flat_face.pullback(self._signs * derivative.fields["offset"][self._of_skin])
+        return np.zeros(0), replace(derivative, fields=derivative.fields | {"core": for_core})
 
 
 class SizeVariables(VariableBlock):

@@ -11,9 +11,10 @@ from ribvault.arrays import Array, Indices
 from ribvault.cad.mesh.data import Mesh
 from ribvault.fem.structure import Sensitivity, Structure
 from ribvault.stiffeners.ribs.layout.layout import Layout
+from ribvault.stiffeners.ribs.meshing.bays import RibFlanks, joined_images
 from ribvault.stiffeners.ribs.meshing.sizes import Freedom
 from ribvault.stiffeners.ribs.meshing.sliding import Sliding
-from ribvault.stiffeners.ribs.model.blocks import PathVariables, ScaleVariables, SizeVariables
+from ribvault.stiffeners.ribs.model.blocks import PathVariables, ScaleVariables, SizeVariables, WallOffsets
 from ribvault.stiffeners.ribs.model.geometry import RibbedGeometry
 from ribvault.stiffeners.ribs.model.skin_mesh import Cutout
 from ribvault.stiffeners.ribs.pieces.fabrication import Fabrication
@@ -42,14 +43,22 @@ def with_frozen_shape(study: Study) -> Study:
 
 
 def remeshed_variables(
-    skin: Problem, design: Array, fe_model: FEModel, skin_mesh: Mesh, further: Sequence[VariableBlock] = ()
+    skin: Problem,
+    design: Array,
+    fe_model: FEModel,
+    skin_mesh: Mesh,
+    further: Sequence[VariableBlock] = (),
+    bays: Indices | None = None,
 ) -> Variables:
-    """Returns the skin's variables on another mesh, to start from its `design`. Its shape may be frozen."""
+    """Returns the skin's variables on another mesh, to start from its `design`. Its shape may be frozen.
+
+    With `bays`, which numbers the elements, each bay has its own thickness.
+    """
     of_shape = design[skin.variables.of_shape]
     shape = skin.variables.shape.on(skin_mesh, of_shape) if skin.variables.shape else None
     origin = Design(shape.nodes(of_shape) if shape else skin_mesh.nodes)
     moving = [shape] if shape and fe_model.study.shape else []
-    blocks = [*moving, *wall_blocks(fe_model, skin.symmetry), *further]
+    blocks = [*moving, *wall_blocks(fe_model, skin.symmetry, bays), *further]
     variables = Variables(origin, blocks)
     first = variables.start(_ANY_STAGE)
     first[variables.of_shape] = of_shape[variables.of_shape]
@@ -107,9 +116,10 @@ class RibbedProblem:
     ) -> None:
         """Starts from the skin's `design`. With a reach, each rib may slide sideways by up to that distance.
 
-        Stock bars are varied by `scalings`, if at all; see `ScaleVariables`.
+        Stock bars are varied by `scalings`, if at all; see `ScaleVariables`. Their skin is not sized by bay.
         """
-        ribs = cutout.rib_mesh(freedom)
+        by_bay = bool(study.sizing and study.sizing.per == "bay" and scalings is None)
+        ribs = cutout.rib_mesh(replace(freedom, by_bay=by_bay))
         self.ribs, self._skin, self._design = ribs, skin, design
         nodes, core = ribs.skin.mesh.nodes, np.full(len(ribs.skin.areas), float(skin.fe_model.wall.core.mean()))
         strips = ribs.geometry(nodes, core, ribs.sizes.entries(ribs.sizes.start))
@@ -122,8 +132,15 @@ class RibbedProblem:
             self._sizes = ScaleVariables(ribs, fe_model.wall.core, _SIZE_STEP_NEAR_PEAKS, scalings)
         if sliding_reach:
             self._paths = PathVariables(Sliding(ribs, skin.symmetry.group()[1:]), nodes, sliding_reach)
-        blocks = [self._paths, self._sizes] if self._paths else [self._sizes]
-        problem = pose(fe_model, remeshed_variables(skin, design, fe_model, ribs.skin.mesh, blocks), skin.symmetry)
+        self._offsets, bays = None, None
+        if ribs.flat_face:
+            is_reversed = cutout.skin_mesh.is_reversed[ribs.imprint.parents]
+            self._offsets = WallOffsets(ribs, fe_model.wall.core, is_reversed)
+        if by_bay:
+            bays = joined_images(ribs.skin, ribs.bays, skin.symmetry.generators)[ribs.carriers]
+        blocks = [block for block in (self._offsets, self._paths, self._sizes) if block]
+        variables = remeshed_variables(skin, design, fe_model, ribs.skin.mesh, blocks, bays)
+        problem = pose(fe_model, self._with_carried_bays(variables) if by_bay else variables, skin.symmetry)
         self.of_sizes = problem.variables.part_of(self._sizes)
         self.problem = replace(
             problem,
@@ -132,6 +149,24 @@ class RibbedProblem:
             needs_continuation=False,
             buckling_modes=0 if ribs.freedom.by_family else _BUCKLING_MODES_WATCHED,
         )
+
+    def _with_carried_bays(self, variables: Variables) -> Variables:
+        """The skin's own design has one thickness for each face. The ribs tell how their bays differed from that."""
+        assert variables.sizes
+        first, sizes, ribs = variables.start(_ANY_STAGE), variables.sizes, self.ribs
+        tables, groups = [rib.flanks for rib in ribs.ribs], sizes.variable_of_elements[ribs.of_skin]
+        carried = first[variables.of_sizes] + RibFlanks(ribs.stations).medians(tables, groups, sizes.count)
+        first[variables.of_sizes] = np.clip(carried, sizes.lower, sizes.upper)
+        return Variables(variables.origin, [block for block, _ in variables.blocks], first)
+
+    def _with_flanks(self, layout: Layout, x: Array) -> Layout:
+        """Returns the layout with what `_with_carried_bays` needs to restore the bays of the design x."""
+        variables = self.problem.variables
+        assert variables.sizes
+        steps = (x - self.with_skin(self.skin_design(x)))[variables.of_sizes]
+        of_elements = np.r_[steps, 0.0][variables.sizes.variable_of_elements[self.ribs.of_skin]]
+        tables = RibFlanks(self.ribs.stations).tables(of_elements)
+        return Layout(replace(rib, flanks=table) for rib, table in zip(layout, tables))
 
     def _hard_constraints(self, problem: Problem) -> list[Constraint]:
         table, shape, constraints = problem.study.ribs, problem.variables.shape, list(problem.hard_constraints)
@@ -159,12 +194,17 @@ class RibbedProblem:
 
     def baseline(self) -> Design:
         """Returns the ribs at their first sizes, on the skin as the study gives it."""
-        return self._sizes.apply(self.ribs.sizes.start, _ANY_STAGE, Design(self.ribs.skin.mesh.nodes))
+        design = Design(self.ribs.skin.mesh.nodes)
+        if self._offsets:
+            design = self._offsets.apply(np.zeros(0), _ANY_STAGE, design)
+        return self._sizes.apply(self.ribs.sizes.start, _ANY_STAGE, design)
 
     def layout_of(self, x: Array, shares_of_slide: Array | None = None) -> Layout:
         """Each rib may be given only a share of its slide."""
         variables = self.problem.variables
         layout = self.ribs.sizes.ribs(self._sizes.entries(x[self.of_sizes]))
+        if self.ribs.freedom.by_bay:
+            layout = self._with_flanks(layout, x)
         if not self._paths:
             return layout
         sliding, slides = self._paths.sliding, x[variables.part_of(self._paths)]

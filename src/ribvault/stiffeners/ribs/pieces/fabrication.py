@@ -117,7 +117,11 @@ class Fabrication:
 
     @cached_property
     def _skin(self) -> Array:
-        return self.mesh.stations.skin_means @ self.skin_thickness
+        """Returns, at each station, the thickness of the skin from whose face the heights count."""
+        flat_face = self.mesh.flat_face
+        return self.mesh.stations.skin_means @ (
+            flat_face.means(self.skin_thickness) if flat_face else self.skin_thickness
+        )
 
     def _spines(self) -> Iterator[tuple[int, int, Indices, _Spine]]:
         stations = self.mesh.stations

@@ -64,7 +64,9 @@ def _predicted_merit(at: Point, found: Selected) -> float:
 
 def is_all_chosen(context: RibContext) -> bool:
     """Whether the choice of bars and gauges leaves an optimiser nothing to vary, once the shape is frozen."""
-    variables = context.skin.variables
+    variables, sizing = context.skin.variables, context.study.sizing
+    if sizing and sizing.per == "bay":  # the bars are chosen on an even skin
+        return False
     others = [block for block, _ in variables.blocks if block is not variables.shape]
     return all(block is variables.sizes and block.count <= _MOST_SKIN_GROUPS for block in others)
 

@@ -140,6 +140,8 @@ function* goalFaults(draft, has) {
   if ((objective === "cost" || has("limits.cost")) && !draft.get(["cost", "per_mass"])) yield ["cost.per_mass", "Give the price of material."];
   if (has("sizing") && givenIn(draft.tables.sizing, ["bounds", "choices"]).length !== 1) yield ["sizing.bounds", "Give either bounds or choices."];
   else if (has("sizing") && new Set([draft.tables.sizing.bounds ?? draft.tables.sizing.choices].flat()).size < 2) yield ["sizing", "Give at least two thicknesses."];
+  const hasRibs = !["none", "pads", "bead"].includes(stiffenerKindOf(draft.tables.stiffeners));
+  if (draft.get(["sizing", "per"]) === "bay" && !hasRibs) yield ["sizing.per", "Bays lie between ribs. Add ribs, or size per face or element."];
   if (has("mesh.size") && has("mesh.divisions")) yield ["mesh.size", "The study has mesh.divisions. Keep one of the two."];
   const cases = draft.tablesIn(["loads"]).map((load) => foldedKey(caseOf(load)));
   const combined = draft.tablesIn(["combinations"]).flatMap(({ factors }) => Object.keys(factors ?? {}).map(foldedKey));
