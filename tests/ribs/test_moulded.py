@@ -6,15 +6,11 @@ import gmsh
 import numpy as np
 import pytest
 import shapes
-import thin_parts
 import tomli_w
-from OCP.BRepFilletAPI import BRepFilletAPI_MakeFillet
-from OCP.TopAbs import TopAbs_ShapeEnum
-from OCP.TopoDS import TopoDS
+from mouldings import housing
 from ribbed import analysed, optimisation_of, planes
 from studies import ribvault, summary_in, write_study
 
-from ribvault.cad.occ.core import parts_of
 from ribvault.export.cad.part.union import volume_of
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
@@ -133,22 +129,6 @@ def test_ribs_that_cannot_leave_a_mould_are_refused(tmp_path, change, words):
     finished = ribvault("analyse", write_study(tmp_path, shapes.plate(), *walls, stiffeners=FREE | change), "--direct")
     assert finished.status == 2
     assert all(word in " ".join(finished.err.split()) for word in words), finished.err
-
-
-def rounded_box(low, high, radius):
-    box = thin_parts.box(low, high)
-    rounding = BRepFilletAPI_MakeFillet(box)
-    for edge in parts_of(box, TopAbs_ShapeEnum.TopAbs_EDGE):
-        rounding.Add(radius, TopoDS.Edge(edge))
-    return rounding.Shape()
-
-
-def housing():
-    """It is 60 by 40 and 16 deep, with walls of 2, fillets all round, and a hollow boss."""
-    outside, inside = rounded_box((0, 0, 0), (60, 40, 40), 6), rounded_box((2, 2, 2), (58, 38, 38), 4)
-    tray = thin_parts.without(thin_parts.without(outside, inside), thin_parts.box((-1, -1, 16), (61, 41, 41)))
-    bossed = thin_parts.united(tray, thin_parts.rod((40, 20, 1), 6, 13))
-    return thin_parts.Part(thin_parts.without(bossed, thin_parts.rod((40, 20, 2), 4, 20)), {})
 
 
 def test_ribs_over_fillets_make_one_solid_with_a_housing_that_can_be_filled_with_tetrahedra(tmp_path):

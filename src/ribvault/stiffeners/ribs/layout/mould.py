@@ -1,18 +1,19 @@
 """Finds where on a skin a mould can form ribs: where the skin faces along the draw, and nothing overhangs it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import shapely
 
-from ribvault.arrays import Array, Indices, Mask
+from ribvault.arrays import Array, Mask
 from ribvault.cad.geometry.graph import group_numbers
 from ribvault.cad.geometry.vectors import unit_vectors
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
-from ribvault.stiffeners.ribs.layout.skin import Skin, facet_normals
+from ribvault.stiffeners.ribs.layout.rib import Rib
+from ribvault.stiffeners.ribs.layout.walls import STEEPEST_FLOOR, Walls
 
-STEEPEST_FLOOR = np.radians(50)  # between the skin's normal and the draw. Steeper skin is a wall
 _PROBE_SPREAD = 0.9  # of the way from an element's centre to its corners
 _LEAST_OVERHEAD = 0.02  # of an element
 _SMALLEST_FLOOR = 2.0  # in squares of the ribs' height. A smaller one between walls is a boss's bore
@@ -43,18 +44,26 @@ class Mould:
 
 
 @dataclass(frozen=True, eq=False)
-class MouldedSkin:
+class MouldedSkin(Walls):
     """Sorts the elements of a skin into floors, which can carry ribs, and walls, which ribs can be joined to."""
 
     mould: Mould
-    skin: Skin
-    thickness: Array  # of each element
-    sides: tuple[int, ...]
     height: float  # the ribs' greatest
 
-    @cached_property
-    def normals(self) -> Array:
-        return facet_normals(self.skin.corners)
+    are_moulded = True
+
+    def upward(self, rib: Rib, element: int) -> Array:
+        return self.mould.upwards(self.normals[element])
+
+    def reach(self, slack: float) -> float:
+        return max(self.skin.element_size, 4 * slack)
+
+    def lines_up(self, rib: Rib, nodes: Array) -> Iterator[tuple[int, Polyline]]:
+        assert rib.plane
+        middle = self.skin.locator.locate(rib.path.at([rib.path.length / 2])).elements[0]
+        for side in self.sides:
+            for line in self.rising_cuts(self.is_wall, rib.plane.distances(nodes), side * self.upward(rib, middle)):
+                yield side, line
 
     @cached_property
     def is_wall(self) -> Mask:
@@ -77,10 +86,6 @@ class MouldedSkin:
         pairs = np.vstack([self.skin.side_pairs, self.skin.side_pairs[:, ::-1]])
         sides = pairs[self.is_floor[pairs[:, 0] // 4] & others[pairs[:, 1] // 4], 0]
         return self.skin.lines_of(self.skin.sides[sides]) if len(sides) else []
-
-    def triangles(self, elements: Mask) -> Indices:
-        nodes = self.skin.mesh.elements[elements]
-        return np.vstack([nodes[:, :3], nodes[nodes[:, 3] != nodes[:, 0]][:, [0, 2, 3]]])
 
     def _is_undercut(self) -> Mask:
         """Marks the elements from which a rib would point at another part of the skin."""

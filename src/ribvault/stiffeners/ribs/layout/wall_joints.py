@@ -1,23 +1,21 @@
-"""Carries moulded ribs on to the walls that they meet, and finds the lines on those walls to which they are joined."""
+"""Carries ribs on to the walls that they meet, and finds the lines on those walls to which they are joined."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ribvault.arrays import Array
-from ribvault.stiffeners.ribs.layout.contours import contour
 from ribvault.stiffeners.ribs.layout.layout import Layout
-from ribvault.stiffeners.ribs.layout.mould import MouldedSkin
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.layout.rib import Rib
+from ribvault.stiffeners.ribs.layout.walls import Walls
 
 # These are in elements.
-_OFF_NODES = 1e-6  # keeps a plane that runs through nodes clear of their round-off
 _ON_RIB = 0.1
 _SHORTEST_JOINT = 0.3
 _SAME_JOINT = 0.5
 
+_ALONG_WALL = 0.2  # the sine of the angle between a path and a wall
 _LOWEST_WALL = 0.4  # of a rib's height. A rib that ends on a lower wall stands above it, and is not cut down to it
 
 
@@ -46,13 +44,14 @@ class WallJoint:
     wall_normal: Array
 
 
-def joined_to_walls(layout: Layout, moulded: MouldedSkin, nodes: Array, slack: float) -> tuple[Layout, list[WallJoint]]:
+def joined_to_walls(layout: Layout, walls: Walls, nodes: Array, slack: float) -> tuple[Layout, list[WallJoint]]:
     """Returns the ribs with their ends on the walls within reach, and the joints. `nodes` are in the design's shape."""
-    size, ribs, joints = moulded.skin.element_size, [], []
+    size, reach, ribs, joints = walls.skin.element_size, walls.reach(slack), [], []
     for rib in layout:
-        for side, line in _lines_up_walls(rib, moulded, nodes):
-            path = _reaching(rib.path, line.points[0], max(size, 4 * slack), size)
-            if path and (joint := _joint(rib, line, side, moulded)):
+        for side, line in walls.lines_up(rib, nodes):
+            path = _reaching(rib.path, line.points[0], reach, size)
+            joint = _joint(rib, line, side, walls) if path else None
+            if path and joint and (walls.are_moulded or not _is_taken(joint, layout, size)):
                 rib = replace(rib, path=path)
                 joints.append(joint)
         ribs.append(rib)
@@ -63,19 +62,20 @@ def joined_to_walls(layout: Layout, moulded: MouldedSkin, nodes: Array, slack: f
     return Layout(ribs), distinct
 
 
-def _lines_up_walls(rib: Rib, moulded: MouldedSkin, nodes: Array) -> Iterator[tuple[int, Polyline]]:
-    """Yields each cut of the rib's plane with a wall, from its foot upwards, with the side that it rises on."""
-    assert rib.plane
-    skin, triangles = moulded.skin, moulded.triangles(moulded.is_wall)
-    distances = rib.plane.distances(nodes) - _OFF_NODES * skin.element_size
-    middle = skin.locator.locate(rib.path.at([rib.path.length / 2])).elements[0]
-    upward = moulded.mould.upwards(moulded.normals[middle])
-    for line in contour(skin.mesh.nodes, triangles, distances[triangles]):
-        for side in moulded.sides:
-            for points in (line.points, line.points[::-1]):
-                rises = np.diff(side * points @ upward) > 0
-                if rises[0]:
-                    yield side, Polyline(points[: 1 + int(np.argmin(np.r_[rises, False]))])
+def _is_taken(joint: WallJoint, layout: Layout, size: float) -> bool:
+    """Tells whether a rib stands on the wall there, or along its foot. The rib that arrives then meets that one."""
+    places = joint.path.at(np.array([0.0, 0.5, 1.0]) * joint.path.length)
+    for path in layout.paths:
+        arcs, distances = path.closest(places)
+        is_near = distances < _SAME_JOINT * size
+        if is_near[1:].all() and distances[-1] < joint.path.length / 2:
+            return True
+        if is_near[0]:
+            chords = path.at(arcs[0] + size * np.array([-0.5, 0.5])) - path.at(arcs[:1])
+            lengths = np.linalg.norm(chords, axis=1)
+            if np.any((np.abs(chords @ joint.wall_normal) < _ALONG_WALL * lengths) & (lengths > _ON_RIB * size)):
+                return True
+    return False
 
 
 def _reaching(path: Polyline, foot: Array, reach: float, size: float) -> Polyline | None:
@@ -84,7 +84,7 @@ def _reaching(path: Polyline, foot: Array, reach: float, size: float) -> Polylin
     from_end = min(arc, path.length - arc)
     if distance > (reach if from_end < _ON_RIB * size else _ON_RIB * size):
         return None
-    if from_end > min(_SAME_JOINT * size, path.length / 4):
+    if path.closed or from_end > min(_SAME_JOINT * size, path.length / 4):
         return path
     margin = _ON_RIB * size - distance
     if arc < path.length / 2:
@@ -92,26 +92,29 @@ def _reaching(path: Polyline, foot: Array, reach: float, size: float) -> Polylin
     return Polyline.through(np.vstack([path.points[path.arc < arc - margin], foot]))
 
 
-def _joint(rib: Rib, line: Polyline, side: int, moulded: MouldedSkin) -> WallJoint | None:
-    """A rib meets a wall as high as it is anywhere between its ends, or as high as a lower wall."""
-    skin, size = moulded.skin, moulded.skin.element_size
+def _joint(rib: Rib, line: Polyline, side: int, walls: Walls) -> WallJoint | None:
+    """A rib meets a wall as high as it is anywhere between its ends or, in a mould, as high as a lower wall."""
+    skin, size = walls.skin, walls.skin.element_size
     (arc,), _ = rib.path.closest(line.points[:1])
     height = float((rib.heights[1:-1] if len(rib.heights) > 2 else rib.heights).max())
-    is_end = min(arc, rib.path.length - arc) < _SAME_JOINT * size
-    back = min(height, rib.path.length / 2) if is_end else size / 4
+    climbs = walls.are_moulded and min(arc, rib.path.length - arc) < _SAME_JOINT * size
+    back = min(height, rib.path.length / 2) if climbs else size / 4
     start = rib.path.at([arc + back if arc < rib.path.length / 2 else arc - back])
     element = skin.locator.locate(start).elements[0]
-    floor, normal = float(moulded.thickness[element]), moulded.normals[element]
-    upward = side * moulded.mould.upwards(normal)
-    fillet = Fillet(start[0], line.points[0], is_end * normal / (normal @ upward or np.inf))
+    floor, normal = float(walls.thickness[element]), walls.normals[element]
+    upward = side * walls.upward(rib, element)
+    fillet = Fillet(start[0], line.points[0], climbs * normal / (normal @ upward or np.inf))
     rises = np.abs((line.points - line.points[0]) @ upward) + fillet.lifts(line.points[:1], height)
-    if is_end and _LOWEST_WALL * height < rises[-1] - floor / 2 < height:
+    if climbs and _LOWEST_WALL * height < rises[-1] - floor / 2 < height:
         height = float(rises[-1]) - floor / 2
-    path = line.between(0.0, float(np.interp(height + floor / 2, rises, line.arc)))
+    depth = height + (floor - rib.flange_thickness) / 2
+    if skin.offsets is not None:
+        depth += skin.offsets[element] * np.sign(normal @ upward)
+    path = line.between(0.0, float(np.interp(depth, rises, line.arc)))
     if path.length < _SHORTEST_JOINT * size:
         return None
-    wall = skin.locator.locate(path.at([0.8 * path.length])).elements[0]
-    return WallJoint(path, side, fillet, height, floor, float(moulded.thickness[wall]), moulded.normals[wall])
+    wall = skin.locator.locate(path.at([0.95 * path.length])).elements[0]
+    return WallJoint(path, side, fillet, height, floor, float(walls.thickness[wall]), walls.normals[wall])
 
 
 def _lies_on(joint: WallJoint, other: WallJoint, size: float) -> bool:

@@ -17,7 +17,7 @@ from ribvault.stiffeners.ribs.meshing.sizes import Freedom, RibSizes
 from ribvault.stiffeners.ribs.meshing.stations import Stations
 from ribvault.stiffeners.ribs.meshing.strip_geometry import StripGeometry
 from ribvault.stiffeners.ribs.meshing.strips import Strips
-from ribvault.stiffeners.ribs.meshing.wall_seams import seams_of
+from ribvault.stiffeners.ribs.meshing.wall_seams import Seam, seams_of
 from ribvault.stiffeners.ribs.profile import Profile
 from ribvault.study.model.geometry import RibWork
 
@@ -104,7 +104,14 @@ class RibMesh:
         )
         pieces = sum(max(count + (not rib.path.closed), 1) for count, rib in zip(starts.tolist(), self.ribs))
         roots = np.tile(stations.node[stations.pieces], (sides, 1))
-        return RibWork(roots, sides * float(cut_length), sides * pieces, sides * len(ends))
+        through_walls = [
+            k for k in (seam.station for seam in self.seams) if stations.behind[k] != k != stations.ahead[k]
+        ]
+        parted = sum((k, 1) not in self.strips.obstacles for k in through_walls)
+        return RibWork(roots, sides * float(cut_length), sides * pieces + parted, sides * len(ends))
+
+    def seam_at(self, station: int, side: int) -> Seam | None:
+        return next((seam for seam in self.seams if (seam.station, seam.joint.side) == (station, side)), None)
 
     def root_lengths(self, nodes: Array) -> Array:
         """Of each rib."""

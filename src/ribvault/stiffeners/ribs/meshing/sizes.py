@@ -86,7 +86,7 @@ class RibSizes:
         meets = (stations.sharing[own] > 1) | (self._at_walls[own] > 0)
         arcs = np.unique(stations.arc[np.r_[own[0], own[meets], own[-1]]])
         ends = own[[0, -1]]
-        at_wall = self._at_walls[ends] > 0
+        at_wall, is_held = self._at_walls[ends] > 0, np.isin(arcs, stations.arc[own[self._at_walls[own] > 0]])
         snipes = self._profile.process.snipes
         loose = (stations.sharing[ends] == 1) & ~anchors[stations.node[ends]] & (snipes or not rib.drawn) & ~at_wall
         if rib.bar or (snipes and rib.fixed_height):
@@ -94,11 +94,15 @@ class RibSizes:
             arcs = np.union1d(arcs, (arcs[[0, -1]] + [1, -1] * snipe)[loose])
         elif freedom.by_family:
             runouts = np.minimum(_RUNOUT_LENGTH * height, 0.4 * np.diff(arcs)[[0, -1]])
-            arcs = np.union1d(arcs, (arcs[[0, -1]] + [1, -1] * runouts)[loose | at_wall])
+            # The family's height must be free to vary between two walls, at which it is held.
+            held = 1 + np.flatnonzero(is_held[1:-1])
+            beside = [arcs[k] + np.clip(0.4 * (arcs[[k - 1, k + 1]] - arcs[k]), -height, height) for k in held]
+            arcs = np.unique(np.concatenate([arcs, (arcs[[0, -1]] + [1, -1] * runouts)[loose | at_wall], *beside]))
         else:
             spacing = max(_KNOT_SPACING * height, stations.skin.span / _MOST_KNOTS_ACROSS)
             least_parts = 2 if (loose.all() or at_wall.any()) and len(arcs) == 2 else 1
             parts = np.maximum(np.round(np.diff(arcs) / spacing), least_parts).astype(int)
+            parts = np.maximum(parts, 2 * (is_held[:-1] & is_held[1:]))
             inner = [np.linspace(*pair, count + 1)[1:-1] for pair, count in zip(pairwise(arcs), parts)]
             arcs = np.union1d(arcs, np.concatenate(inner))
         return arcs, np.r_[loose[0], np.zeros(len(arcs) - 2, dtype=bool), loose[1]]

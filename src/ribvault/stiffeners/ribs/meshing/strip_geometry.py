@@ -115,6 +115,9 @@ class StripGeometry:
         width = _rows(self._strip_widths(entries), rib)
 
         directors = stations.directors[column]
+        sides = np.array([node.side for node in self._strips.nodes])
+        leans = self._strips.leans[[self._profile.sides.index(side) for side in sides], station]
+        directors = directors + (sides * leans)[:, None] * stations.tangents[station]
         laterals = flange_directions(stations, self._profile, self._strips.sections)[station]
         roots = _rows(skin_nodes, stations.node[station])
         if self._profile.process.mould:  # blades, which keep to the draw however the skin turns
@@ -179,18 +182,23 @@ class StripGeometry:
         cutbacks = self._cutbacks(entries, ends[end], members[owner, 1])
         cut = _times(_summing(owner, len(members)), cutbacks * self._linear(entries, depths[owner], ends[end, :1]))
         if self._strips.seams:
-            cut += _times(self._buried_in_walls()[members[:, 0]] @ self._sizes.heights, entries)
+            places, meshed, true = self._lengths_at_walls()
+            owner, seam = np.nonzero(members[:, :1] == stations.rib[places])
+            at_walls, summing = self._linear(entries, depths[owner], places[seam, None]), _summing(owner, len(members))
+            cut += _times(summing, (meshed - true)[seam] * at_walls)
+            whole += _times(summing, meshed[seam] * at_walls)
         return _rows(_unshared(cut / whole), member.ravel())
 
-    def _buried_in_walls(self) -> sparse.csr_array:
-        """Returns the length of each rib that lies within a wall at each station, of shape (ribs, stations)."""
-        stations, seams = self._stations, self._strips.seams
-        places = np.array([seam.station for seam in seams])
-        ways = (stations.ahead[places] != places).astype(int) + (stations.behind[places] != places)
-        heights = (self._sizes.heights @ self._sizes.entries(self._sizes.start))[places]
-        covered = np.minimum([seam.rises[-1] for seam in seams] / heights, 1.0)
-        lengths = ways * np.array([seam.buried_length for seam in seams]) * covered / len(self._profile.sides)
-        return sparse.csr_array((lengths, (stations.rib[places], places)), (len(stations.of_rib), len(stations.node)))
+    def _lengths_at_walls(self) -> tuple[Indices, Array, Array]:
+        """Returns the station of each seam, and the lengths that its elements and its true material add to a rib."""
+        stations, seams, rows = self._stations, self._strips.seams, self._strips.webs.shape[2] - 1
+        heights, lengths = self._sizes.heights @ self._sizes.entries(self._sizes.start), np.zeros((len(seams), 2))
+        for own, seam in zip(lengths, seams):
+            for outwards, neighbours in ((1, stations.behind), (-1, stations.ahead)):
+                if neighbours[seam.station] != seam.station:
+                    own += seam.web_lengths(heights[seam.station], rows, outwards)
+        meshed, true = lengths.T / len(self._profile.sides)
+        return np.array([seam.station for seam in seams]), meshed, true
 
     @cached_property
     def _butting_ends(self) -> list[tuple[int, int]]:

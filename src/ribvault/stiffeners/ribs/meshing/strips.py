@@ -14,7 +14,7 @@ from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.meshing.junctions import obstacles
 from ribvault.stiffeners.ribs.meshing.sizes import RibSizes
 from ribvault.stiffeners.ribs.meshing.stations import Stations
-from ribvault.stiffeners.ribs.meshing.wall_seams import Seam
+from ribvault.stiffeners.ribs.meshing.wall_seams import Seam, leans_towards_walls
 from ribvault.stiffeners.ribs.profile import Profile
 from ribvault.stiffeners.ribs.sections import WEB_TIP
 
@@ -48,6 +48,7 @@ class Strips:
         sections, sides = [rib.section for rib in ribs], profile.sides
         self._stations, self.sections, self.seams = stations, sections, seams
         self.nodes: list[StripNode] = []
+        self.leans = leans_towards_walls(stations, () if profile.process.mould else seams, sides)
         entries = sizes.entries(sizes.start)
         # (sides, stations, rows + 1): the nodes from the root to the tip.
         self.webs = np.zeros((len(sides), len(stations.node), rows + 1), dtype=int)

@@ -28,6 +28,7 @@ _OFF_SKIN = 0.05  # of the model's size: a path's point that lies further from t
 _JUMP = 3.0  # elements: a projection that leaps so far has changed to another part of the skin
 _HAIR = 0.02  # elements
 _CORNER = np.radians(10)  # of a drawn polygon
+_LONGEST_FILLET = 2.0  # in heights, of what is cut from a drawn rib's end
 HIGHEST_IN_RADII = 0.85  # on a concave side
 
 
@@ -44,13 +45,10 @@ def drawn_ribs(study: Study, profile: Profile, geometry: Geometry, footing: Foot
         key = f"stiffeners.lines.{index}"
         for path in _paths(line, key, geometry, skin):
             rib = replace(_sized(path, line, key, study, profile), line=index)
-            _check_radius(
-                path,
-                profile.needed_height if rib.bar and not line.section else rib.mean_height,
-                skin,
-                profile,
-                f"{key}.height" if line.height else "stiffeners.height",
-            )
+            if not profile.process.mould:  # there all of a web stands one way, so it cannot fold
+                height = profile.needed_height if rib.bar and not line.section else rib.mean_height
+                height_key = f"{key}.height" if line.height else "stiffeners.height"
+                rib = replace(rib, path=_between_fillets(path, height, skin, profile, height_key))
             ribs.append(rib)
     if isinstance(profile.process, Welded):
         ribs = [_in_one_plane(rib, skin, geometry.unit) for rib in ribs]
@@ -152,21 +150,33 @@ def _projected(points: np.ndarray, key: str, geometry: Geometry, skin: Skin) -> 
     ]
 
 
-def _check_radius(path: Polyline, height: float, skin: Skin, profile: Profile, key: str) -> None:
-    if profile.process.mould:  # all of a web stands one way, so it cannot fold
-        return
-    places = path.at(path.stations(skin.element_size))
-    radii = concave_radii(skin, profile)[skin.locator.locate(places).elements]
-    if height > HIGHEST_IN_RADII * radii.min():
-        raise too_high(key, height, float(radii.min()), places[np.argmin(radii)])
+def _between_fillets(path: Polyline, height: float, skin: Skin, profile: Profile, key: str) -> Polyline:
+    """Returns a path without the tight fillets at its ends, which its joints with the walls will span.
+
+    Anywhere else, such a radius is refused.
+    """
+    arcs = path.stations(skin.element_size / 8)
+    arcs = (arcs[:-1] + arcs[1:]) / 2
+    radii = concave_radii(skin, profile)[skin.locator.locate(path.at(arcs)).elements]
+    is_tight = height > HIGHEST_IN_RADII * radii
+    if not is_tight.any():
+        return path
+    longest = max(path.parts_where(arcs, ~is_tight), key=lambda part: part.length, default=None)
+    if longest and not path.closed:
+        start, end = path.closest(longest.points[[0, -1]])[0]
+        if max(start, path.length - end) < min(_LONGEST_FILLET * height, longest.length):
+            return path.between(
+                start * is_tight[arcs < start].any(), end if is_tight[arcs > end].any() else path.length
+            )
+    raise too_high(key, height, float(radii.min()), path.at(arcs[np.argmin(radii)]))
 
 
 def too_high(key: str, height: float, radius: float, place: np.ndarray) -> SettingError:
     return SettingError(
         key,
         f"a rib {height:g} high would fold over: the skin's radius on that side is only {radius:.3g} near "
-        f"{place_of(place, 4)}. Give a height of at most {HIGHEST_IN_RADII * radius:.3g}, or put the ribs on the "
-        "convex side with stiffeners.side.",
+        f"{place_of(place, 4)}. Give a height of at most {HIGHEST_IN_RADII * radius:.3g}, put the ribs on the "
+        "convex side with stiffeners.side, or end the rib there.",
     )
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ribvault.stiffeners.ribs.layout.mould import STEEPEST_FLOOR
 from ribvault.stiffeners.ribs.layout.rib import Rib
+from ribvault.stiffeners.ribs.layout.walls import STEEPEST_FLOOR
 from ribvault.stiffeners.ribs.processes.moulded import Moulded, SkinInMould
 from ribvault.stiffeners.ribs.processes.process import Footing
 from ribvault.study.errors import SettingError

@@ -16,6 +16,7 @@ from ribvault.stiffeners.ribs.layout.planes import ShapedSkin
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.layout.skin import Skin
 from ribvault.stiffeners.ribs.layout.wall_joints import WallJoint, joined_to_walls
+from ribvault.stiffeners.ribs.layout.walls import WallsAcrossRibs
 from ribvault.stiffeners.ribs.meshing.imprint import Imprint, imprint
 from ribvault.stiffeners.ribs.meshing.rib_mesh import RibMesh
 from ribvault.stiffeners.ribs.meshing.sizes import Freedom
@@ -44,8 +45,9 @@ class SkinMesh:
         self.held_ends = HeldEnds(study, geometry, regions, whole)
         self.radii = concave_radii(whole, profile)
         mould = profile.process.mould
-        self.moulded = MouldedSkin(mould, whole, regions.thickness, profile.sides, profile.height[1]) if mould else None
+        self.moulded = MouldedSkin(whole, regions.thickness, profile.sides, mould, profile.height[1]) if mould else None
         fits = self.moulded.is_floor if self.moulded else profile.needed_height <= HIGHEST_IN_RADII * self.radii
+        self.walls = self.moulded or WallsAcrossRibs(whole, regions.thickness, profile.sides, is_tight=~fits)
         self.skin = replace(whole, allowed=self.wanted & fits)
         self.selections = {key: geometry.select(selector, key) for key, selector in study.selectors()}
 
@@ -81,8 +83,9 @@ class SkinMesh:
 
     @cached_property
     def borders(self) -> list[Polyline]:
-        """Returns the free edges, the creases and the joints."""
-        return self.skin.lines_of(self.skin.structural_sides)
+        """Returns the free edges, the creases, the joints, and the feet of fillets that ribs cannot follow."""
+        fillets = self.skin.lines_of(self.walls.fillet_sides) if isinstance(self.walls, WallsAcrossRibs) else []
+        return [*self.skin.lines_of(self.skin.structural_sides), *fillets]
 
     @cached_property
     def free_edges(self) -> list[Polyline]:
@@ -105,7 +108,7 @@ class SkinMesh:
         pinned = np.union1d(self.geometry.fixed_nodes, self._kept_points)
         if not ribs:
             raise LayoutError("no rib is left on this mesh")
-        ribs, joints = joined_to_walls(ribs, self.moulded, nodes, slack) if self.moulded else (ribs, [])
+        ribs, joints = joined_to_walls(ribs, self.walls, nodes, slack)
         lines = Layout([*ribs, *(replace(ribs[0], path=joint.path) for joint in joints)])
         cut = imprint(skin, lines, self._kept_lines, pinned, self.geometry.project)
         anchors = np.zeros(len(cut.skin.mesh.nodes), dtype=bool)

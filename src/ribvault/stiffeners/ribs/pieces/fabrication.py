@@ -1,7 +1,7 @@
 """The analysed ribs as the pieces that would be cut and welded. No two overlap."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -14,9 +14,11 @@ from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.meshing.junctions import Obstacle
 from ribvault.stiffeners.ribs.meshing.rib_mesh import RibMesh
 from ribvault.stiffeners.ribs.pieces.bars import Bar, Sheet
+from ribvault.stiffeners.ribs.pieces.wall_ends import WallEnd, carried_on
 
 _KINK = np.radians(22)  # between two pieces of a root; a smooth curve that the mesh follows turns by less
 _SHORTEST_PIECE = 0.02  # of the distance between two junctions; what is left of a rib that others cover is left out
+_MOST_CUT = 0.45  # of a piece's length, that a wall takes from one end
 _LEAST_BEND = 2e-3  # of a tip's slope, that the cutting list tells of
 _SIDE_NAMES = {1: "top", -1: "bottom"}
 _STRAIGHT = 1e-4  # of the thickness: a station that lies so near the line between its neighbours is left out
@@ -38,27 +40,49 @@ class _Spine:
         frames, self._stops = np.hstack([roots, directors, laterals]), np.r_[0, self.kinks, len(roots) - 1]
         self._splines = [CubicSpline(self.arc[a : b + 1], frames[a : b + 1]) for a, b in pairwise(self._stops)]
 
-    def points(self, arcs: Array, edge: "_Edge") -> Array:
-        """So much of the height above the skin's face, less `drop`, and `offset` to the left."""
-        span = np.clip(np.searchsorted(self.arc[self._stops], arcs) - 1, 0, len(self._splines) - 1)
+    def _frames(self, arcs: Array) -> Array:
+        """Returns the root, the director and the lateral direction (arcs, 3, 3). They go straight on past the ends."""
+        inner = np.clip(arcs, 0.0, self.arc[-1])
+        span = np.clip(np.searchsorted(self.arc[self._stops], inner) - 1, 0, len(self._splines) - 1)
         frames = np.zeros((len(arcs), 9))
         for index in np.unique(span):
-            frames[span == index] = self._splines[index](arcs[span == index])
+            frames[span == index] = self._splines[index](inner[span == index])
+        for place in np.flatnonzero(arcs != inner):
+            frames[place, :3] += (arcs[place] - inner[place]) * self.axes(inner[place])[0]
+        return frames.reshape(-1, 3, 3)
+
+    def axes(self, arc: float) -> Array:
+        """Returns unit vectors (3, 3): onwards and square to the director, along that, and in the lateral direction."""
+        spline = self._splines[min(int(np.searchsorted(self.arc[self._stops[1:]], arc)), len(self._splines) - 1)]
+        tangent, (upward, lateral) = spline(arc, 1)[:3], unit_vectors(spline(arc)[3:].reshape(2, 3))
+        return np.array([unit_vectors(tangent - (tangent @ upward) * upward), upward, lateral])
+
+    def places(self, arcs: Array, edge: "_Edge") -> tuple[Array, Array]:
+        """Returns an edge's rise above the root, and its offset to the left."""
         heights = np.interp(arcs, self.arc, self._heights)
         rise = edge.share_of_height * heights - edge.drop + np.interp(arcs, self.arc, self._skin) / 2 * edge.from_face
-        offset = edge.offset + edge.draft * heights
-        return frames[:, :3] + rise[:, None] * frames[:, 3:6] + offset[:, None] * frames[:, 6:]
+        return rise, edge.offset + edge.draft * heights
+
+    def points(self, arcs: Array, edge: "_Edge") -> Array:
+        frames, (rise, offset) = self._frames(arcs), self.places(arcs, edge)
+        return frames[:, 0] + rise[:, None] * frames[:, 1] + offset[:, None] * frames[:, 2]
 
 
 @dataclass(frozen=True)
 class _Edge:
-    """A line along a rib; see `_Spine.points`."""
+    """A line along a rib; so much of the height above the skin's face, less `drop`, and `offset` to the left."""
 
     share_of_height: float
     drop: float
     offset: float
     from_face: bool = True
     draft: float = 0.0  # further to the left, for each unit of the rib's height
+
+
+@dataclass(frozen=True, eq=False)
+class _Stretch:
+    stations: Indices  # of the junctions or the ends that it lies between
+    arcs: Array  # (2, edges) at which its edges start, and at which they end
 
 
 @dataclass(frozen=True)
@@ -110,10 +134,19 @@ class Fabrication:
         stations, sizes = self.mesh.stations, self.mesh.sizes
         leading = np.array([node.station for node in self.mesh.strips.nodes])
         tips = self.mesh.strips.webs[..., -1]
-        owners = leading[tips - len(self.mesh.skin.mesh.nodes)]
+        on_wall = tips < len(self.mesh.skin.mesh.nodes)
+        owners = leading[np.maximum(tips - len(self.mesh.skin.mesh.nodes), 0)]
         depths = self._heights + self._skin / 2 - self.entries[sizes.flange_thickness[stations.rib]] / 2
         depths = depths[owners] + np.outer(self.mesh.profile.sides, stations.wall_offsets)
-        return (self.nodes[tips] - self.nodes[stations.node]) / depths[..., None]
+        roots = self.nodes[stations.node]
+        directors = (self.nodes[tips] - roots) / depths[..., None]
+        directors -= self.mesh.strips.leans[..., None] * unit_vectors(roots[stations.ahead] - roots[stations.behind])
+        # A wall's node tells no direction. There a web has turned with the shape as far as at the next station.
+        unturned = np.multiply.outer(self.mesh.profile.sides, stations.directors[stations.column])
+        turns = np.where(on_wall[..., None], 0.0, directors - unturned)
+        places = np.arange(len(roots))
+        beside = np.where(stations.ahead == places, stations.behind, stations.ahead)
+        return np.where(on_wall[..., None], unturned + turns[:, beside], directors)
 
     @cached_property
     def _skin(self) -> Array:
@@ -143,7 +176,7 @@ class Fabrication:
             bends = np.abs(np.diff(np.diff(heights) / np.diff(spine.arc))) > _LEAST_BEND
             corners = np.c_[spine.arc, heights][np.r_[True, bends, True]]
             volume = strip_volumes[(self.mesh.rib_of_strip == rib) & (strips.side == sides.index(side))].sum()
-            pieces = len(self._stretches(own, spine, plate=0))
+            pieces = len(self._stretches(own, side, spine, plate=0))
             sizes = [spine.arc[-1], web, heights.min(), heights.max(), width, flange, volume, *ends.ravel()]
             labels = self.name(rib, side), self.mesh.ribs[rib].section.name, _SIDE_NAMES[side], pieces
             outline = " ".join(f"{arc:.5g}:{height:.5g}" for arc, height in corners)
@@ -155,7 +188,7 @@ class Fabrication:
         """Webs reach down to the skin's mid-surface. They are parted at junctions, and flanges at kinks only."""
         sheets = []
         for rib, side, own, spine in self._spines():
-            section, (web, width, flange) = self.mesh.ribs[rib].section, self._gauges(rib)
+            section, (_, width, flange) = self.mesh.ribs[rib].section, self._gauges(rib)
             halves = [0, len(own) // 2 * spine.closed, len(own) - 1, *spine.kinks]
             junctions = np.flatnonzero(self.mesh.stations.sharing[own] > 1)
             for index, plate in enumerate(section.plates):
@@ -164,8 +197,9 @@ class Fabrication:
                     for offset, rise in section.mid_line(index)
                 ]
                 stops = np.unique(halves) if index else np.union1d(halves, junctions)
-                for start, end in pairwise(spine.arc[stops]):
-                    curves = _curves(spine, edges, [start] * 2, [end] * 2, _STRAIGHT * web)
+                for first, last in pairwise(stops):
+                    stretch = _Stretch(own[[first, last]], np.repeat(spine.arc[[first, last], None], 2, axis=1))
+                    curves = self._fitted(stretch, side, spine, edges, rooted=True)
                     sheets.append(Sheet(f"{self.name(rib, side)} {plate.name}", curves))
         return sheets
 
@@ -187,25 +221,46 @@ class Fabrication:
                     )
                     for level, face in corners
                 ]
-                pieces = self._stretches(own, spine, index)
+                pieces = self._stretches(own, side, spine, index, rooted)
                 name = self.name(rib, side) + f" {plate.name}" * section.has_flange
-                for number, ends in enumerate(pieces, 1):
-                    starts, stops = ends[:, [0, 1, 1, 0]]
-                    curves = _curves(spine, edges, starts, stops, _STRAIGHT * gauges[0])
+                for number, stretch in enumerate(pieces, 1):
+                    curves = self._fitted(
+                        replace(stretch, arcs=stretch.arcs[:, [0, 1, 1, 0]]), side, spine, edges, rooted
+                    )
                     bars.append(Bar(name + f", piece {number}" * (len(pieces) > 1), side, curves))
         return bars
 
-    def _stretches(self, own: Indices, spine: _Spine, plate: int) -> list[Array]:
-        """For each piece, the arc lengths (2, 2) at which its right and its left edge start, and at which they end."""
+    def _fitted(self, stretch: _Stretch, side: int, spine: _Spine, edges: list[_Edge], rooted: bool) -> Array:
+        """Returns the curves along a stretch's edges, with the ends fitted to the walls that it meets."""
+        stations, arcs = self.mesh.stations, stretch.arcs.copy()
+        moves = [np.zeros((len(edges), 0, 3))] * 2
+        for end, (station, outwards) in enumerate(zip(stretch.stations.tolist(), (-1, 1))):
+            own = stations.of_rib[stations.rib[station]]
+            arc, seam = spine.arc[station - own[0]], self.mesh.seam_at(station, side)
+            if seam is None or np.any(arcs[end] != arc):  # another rib may stand in front of the wall
+                continue
+            wall = WallEnd.of(seam, self.nodes, spine.axes(arc) * [[outwards], [1], [1]], rooted)
+            levels, lefts = np.transpose([spine.places(arc, edge) for edge in edges])
+            if any(edge.share_of_height == 0 for edge in edges):
+                runs, moves[end] = wall.web_runs(levels, lefts)
+            else:
+                runs = wall.runs(levels, lefts)
+            arcs[end] += outwards * np.maximum(runs, -_MOST_CUT * np.ptp(stretch.arcs))
+        web = self._gauges(stations.rib[stretch.stations[0]])[0]
+        return carried_on(_curves(spine, edges, *arcs, _STRAIGHT * web), *moves)
+
+    def _stretches(self, own: Indices, side: int, spine: _Spine, plate: int, rooted: bool = False) -> list[_Stretch]:
+        """Returns the pieces between the ribs that run through and, unless they are `rooted`, between the walls."""
         obstacles, last = self.mesh.strips.obstacles, len(own) - 1
-        stops = [place for place in range(1, last) if (own[place], 1) in obstacles]
+        walls = {seam.station for seam in self.mesh.seams if seam.joint.side == side and not rooted}
+        stops = [place for place in range(1, last) if (own[place], 1) in obstacles or own[place] in walls]
         stops = [0, *(stops or [last // 2] * spine.closed), last]
         pieces = []
         for start, end in pairwise(stops):
             starts = spine.arc[start] + self._cutbacks(own[start], 1, plate)
             ends = spine.arc[end] - self._cutbacks(own[end], -1, plate)
             if (ends - starts).min() > _SHORTEST_PIECE * (spine.arc[end] - spine.arc[start]):
-                pieces.append(np.array([starts, ends]))
+                pieces.append(_Stretch(own[[start, end]], np.array([starts, ends])))
         return pieces
 
     def _cutbacks(self, station: int, way: int, plate: int) -> Array:

@@ -47,13 +47,6 @@ class Moulding(Fabrication):
         stations = self.mesh.stations
         return np.multiply.outer(self.mesh.profile.sides, stations.directors[stations.column])
 
-    def _cutbacks(self, station: int, way: int, plate: int) -> Array:
-        """A piece also stops at the face of a wall that it ends on."""
-        stations = self.mesh.stations
-        is_end = station in (stations.behind[station], stations.ahead[station])
-        buried = [seam.buried_length - seam.run for seam in self.mesh.seams if seam.station == station and is_end]
-        return np.maximum(super()._cutbacks(station, way, plate), max([0.0, *buried]))
-
     def bodies(self) -> Iterator[list[Array]]:
         """Yields each rib as the plane polygons that enclose it."""
         stations = self.mesh.stations
@@ -119,12 +112,9 @@ class Moulding(Fabrication):
     def _landings(self, rib: _Elevation) -> Iterator[tuple[int, float]]:
         """Yields the places at which the tip is level, each with how far that reaches to either side."""
         for place, station in enumerate(rib.own.tolist()):
-            seam = self._seam(station, rib.side)
+            seam = self.mesh.seam_at(station, rib.side)
             if seam or self.mesh.stations.sharing[station] > 1:
                 yield place, _LANDING * rib.thickness + (seam.buried_length if seam else 0.0)
-
-    def _seam(self, station: int, side: int) -> Seam | None:
-        return next((seam for seam in self.mesh.seams if (seam.station, seam.joint.side) == (station, side)), None)
 
     def _end(self, rib: _Elevation, place: int, outwards: int) -> Array:
         """Returns the outline of an end from its root to its tip. It has draft wherever nothing covers it."""
@@ -132,7 +122,7 @@ class Moulding(Fabrication):
         root, face, tip = rib.roots[place], rib.faces[place], rib.tips[place]
         others = [k for k in np.flatnonzero(stations.node == stations.node[station]).tolist() if k != station]
         through = [k for k in others if k not in (stations.behind[k], stations.ahead[k])]
-        if seam := self._seam(station, rib.side):
+        if seam := self.mesh.seam_at(station, rib.side):
             covered = self._up_wall(rib, seam, root, outwards)
         elif through:
             covered = np.array([root, [root[0], face + self._heights[through].max()]])

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 
 from ribvault.arrays import Array
+from ribvault.stiffeners.ribs.pieces.wall_ends import WallEnd
 from ribvault.stiffeners.ribs.pieces.welded.member import Member
 
 _CLEARANCE = 0.1  # of the web's thickness, around a rib in a slot and under a head
@@ -89,6 +90,19 @@ class Abutment:
         cope = [(self.half_thickness, under - head.depth_at_web), (head.reach, under - head.depth_at_edge)]
         is_bridged = top - over > _LEAST_BRIDGE * top + piece.rib.flange_thickness
         return cope + [(head.reach, over), (self.half_thickness, over)] * bool(is_bridged)
+
+
+def wall_cutter(piece: Member, arc: float, wall: WallEnd) -> tuple[Cutter, float]:
+    """Returns what must go from a bar that ends on a wall, and how far beyond its root's end the uncut bar reaches."""
+    width = max([piece.thickness, *(head.reach for head in piece.heads)]) + piece.thickness
+    top = float(piece.foot(arc) + piece.height(arc)) + 2 * piece.thickness
+    line = wall.line[wall.line[:, 1] < top]
+    line = np.vstack([line, [wall.runs(np.array(top), np.zeros(())), top]])
+    reach = max(float(line[:, 0].max()), 0.0) + abs(wall.skew) * width + piece.thickness
+    back, bottom = reach + abs(wall.skew) * width + top, line[0, 1] - top
+    outline = np.vstack([[line[0, 0], bottom], line, [back, top], [back, bottom]])
+    along_wall = width * (wall.axes[2] + wall.skew * wall.axes[0])
+    return Cutter(piece.root.at(arc, 0.0) + outline @ wall.axes[:2] - along_wall, 2 * along_wall), reach
 
 
 def _envelope(member: Member) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ribvault.arrays import Array
 from ribvault.cad.geometry.vectors import unit_vectors
-from ribvault.stiffeners.ribs.pieces.welded.cutters import Abutment, Cutter, slot, snipes
+from ribvault.stiffeners.ribs.pieces.welded.cutters import Abutment, Cutter, slot, snipes, wall_cutter
 from ribvault.stiffeners.ribs.pieces.welded.meetings import Meetings
 from ribvault.stiffeners.ribs.pieces.welded.piece import End, Piece
 from ribvault.stiffeners.ribs.pieces.welded.skin_cut import SkinCutter
@@ -60,7 +60,8 @@ class Junctions(Meetings):
     def pieces(self, rib: int) -> list[Piece]:
         member, own = self.members[rib], self.stations.of_rib[rib].tolist()
         length, closed, obstacles = member.root.length, member.root.closed, self.skin.mesh.strips.obstacles
-        stops = [k for k in own[not closed : -1] if (k, 1) in obstacles and k not in self.passages]
+        walls = {seam.station for seam in self.skin.mesh.seams if seam.joint.side == member.side and not self.rooted}
+        stops = [k for k in own[not closed : -1] if ((k, 1) in obstacles and k not in self.passages) or k in walls]
         if not closed:
             ends = [(self._end(a, 1), self._end(b, -1)) for a, b in pairwise([own[0], *stops, own[-1]])]
         elif len(stops) > 1:
@@ -85,6 +86,10 @@ class Junctions(Meetings):
     def _end(self, station: int, way: int, lap: float = 0.0, is_ring: bool = False) -> End:
         """Returns the end of the piece that leaves a station by this way. A ring's last piece ends a `lap` further."""
         member, ray, others = self.member(station), self.ray(station, way), self._in_the_way(station, way)
+        if not (others or is_ring) and (seam := self.skin.mesh.seam_at(station, member.side)):
+            wall, junction = self.wall_end(seam, self.skin.nodes, way, self.rooted), lap + self.arc(station)
+            cutter, reach = wall_cutter(member, junction, wall)
+            return End(junction - way * reach, junction, (cutter,), float(np.degrees(np.arctan(abs(wall.skew)))))
         faces = [Abutment.on_web(self.member(other), self.crossing(other, station), ray) for other in others]
         faces = faces or self._mitre(station) or self._tips(station, ray)
         junction = lap + (self.crossing(station, others[0]) if others else self.arc(station))
@@ -115,7 +120,7 @@ class Junctions(Meetings):
         return faces
 
     def _wall(self, station: int, ray: Array) -> list[Abutment]:
-        """Returns the face of the skin that rises in front of a rib's end, if there is one."""
+        """Returns the face of the skin that rises in front of a rib's end, if there is one that has no seam."""
         mesh, node = self.skin.mesh.skin.mesh, self.stations.node[station]
         around, point = np.flatnonzero((mesh.elements == node).any(axis=1)), self.skin.nodes[node]
         rises = (self.skin.nodes[mesh.elements[around]].mean(axis=1) - point) @ self.upward(station)

@@ -6,6 +6,8 @@ import numpy as np
 
 from ribvault.arrays import Array
 from ribvault.stiffeners.ribs.meshing.stations import Stations
+from ribvault.stiffeners.ribs.meshing.wall_seams import Seam
+from ribvault.stiffeners.ribs.pieces.wall_ends import WallEnd
 from ribvault.stiffeners.ribs.pieces.welded.member import Member
 
 _SAME_PLANE = np.sin(np.radians(15))  # between two webs
@@ -31,6 +33,12 @@ class Meetings:
         """Returns the direction in which a rib leaves a station by one way (1 or -1), or by the only way."""
         way, member = way or (1 if self.stations.behind[station] == station else -1), self.member(station)
         return way * member.root.tangents(self.arc(station) + way * 0.01 * member.thickness)
+
+    def wall_end(self, seam: Seam, nodes: Array, way: int, rooted: bool) -> WallEnd:
+        """Returns the wall at the end of the piece that leaves a seam by this way."""
+        station = seam.station
+        axes = np.array([-self.ray(station, way), self.upward(station), self.member(station).root.left])
+        return WallEnd.of(seam, nodes, axes, rooted)
 
     def goes_on(self, station: int) -> bool:
         return station not in (self.stations.behind[station], self.stations.ahead[station])

@@ -8,8 +8,10 @@ import numpy as np
 
 from ribvault.arrays import Array
 from ribvault.stiffeners.ribs.pieces.bars import Sheet
+from ribvault.stiffeners.ribs.pieces.wall_ends import carried_on
 from ribvault.stiffeners.ribs.pieces.welded.meetings import Meetings
 from ribvault.stiffeners.ribs.pieces.welded.member import Member
+from ribvault.stiffeners.ribs.pieces.welded.skin_cut import SkinCutter
 
 _LEVEL = 0.05  # of a web's depth: tips that lie so close together at a junction become one
 _KINK = np.radians(22)  # at which a web is parted
@@ -18,6 +20,7 @@ _SAMPLES_PER_CUBIC = 2
 
 @dataclass(frozen=True, eq=False)
 class Sheets(Meetings):
+    skin: SkinCutter
     names_side: bool  # the other side has ribs too
 
     @cached_property
@@ -77,11 +80,16 @@ class Sheets(Meetings):
         arcs = np.interp(np.arange(3 * len(breaks) - 2) / 3, np.arange(len(breaks)), breaks)
         edges = np.array([member.root.at(arcs, 0.0), member.root.at(arcs, member.side * _depth(member, arcs))])
         shares, unmoved = (arcs - start) / (end - start), edges.copy()
+        over_fillets = [np.zeros((2, 0, 3))] * 2
         for station, index, weights in ((first, 0, 1 - shares), (last, -1, shares)):
-            if station in self._edges_at_junctions:
+            if seam := self.skin.mesh.seam_at(station, member.side):
+                wall = self.wall_end(seam, self.skin.nodes, 1 + 2 * index, rooted=True)
+                runs, over_fillets[index] = wall.web_runs(np.array([0.0, _depth(member, arcs[index])]), np.zeros(2))
+                edges += weights[:, None] * np.outer(runs, wall.axes[0])[:, None]
+            elif station in self._edges_at_junctions:
                 moves = self._edges_at_junctions[station] - unmoved[:, index]
                 edges += weights[:, None] * _within_plane(member, moves)[:, None]
-        return arcs, edges
+        return np.pad(arcs, [3 * moves.shape[1] for moves in over_fillets], "edge"), carried_on(edges, *over_fillets)
 
 
 def _depth(member: Member, arcs: Array) -> Array:

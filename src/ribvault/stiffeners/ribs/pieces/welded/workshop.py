@@ -70,5 +70,5 @@ class Workshop(Fabrication):
         ]
 
     def sheets(self) -> list[Sheet]:
-        sides = [Sheets(self.mesh.stations, members, len(self.members) > 1) for members in self.members.values()]
+        sides = [Sheets(self.mesh.stations, own, self.skin, len(self.members) > 1) for own in self.members.values()]
         return [sheet for rib in range(len(self.ribs)) for side in sides for sheet in side.of_rib(rib)]
