@@ -247,7 +247,7 @@ class Fabrication:
                 runs = wall.runs(levels, lefts)
             arcs[end] += outwards * np.maximum(runs, -_MOST_CUT * np.ptp(stretch.arcs))
         web = self._gauges(stations.rib[stretch.stations[0]])[0]
-        return carried_on(_curves(spine, edges, *arcs, _STRAIGHT * web), *moves)
+        return carried_on(_curves(spine, edges, arcs[0], arcs[1], _STRAIGHT * web), *moves)
 
     def _stretches(self, own: Indices, side: int, spine: _Spine, plate: int, rooted: bool = False) -> list[_Stretch]:
         """Returns the pieces between the ribs that run through and, unless they are `rooted`, between the walls."""
