@@ -44,12 +44,13 @@ class Border:
         loop, (curve, t) = self.loops[place[0]], divmod(place[1], 1)
         return loop[int(curve) % len(loop)].evaluate(np.array(t))
 
-    def nearest(self, uv: Array, point: Array | None = None) -> Place:
+    def nearest(self, uv: Array, point: Array | None = None, unit: Array | None = None) -> Place:
         """Returns the nearest place by the surface's metric at `uv`, which tells the two sides of a seam apart.
 
         Given a `point`, the place then slides to be nearest to that, as it does on the other faces of a joint.
+        Given a `unit` of u and of v, distances are in that, which also tells the places along a pole apart.
         """
-        metric = np.array(self._surface.tangents(uv))
+        metric = np.array(self._surface.tangents(uv)) if unit is None else np.diag(1 / unit)
         starts, ends = ((self._uv[self._chords + k] - uv) @ metric for k in (0, 1))
         chords = ends - starts
         along = np.clip(-(starts * chords).sum(axis=1) / np.maximum((chords**2).sum(axis=1), 1e-300), 0, 1)

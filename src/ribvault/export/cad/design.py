@@ -26,6 +26,7 @@ class CadDesign:
     masses: Array
     density: Array
     core: Array  # the thickness under the pads
+    offsets: Array  # of its middle above the nodes
     cored: Mask
     pad_thickness: float
     pad_sides: tuple[int, ...]
@@ -44,6 +45,7 @@ class CadDesign:
             masses=state.structure.mass * state.structure.areas,
             density=state.density,
             core=state.wall.core,
+            offsets=0 * state.wall.core if state.wall.offset is None else state.wall.offset,
             cored=state.wall.cored,
             pad_thickness=float(state.wall.pad.max()),
             pad_sides=state.wall.sides,
@@ -70,6 +72,11 @@ class StiffenerFiles(ABC):
     def skin(self) -> tuple[Mesh, Array]:
         """Returns the mesh of the skin alone, and the thickness of its elements."""
         return self.design.mesh, self.design.core
+
+    @property
+    def stepped_skin(self) -> tuple[Mesh, Array] | None:
+        """Returns the skin's mesh, and the heights (elements, 2) of its faces, if it is sized by bay."""
+        return None
 
     @property
     def promised(self) -> list[str]:

@@ -24,7 +24,8 @@ def cad_files(design: CadDesign) -> tuple[dict[str, bytes], dict[str, Any]]:
         folder = Path(scratch)
         stiffeners = _files_of(design, folder)
         about, promised = stiffeners.write(), stiffeners.promised
-        if design.model.is_from_solid and "part.step" not in promised:
+        has_part = design.model.is_from_solid or (design.model.faces and stiffeners.stepped_skin)
+        if has_part and "part.step" not in promised:
             part, promised = write_part_file(stiffeners), promised + ["part.step"] * bool(design.core.all())
             about |= part | {"warnings": [*about["warnings"], *part["warnings"]]}
         if missing := [name for name in promised if not (folder / name).exists()]:

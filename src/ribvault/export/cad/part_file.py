@@ -1,4 +1,4 @@
-"""Writes the whole part as a solid, for a run that began with one."""
+"""Writes the whole part as a solid, for a run that began with one or whose skin has steps."""
 
 from typing import Any
 
@@ -11,6 +11,7 @@ from ribvault.cad.units import MILLIMETRES
 from ribvault.export.cad.design import StiffenerFiles
 from ribvault.export.cad.part.export import PartExport, write_part
 from ribvault.export.cad.part.skin import source_solids, thickened
+from ribvault.export.cad.part.stepped_skin import stepped_skin
 from ribvault.export.cad.part.union import volume_of
 
 
@@ -28,6 +29,8 @@ def _write_whole_part(stiffeners: StiffenerFiles, warnings: Warnings) -> PartExp
     model = design.model
     if not core.all():
         raise CadError("the shell is perforated, and its solids are those of stiffeners.step")
+    if stepped := stiffeners.stepped_skin:
+        return write_part(folder / "part.step", model, stepped_skin(model, *stepped), stiffeners.solids(), core.min())
     areas = element_areas(mesh)
     thicknesses = np.bincount(mesh.face, areas * core) / np.bincount(mesh.face, areas)
     if not np.allclose(core, thicknesses[mesh.face], rtol=0.01, atol=0):

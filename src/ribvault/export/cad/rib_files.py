@@ -9,7 +9,8 @@ import numpy as np
 from ribvault.arrays import Array, Indices
 from ribvault.cad.export_warnings import Warnings
 from ribvault.cad.io.parts import Colour, file_unit, layer_colour
-from ribvault.cad.mesh.data import Mesh
+from ribvault.cad.mesh.data import Mesh, only_elements
+from ribvault.export.cad.bay_list import listed_bays, write_bay_list
 from ribvault.export.cad.cutting_list import write_cutting_list
 from ribvault.export.cad.design import CadDesign, StiffenerFiles
 from ribvault.export.cad.pad_files import write_midsurfaces
@@ -32,6 +33,14 @@ class RibFiles(StiffenerFiles):
         return self._ribs.mesh.skin.mesh, self._ribs.skin_thickness
 
     @property
+    def stepped_skin(self) -> tuple[Mesh, Array] | None:
+        design, ribs = self.design, self._ribs.mesh
+        if not ribs.freedom.by_bay:
+            return None
+        heights = design.offsets[:, None] + np.outer(design.core, [-0.5, 0.5])
+        return only_elements(design.mesh, np.arange(len(heights)) >= ribs.of_skin.start), heights[ribs.of_skin]
+
+    @property
     def promised(self) -> list[str]:
         names = ["stiffeners.step", "ribbed_midsurface.step"] if self.design.model.faces else ["stiffeners.step"]
         return names if self._ribs.mesh.ribs else []
@@ -52,18 +61,22 @@ class RibFiles(StiffenerFiles):
         volumes = design.volumes[ribs.mesh.of_strips]
         write_cutting_list(folder / "stiffeners.csv", ribs.cutting_list(volumes))
         skin = replace(ribs.mesh.skin.mesh, nodes=ribs.nodes[: len(ribs.mesh.skin.mesh.nodes)])
-        faceted = folder / "ribbed.stl", folder / "ribbed.glb"
+        faceted, middles, about = (folder / "ribbed.stl", folder / "ribbed.glb"), None, {}
+        if stepped := self.stepped_skin:
+            skin, middles = stepped[0], stepped[1].mean(axis=1)
+            about["bays"] = listed_bays(design, ribs.mesh.of_skin, ribs.mesh.bays)
+            write_bay_list(folder / "bays.csv", about["bays"])
 
         solids = RibExport(0, 0.0, ())
         with warnings.catching("solids", "The ribs' solids could not be written and read again"):
             bars = self._rib_solids(warnings)
-            write_faceted(model, skin, None, 0.0, [], ribs.skin_thickness, *faceted, further=_bodies_of(bars))
+            write_faceted(model, skin, None, 0.0, [], ribs.skin_thickness, *faceted, _bodies_of(bars), middles)
             solids = write_ribs(bars, float(volumes.sum()), model.unit, file_unit(model), folder / "stiffeners.step")
         if model.faces:
             write_midsurfaces(folder, model)
             with warnings.catching("mid-surface", "ribbed_midsurface.step could not be written"):
                 write_ribbed_midsurface(model, ribs.sheets(), folder / "ribbed_midsurface.step")
-        return {
+        return about | {
             "warnings": [*solids.warnings, *warnings.lines()],
             "ribs": {"solids": solids.solids, "volume": solids.volume},
         }

@@ -25,6 +25,7 @@ def solid_mesh(state: AnalysedDesign, stiffened: Mask, outline: Outline | None) 
         skin, stiffeners = _skin_and_pads(state, outline)
     else:
         heights = np.column_stack([wall.centre - wall.thickness / 2, wall.centre + wall.thickness / 2])
+        heights += 0.0 if wall.offset is None else wall.offset[:, None]
         present = wall.void_interpolation > 0.5
         skin, stiffeners = (
             [_slab(_sheets(state.nodes, mesh.elements[own], mesh.face[own], heights[own])[0])] if own.any() else []

@@ -1,7 +1,8 @@
-"""Makes the tables of a design's cost, its cutting list, and its comparison with the best regular design."""
+"""Makes the tables of a design's cost, its bays, its cutting list, and its comparison with the best regular design."""
 
 from typing import Any
 
+from ribvault.cad.messages import place_of
 from ribvault.checks.wording import headline
 from ribvault.report.tables.numbers import Units, change, number, with_unit
 from ribvault.report.tables.summary import LABELS, Summary, Table, delivered, without_empty_columns
@@ -27,6 +28,16 @@ def cost_table(summary: Summary) -> Table:
         [label, amount, number(cost[key]), f"{cost[key] / cost['total']:.0%}"]
         for key, (label, amount) in parts.items()
         if cost[key]
+    ]
+
+
+def bays_table(summary: Summary) -> Table:
+    """Returns the thickness of each bay, and where that lies."""
+    units = Units.of_summary(summary)
+    titles = ["Bay", units.label("Thickness", "length"), units.label("Area", "area"), units.label("Around", "length")]
+    return titles, [
+        [str(row["bay"]), number(row["thickness"]), number(row["area"]), place_of([row[axis] for axis in "xyz"], 4)]
+        for row in summary.get("bays", [])
     ]
 
 

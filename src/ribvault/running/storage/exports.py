@@ -16,6 +16,7 @@ EXPORTS = (
     "stiffeners.igs",
     "stiffeners.csv",
     "cutting_list.csv",
+    "bays.csv",
     "stiffeners.dxf",
     "layout.dxf",
     "ribbed_midsurface.step",
@@ -37,6 +38,7 @@ def exports_of(study: Study, optimised: bool) -> list[str]:
     has_cad = optimised or bool(study.ribs)
     has_faces = has_cad and not study.is_on_deck
     is_welded = study.ribs and study.ribs.process == "welded"
+    by_bay = study.sizing and study.sizing.per == "bay"
     is_written = {
         "midsurface.step": has_faces,
         "midsurface.igs": has_faces,
@@ -45,10 +47,11 @@ def exports_of(study: Study, optimised: bool) -> list[str]:
         "stiffeners.igs": has_faces and study.pads,
         "stiffeners.csv": study.ribs,
         "cutting_list.csv": is_welded,
+        "bays.csv": by_bay,
         "stiffeners.dxf": is_welded or (has_cad and study.beads),
         "layout.dxf": is_welded,
         "ribbed_midsurface.step": has_faces and study.ribs,
-        "part.step": has_faces and (study.geometry.midsurface or study.beads),
+        "part.step": has_faces and (study.geometry.midsurface or study.beads or by_bay),
         "ribbed.stl": has_cad,
         "ribbed.glb": has_cad,
         "model_collapse.inp": study.nonlinear or study.limits.collapse,

@@ -39,10 +39,10 @@ class FaceGrid:
         self._points = mesh.nodes[self.nodes]
         self._lengths = np.linalg.norm(np.diff(self._points, axis=1)[:, 0], axis=1)
         self._follow_meridians(face)
-        self._across = self._neighbours(len(mesh.nodes))
-        self._on_joint = (self._across < 0) & shared[self.nodes].all(axis=1)
+        self.across = self._neighbours(len(mesh.nodes))
+        self._on_joint = (self.across < 0) & shared[self.nodes].all(axis=1)
         self._on_border = np.zeros(len(mesh.nodes), dtype=bool)
-        self._on_border[self.nodes[(self._across < 0) & (self._lengths > 0)]] = True
+        self._on_border[self.nodes[(self.across < 0) & (self._lengths > 0)]] = True
 
     def _follow_meridians(self, face: Face) -> None:
         """A pole is a whole line of parameters: each side reaches it at the point straight ahead."""
@@ -78,18 +78,18 @@ class FaceGrid:
             exits[entry] = next(side for turn in turns if crossed[side := 4 * element + (entry + turn) % 4])
 
         contours = []
-        for entry in sorted(exits, key=lambda side: self._across[side] >= 0):  # open lines first, from their starts
+        for entry in sorted(exits, key=lambda side: self.across[side] >= 0):  # open lines first, from their starts
             steps = []
             while entry in exits:
                 steps.append((entry, exits.pop(entry)))
-                entry = int(self._across[steps[-1][1]])
+                entry = int(self.across[steps[-1][1]])
             if steps:
                 contours.append(self._contour(np.array(steps), fraction, closed=entry >= 0))
         return contours
 
     def _clearance(self, crossed: Mask, margin: float) -> Array:
         """Returns how near to its two ends each side may be crossed."""
-        inner = self._across >= 0
+        inner = self.across >= 0
         halves = np.repeat(crossed * np.where(inner, 1, 2), 2)  # an inner side is listed by two elements
         # A node with one crossed side has only one line near it. That line may come close, as the area may demand.
         alone = (np.bincount(self.nodes.ravel(), halves) <= 2)[self.nodes]

@@ -34,10 +34,16 @@ def write_faceted(
     stl_path: Path,
     gltf_path: Path,
     further: Mapping[str, tuple[Body, Colour]] | None = None,
+    middles: Array | None = None,
 ) -> None:
-    """`core` is each element's thickness, or 0. The pads are given as for `write_pads`, with no `level` for none."""
+    """`core` is each element's thickness, or 0. The pads are given as for `write_pads`, with no `level` for none.
+
+    A core with steps comes with `middles`, the height of each element's middle above the mesh.
+    """
     parts = {}
-    if (cored := core > 0).any():
+    if middles is not None:
+        parts["core"] = _stepped_core(model, mesh, core, middles), CORE_COLOUR
+    elif (cored := core > 0).any():
         parts["core"] = _core(model, only_elements(mesh, cored), core[cored]), CORE_COLOUR
     if level is not None and area > 0:
         parts |= _pads(model, mesh, level, area, tidy_layers(layers), core)
@@ -72,6 +78,13 @@ def _core(model: Model, mesh: Mesh, core: Array) -> Body:
     kinds = np.unique(_face_means(mesh, core, np.ones(len(core))).astype(np.float32), return_inverse=True)[1]
     facets, _ = mesh_facets(model, mesh, kinds, core[:, None] / 2)
     return facets.slab(-facets.heights[:, 0], facets.heights[:, 0])
+
+
+def _stepped_core(model: Model, mesh: Mesh, core: Array, middles: Array) -> Body:
+    """Returns a closed body for each stretch of one thickness."""
+    heights = middles[:, None] + np.outer(core, [-0.5, 0.5])
+    facets, _ = mesh_facets(model, mesh, np.unique(heights, axis=0, return_inverse=True)[1].ravel(), heights)
+    return facets.slab(*facets.heights.T)
 
 
 def _pads(
