@@ -50,6 +50,12 @@ class FlatFace:
         """Returns how far the middle of each element's wall lies above its nodes."""
         return self.stepped_side * (thickness - self.means(thickness)) / 2
 
+    def root_levels(self, thickness: Array) -> Array:
+        """Returns a level that lies within every bay of each element's panel. It counts towards the ribs."""
+        thinnest = np.full(self.averaging.shape[0], np.inf)
+        np.minimum.at(thinnest, self.panels, thickness)
+        return (self.means(thickness) - thinnest[self.panels]) / (2 if self.is_under_ribs else -2)
+
     def pullback(self, for_offsets: Array) -> Array:
         """Turns a derivative for the offsets into one for the thicknesses."""
         own = self.stepped_side * for_offsets / 2

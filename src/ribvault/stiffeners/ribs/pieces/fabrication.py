@@ -13,6 +13,7 @@ from ribvault.cad.geometry.vectors import unit_vectors
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.meshing.junctions import Obstacle
 from ribvault.stiffeners.ribs.meshing.rib_mesh import RibMesh
+from ribvault.stiffeners.ribs.meshing.strip_geometry import MOST_BURIED
 from ribvault.stiffeners.ribs.pieces.bars import Bar, Sheet
 from ribvault.stiffeners.ribs.pieces.wall_ends import WallEnd, carried_on
 
@@ -27,8 +28,9 @@ _STRAIGHT = 1e-4  # of the thickness: a station that lies so near the line betwe
 class _Spine:
     """One rib on one side of the skin, as smooth functions of the arc length along its root."""
 
-    def __init__(self, roots: Array, directors: Array, skin: Array, heights: Array) -> None:
-        self.arc, self._skin, self._heights = Polyline(roots).arc, skin, heights
+    def __init__(self, roots: Array, directors: Array, skin: Array, heights: Array, lifts: Array) -> None:
+        """`lifts` raise the web's foot, where the skin has steps."""
+        self.arc, self._skin, self._heights, self._lifts = Polyline(roots).arc, skin, heights, lifts
         self.closed = bool(np.array_equal(roots[0], roots[-1]))
         self.kinks = Polyline(roots).kinks(_KINK)
         steps = unit_vectors(np.diff(roots, axis=0))
@@ -61,6 +63,8 @@ class _Spine:
         """Returns an edge's rise above the root, and its offset to the left."""
         heights = np.interp(arcs, self.arc, self._heights)
         rise = edge.share_of_height * heights - edge.drop + np.interp(arcs, self.arc, self._skin) / 2 * edge.from_face
+        if edge.is_foot:
+            rise = rise + np.interp(arcs, self.arc, self._lifts)
         return rise, edge.offset + edge.draft * heights
 
     def points(self, arcs: Array, edge: "_Edge") -> Array:
@@ -77,6 +81,7 @@ class _Edge:
     offset: float
     from_face: bool = True
     draft: float = 0.0  # further to the left, for each unit of the rib's height
+    is_foot: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,12 +161,21 @@ class Fabrication:
             flat_face.means(self.skin_thickness) if flat_face else self.skin_thickness
         )
 
-    def _spines(self) -> Iterator[tuple[int, int, Indices, _Spine]]:
-        stations = self.mesh.stations
+    def _lifts(self, rooted: bool) -> Array:
+        """Returns how far steps in the skin raise a web's foot at each station, from the face or the mid-surface."""
+        flat_face, means = self.mesh.flat_face, self.mesh.stations.skin_means
+        if flat_face and rooted:
+            return means @ flat_face.root_levels(self.skin_thickness)
+        if flat_face and not flat_face.is_under_ribs:
+            return np.minimum(means @ self.skin_thickness - self._skin, MOST_BURIED * self._heights)
+        return np.zeros(len(self._heights))
+
+    def _spines(self, rooted: bool = False) -> Iterator[tuple[int, int, Indices, _Spine]]:
+        stations, lifts = self.mesh.stations, self._lifts(rooted)
         for rib, own in enumerate(stations.of_rib):
             for directors, side in zip(self._directors, self.mesh.profile.sides):
                 roots = self.nodes[stations.node[own]] + side * stations.wall_offsets[own, None] * directors[own]
-                yield rib, side, own, _Spine(roots, directors[own], self._skin[own], self._heights[own])
+                yield rib, side, own, _Spine(roots, directors[own], self._skin[own], self._heights[own], lifts[own])
 
     def _gauges(self, rib: int) -> Array:
         """Returns the web's thickness, and the flange's width and thickness."""
@@ -206,7 +220,7 @@ class Fabrication:
     def bars(self, rooted: bool = False) -> list[Bar]:
         """They sit on the skin's face or, if `rooted`, reach down to its mid-surface."""
         bars = []
-        for rib, side, own, spine in self._spines():
+        for rib, side, own, spine in self._spines(rooted):
             section, gauges = self.mesh.ribs[rib].section, self._gauges(rib)
             for index, plate in enumerate(section.plates):
                 corners = [(plate.bottom, plate.right), (plate.bottom, plate.left)]
@@ -218,6 +232,7 @@ class Fabrication:
                         side * float(face[1:] @ gauges),
                         any(level) or not rooted,
                         draft=-side * np.sign(face[1]) * level[0] * self.mesh.profile.process.taper,
+                        is_foot=not any(level),
                     )
                     for level, face in corners
                 ]

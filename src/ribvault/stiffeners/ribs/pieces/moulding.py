@@ -49,13 +49,14 @@ class Moulding(Fabrication):
 
     def bodies(self) -> Iterator[list[Array]]:
         """Yields each rib as the plane polygons that enclose it."""
-        stations = self.mesh.stations
+        stations, lifts = self.mesh.stations, self._lifts(rooted=True)
         for rib, own in enumerate(stations.of_rib):
             for directors, side in zip(self._directors, self.mesh.profile.sides):
                 points = self.nodes[stations.node[own]]
                 origin, axes = points.mean(axis=0), np.array([self._mould.course_of(points), directors[own[0]]])
                 roots = (points - origin) @ axes.T
                 faces = roots[:, 1] + self._skin[own] / 2
+                roots[:, 1] += lifts[own]
                 thickness = float(self._gauges(rib)[0])
                 tips = faces + self._heights[own]
                 yield self._polygons(_Elevation(own, side, thickness, origin, axes, roots, faces, tips))

@@ -43,6 +43,7 @@ class Member:
     knots: Array  # the arc lengths of the rib's heights
     skin: Array  # its thickness at each of the root's stations
     wall_offsets: Array  # there, of the wall's middle above the root
+    root_level: float = 0.0  # towards the rib, at which it ends within a skin that has steps
 
     @cached_property
     def bar(self) -> StockBar:
@@ -125,7 +126,7 @@ class Member:
         """
         lefts, levels = outline.T
         lean = self.root.lean(arcs)[:, None]
-        foot = -self.side * lefts * lean / np.sqrt(1 - lean**2) - rooted * self.foot(arcs)[:, None]
+        foot = -self.side * lefts * lean / np.sqrt(1 - lean**2) - rooted * (self.foot(arcs)[:, None] - self.root_level)
         placed = np.where(levels > 0, levels + (self.height(arcs) - self.bar.height)[:, None], foot)
         sections = self.points(arcs[:, None], placed, lefts)
         if self.heads and not self.is_rolled:

@@ -34,12 +34,13 @@ class Workshop(Fabrication):
     def members(self) -> dict[int, list[Member]]:
         """Returns the ribs on each side of the skin."""
         stations, members = self.mesh.stations, {side: list[Member]() for side in self.mesh.profile.sides}
+        lifts = self._lifts(rooted=True)
         for index, (rib, own) in enumerate(zip(self.ribs, stations.of_rib)):
             root = self.skin.root(index, _OFF_FACETS * rib.thickness)
             knots = np.interp(rib.stations * stations.arc[own[-1]], stations.arc[own], root.stations)
             for side, on_side in members.items():
-                name = self.name(index, side)
-                on_side.append(Member(name, rib, side, root, knots, self._skin[own], stations.wall_offsets[own]))
+                wall = self._skin[own], stations.wall_offsets[own], float(lifts[own].max())
+                on_side.append(Member(self.name(index, side), rib, side, root, knots, *wall))
         return members
 
     def cut(self, rooted: bool = False) -> list[list[Piece]]:
