@@ -3,14 +3,10 @@
 import numpy as np
 import pytest
 import shapes
-from beaded import bar, beaded_problem, drawn
+from beaded import bar, beaded_problem
 
-from ribvault.checks.evaluation import AnalysedDesign
 from ribvault.fem.analysis.modes import TIGHT
-from ribvault.stiffeners.beads.pressing import CleanWalls
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
-from ribvault.study.design.variables import Variables
-from ribvault.study.formulation.posing import pose
 
 
 @pytest.mark.parametrize(
@@ -28,23 +24,16 @@ def test_smooth_heights_agree_with_finite_differences(face, tables):
     assert here.gradients @ step == pytest.approx((ahead.values - behind.values) / 2, rel=2e-3, abs=0)
 
 
-def test_the_gradient_of_a_clean_pattern_is_that_of_moving_its_walls():
-    problem, stage = beaded_problem(mesh={"size": 0.35}), STAGES[LAST_STAGE]
-
-    def pressed(width):
-        return drawn(problem, bar((3, 5), (7, 5), width))
-
-    def energy(pressing):
-        return AnalysedDesign(pressing.fe_model, pressing.pattern.pressed_nodes(), {}).solved.strain_energies[0]
-
-    pressing, heights = pressed(2.4), problem.beads.slopes[0]
-    variables = Variables(problem.variables.origin, [CleanWalls(problem.beads, pressing)])
-    x = variables.start(stage)
-    gradient = pose(pressing.fe_model, variables, problem.symmetry).analyse(x, stage).soft.gradients[0]
-    # Raising every value by one raises the field by one, which a wall of the usual slope follows by this distance.
-    distance = heights.shift_pullback(np.eye(len(problem.fe_model.mesh.nodes))[_middle_node(problem)]).sum()
-    assert gradient.sum() / distance == pytest.approx((energy(pressed(2.8)) - energy(pressed(2.0))) / 0.4, rel=0.15)
-
-
-def _middle_node(problem):
-    return np.argmin(np.linalg.norm(problem.fe_model.mesh.nodes - [5, 5, 0], axis=1))
+@pytest.mark.parametrize("face", [shapes.plate(), shapes.vault(7, 10)], ids=["flat", "curved"])
+def test_the_gradient_of_a_clean_pattern_is_that_of_moving_its_walls(face):
+    problem, stage = beaded_problem(face, mesh={"size": 0.35}), STAGES[LAST_STAGE]
+    beads, centres = problem.beads, problem.fe_model.start_shell.centres
+    is_bead = bar((-1.5, 0), (1.5, 0), 3)(*(centres - centres.mean(axis=0)).T) > 0
+    x = problem.variables.adopting(problem.variables.start(stage), {"beads": 1.0 * is_bead})
+    gradient = problem.analyse(x, stage).soft.gradients[0]
+    assert not gradient[beads.of_field].any()
+    knots = len(x[beads.of_walls]) // 2
+    for shift, run in ((0.06, 0.0), (0.0, 0.08)):
+        step = np.r_[np.zeros(beads.of_field.stop), np.repeat([shift, run], knots)]
+        ahead, behind = (problem.analyse(x + way * step, stage, gradients=False).soft.values[0] for way in (1, -1))
+        assert gradient @ step == pytest.approx((ahead - behind) / 2, rel=0.15)

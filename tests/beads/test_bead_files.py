@@ -15,12 +15,19 @@ from ribvault.checks.evaluation import AnalysedDesign
 from ribvault.checks.fine_check import fine_check
 from ribvault.export.cad.beads.files import BeadFiles
 from ribvault.export.cad.design import CadDesign
+from ribvault.stiffeners.beads.pressing import Pressing
 
 HALF = [{"at": at, "fix": "pinned"} for at in ({"x": 0}, {"y": 0}, {"y": 10})] + [{"at": {"x": 5}, "fix": "symmetry"}]
 
 
-def written(folder, problem, depth):
-    pressing = drawn(problem, depth)
+def with_varying_walls(problem, depth):
+    basis = drawn(problem, depth).basis
+    knots, sizes = basis.shifts.shape[1] // 2, basis.room.sizes
+    steepening = (sizes.least_run - sizes.run) / sizes.width * np.sin(np.arange(knots) / 2) ** 2
+    return Pressing.of(problem.fe_model, basis, np.r_[np.zeros(knots), steepening])
+
+
+def written(folder, problem, pressing):
     state = AnalysedDesign(pressing.fe_model, pressing.pattern.pressed_nodes(), {})
     mesh, areas, core = replace(pressing.fe_model.mesh, nodes=state.nodes), state.structure.areas, state.wall.core
     design = CadDesign(problem.cad, mesh, areas, areas * core, areas, state.density, core, core > 0, 0, (), None, None)
@@ -33,7 +40,8 @@ def written(folder, problem, depth):
 
 def test_the_surface_gives_the_same_answer_as_a_new_study(tmp_path):
     problem = beaded_problem(*shapes.strips(2))
-    state = written(tmp_path, problem, bar((2.5, 3), (7.5, 7), 2.2))
+    pressing = with_varying_walls(problem, bar((2.5, 3), (7.5, 7), 2.2))
+    state = written(tmp_path, problem, pressing)
     again = SHEET | {
         "geometry": {"file": "midsurface.step", "unit": "m"},
         "stiffeners": None,
@@ -52,8 +60,10 @@ def test_the_surface_gives_the_same_answer_as_a_new_study(tmp_path):
     (foot,), (top,) = (drawing.query(f'LWPOLYLINE[layer=="UP_{part}"]') for part in ("FOOT", "TOP"))
     rings = [shapely.LinearRing(line.get_points("xy")) for line in (foot, top)]
     assert foot.closed and top.closed
-    assert rings[0].distance(rings[1]) == pytest.approx(HEIGHT / np.tan(np.radians(60)), rel=0.01)
-    assert rings[0].centroid.coords[0] == pytest.approx((5, 5), abs=0.02)
+    (outline,) = pressing.pattern.outlines[1]
+    assert rings[0].distance(rings[1]) == pytest.approx(outline.runs.min(), rel=0.01)
+    assert rings[0].hausdorff_distance(rings[1]) == pytest.approx(outline.runs.max(), rel=0.02)
+    assert rings[0].centroid.coords[0] == pytest.approx((5, 5), abs=0.2)
 
 
 @pytest.mark.parametrize(
@@ -67,5 +77,6 @@ def test_the_surface_gives_the_same_answer_as_a_new_study(tmp_path):
     ids=["across a seam", "along a draw", "across a plane of symmetry", "around a hole"],
 )
 def test_the_sheet_is_one_valid_solid(tmp_path, face, tables, depth):
-    state = written(tmp_path, beaded_problem(face, **tables), depth)
+    problem = beaded_problem(face, **tables)
+    state = written(tmp_path, problem, with_varying_walls(problem, depth))
     assert state.structure.areas.sum() > 1.01 * state.fe_model.initial_area

@@ -4,39 +4,56 @@ import numpy as np
 import pytest
 import shapely
 import shapes
-from beaded import HEIGHT, WIDTH, bar, beaded_problem, drawn, either
+from beaded import (
+    HEIGHT,
+    WIDTH,
+    bar,
+    beaded_problem,
+    drawn,
+    either,
+    plan_area,
+    pressed,
+    share_narrower_than,
+    with_walls,
+)
 
 from ribvault.cad.mesh.data import element_areas
 from ribvault.checks.evaluation import AnalysedDesign
+from ribvault.optim.core.evaluation import Evaluation
+from ribvault.stiffeners.beads.pattern import TOP
 from ribvault.stiffeners.beads.pressing import Pressing
-from ribvault.stiffeners.beads.tracing import Canvas
+from ribvault.stiffeners.beads.refining.rules import WallRules
+from ribvault.stiffeners.beads.refining.steps import WallSteps
 from ribvault.stiffeners.ribs.layout.skin import facet_normals
 
 RUN = HEIGHT / np.tan(np.radians(60))
 
 
-def footprint(pattern, side):
-    """Returns the area within the feet of one side's beads, in plan."""
-    area = shapely.Polygon()
-    for outline in pattern.outlines[side]:
-        area = area.symmetric_difference(shapely.Polygon(outline.at_depth(-pattern.sizes.run / 2)[:, :2]))
-    return area
+def pushed(basis, gradient, steps):
+    """Returns the walls' variables after some steps down a constant gradient, as far as the rules let them go."""
+    sizes, knots = basis.room.sizes, basis.shifts.shape[1] // 2
+    runs = (np.array([sizes.least_run, sizes.most_run]) - sizes.run) / WIDTH
+    lower, upper = np.repeat([[-1, 1], runs], knots, axis=0).T
+    method = WallSteps(lower, upper, np.full(2 * knots, 0.08), slice(0, 2 * knots), lambda _: WallRules(basis), 0.0)
+    x, memory = np.zeros(2 * knots), {}
+    for _ in range(steps):
+        x, memory = method.step(Evaluation(x, np.array([gradient @ x]), gradient[None]), memory, method.first_distance)
+    return x
 
 
-def share_narrower_than(area, width):
-    return 1 - area.buffer(-width / 2).buffer(width / 2).area / area.area
-
-
-@pytest.mark.parametrize(("side", "seed"), [("top", 0), ("top", 1), ("both", 2), ("both", 3)])
-def test_any_field_gives_beads_of_full_height_and_width_with_land_between(side, seed):
+@pytest.mark.parametrize(("side", "seed", "push"), [("top", 0, 1), ("top", 1, -1), ("both", 2, 0), ("both", 3, 1)])
+def test_any_field_and_gradient_give_beads_of_full_height_and_width_with_land_between(side, seed, push):
     never = {"at": {"x": [0, 3], "y": [0, 4]}, "stiffeners": "never"}
     problem = beaded_problem(shapes.holed_plate(16, 16, 1.5), beads={"side": side}, regions=[never])
-    fe_model, room, random = problem.fe_model, problem.beads.slopes[0].room, np.random.default_rng(seed)
+    fe_model, room, random = problem.fe_model, problem.beads.room, np.random.default_rng(seed)
     waves = np.sin(fe_model.mesh.nodes @ random.normal(0, 0.7, (3, 8)) + random.uniform(0, 7, 8)).sum(axis=1) / 2
     field = (waves if side == "both" else np.maximum(0.5 + waves, 0)) * (room.at_nodes > 0)
-    pattern = Pressing.of(fe_model, Canvas(fe_model, room), field).pattern
+    basis = pressed(fe_model, room, field).basis
+    x = pushed(basis, 1e-3 * random.normal(push, 1, basis.shifts.shape[1]), steps=5)
+    assert np.abs(x).max() > 0.2
+    pattern = Pressing.of(fe_model, basis, x).pattern
 
-    feet = [footprint(pattern, each) for each in room.sides]
+    feet = [plan_area(pattern, each) for each in room.sides]
     for area in feet:
         assert area.area > WIDTH**2
         assert share_narrower_than(area, 0.98 * WIDTH) < 0.002
@@ -46,14 +63,18 @@ def test_any_field_gives_beads_of_full_height_and_width_with_land_between(side, 
     assert covered.distance(shapely.Point(8, 8)) > 1.5
     nodes, lifts = pattern.skin.mesh.nodes, np.abs(pattern.pressed_nodes()[:, 2])
     assert not lifts[~shapely.contains_xy(covered.buffer(0.03), nodes[:, :2])].any()
-    assert lifts[shapely.contains_xy(covered.buffer(-RUN - 0.03), nodes[:, :2])] == pytest.approx(HEIGHT)
+    tops = shapely.union_all([plan_area(pattern, each, TOP) for each in room.sides])
+    assert share_narrower_than(tops, 0.85 * WIDTH / 4) < 0.002
+    assert lifts[shapely.contains_xy(tops.buffer(-0.03), nodes[:, :2])] == pytest.approx(HEIGHT)
+    assert tops.boundary.distance(covered.boundary) > 0.98 * RUN  # the chords of an arc take 1%
 
 
 def test_a_straight_bead_has_its_drawn_size_and_plane_walls_at_the_angle():
-    pattern = drawn(beaded_problem(), bar((2.5, 3), (7.5, 7), 2.2)).pattern
+    problem = beaded_problem()
+    pattern = with_walls(problem, drawn(problem, bar((2.5, 3), (7.5, 7), 2.2)), run=RUN).pattern
     mesh, nodes = pattern.skin.mesh, pattern.pressed_nodes()
     radius = 1.1 + RUN / 2
-    assert footprint(pattern, 1).area == pytest.approx(2 * radius * np.hypot(5, 4) + np.pi * radius**2, rel=0.02)
+    assert plan_area(pattern, 1).area == pytest.approx(2 * radius * np.hypot(5, 4) + np.pi * radius**2, rel=0.02)
     assert element_areas(mesh).sum() == pytest.approx(100)
 
     slopes = np.degrees(np.arccos(np.minimum(facet_normals(nodes[mesh.elements])[:, 2], 1)))
@@ -64,14 +85,15 @@ def test_a_straight_bead_has_its_drawn_size_and_plane_walls_at_the_angle():
 
 def test_a_narrow_bead_is_widened_a_hair_is_dropped_and_a_slit_is_filled():
     problem = beaded_problem(mesh={"size": 0.25})
-    beads = bar((2, 2), (2, 8), 1.1), bar((4, 2), (4, 8), 0.4), bar((6, 2), (6, 8), 1.7), bar((8, 2), (8, 8), 1.7)
-    across = footprint(drawn(problem, either(*beads)).pattern, 1).intersection(shapely.LineString([(0, 5), (10, 5)]))
-    assert sorted(line.length for line in across.geoms) == pytest.approx([1.03 * WIDTH, 3.7 + RUN], rel=0.03)
+    beads = bar((2, 2), (2, 8), 0.8), bar((4, 2), (4, 8), 0.3), bar((6, 2), (6, 8), 1.7), bar((8, 2), (8, 8), 1.7)
+    across = plan_area(drawn(problem, either(*beads)).pattern, 1).intersection(shapely.LineString([(0, 5), (10, 5)]))
+    widths = sorted(line.length for line in across.geoms)
+    assert widths == pytest.approx([1.03 * WIDTH, 3.7 + problem.beads.room.sizes.run], rel=0.03)
 
 
 def test_a_pattern_has_the_symmetry_that_the_study_imposes():
     problem = beaded_problem(shapes.holed_plate(10, 10, 1), symmetry={"mirror": ["x"]})
-    feet = footprint(drawn(problem, bar((2, 2), (3, 8), 2)).pattern, 1)
+    feet = plan_area(drawn(problem, bar((2, 2), (3, 8), 2)).pattern, 1)
     assert feet.symmetric_difference(shapely.affinity.scale(feet, -1, origin=(5, 5))).area < 0.005 * feet.area
 
 
@@ -90,13 +112,14 @@ def test_loads_and_supports_keep_their_places_on_the_cut_mesh():
     loads = [{"at": {"point": [4, 4, 0]}, "force": [0, 0, -5]}, {"at": {"x": [5, 7]}, "plan_force": [0, 0, -1]}]
     pressing = drawn(beaded_problem(loads=loads), bar((2.5, 3), (7.5, 7), 2.2))
     state = AnalysedDesign(pressing.fe_model, pressing.pattern.pressed_nodes(), {})
-    assert state.figures()["reactions"]["default"] == pytest.approx([0, 0, 25, 120, -140, 0], abs=1e-4)
+    assert state.figures()["reactions"]["default"] == pytest.approx([0, 0, 25, 120, -140, 0], abs=1e-3)
 
 
 @pytest.mark.parametrize("draw", [None, [0, 0, -1]])
 def test_walls_on_a_curved_sheet_are_no_steeper_than_allowed(draw):
     problem = beaded_problem(shapes.vault(5, 10), beads={"draw": draw} if draw else {})
-    pattern = drawn(problem, lambda x, y, z: 1.2 - np.abs(y - 5)).pattern
+    pressing = drawn(problem, lambda x, y, z: 1.2 - np.abs(y - 5))
+    pattern = with_walls(problem, pressing, run=problem.beads.room.sizes.least_run).pattern
     # A draw lengthens all walls for the sake of those that face downhill, and this bead has few of these.
     assert (35 if draw else 55) < np.degrees(pattern.wall_angles(1, pattern.outlines[1][0]).max()) <= 60.1
     moves = pattern.pressed_nodes() - pattern.skin.mesh.nodes

@@ -30,5 +30,5 @@ def stiffening_of(
     if problem.study.ribs:
         return Ribs(RibContext(problem, source, whole), notify)
     if problem.study.beads:
-        return Beads(problem, notify)
+        return Beads(problem, whole, notify)
     return Pads(problem) if problem.study.pads else Stiffening(problem)

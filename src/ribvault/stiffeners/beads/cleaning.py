@@ -22,11 +22,13 @@ RoomAt = Callable[[Array], Array]
 _FITS = 0.98  # of a disc's radius
 _PROBES = (1.0, 0.5, 0.25)  # of that radius: the centre of a whole disc would lie beyond a thin neck
 _OPPOSITE = -0.9  # the cosine between the two sides of a strip
-_BEAD_WORTH_WIDENING, _LAND_WORTH_WIDENING = 0.45, 0.8  # of their least widths
-_TOO_NARROW = 0.95  # of the least width, whose allowance covers the rest
+_WORTH_WIDENING = 0.45  # of the least width of a bead or a land
+_NEARLY = 0.85  # the same, once widening has had its rounds
+_TOO_NARROW = 0.92  # of the least width; refining mends the rest
+_KINK = 0.3  # of the least radius of a foot or a top
 _FIRST_SMOOTHING = 0.7  # of the beads' radius; it removes the traces of the mesh
 _SMOOTHING = 0.5  # of the lesser radius
-_WIDENING_ROUNDS, _MOST_ROUNDS = 3, 8
+_WIDENING_ROUNDS, _MOST_ROUNDS = 4, 12
 
 
 def clean_areas(canvas: Canvas, field: Array) -> dict[int, Area]:
@@ -51,7 +53,7 @@ def clean_areas(canvas: Canvas, field: Array) -> dict[int, Area]:
 
 
 def _cleaned(area: Area, free_room: RoomAt, most_depths: Array) -> Area:
-    """Filling a narrow land may leave a narrow neck. If widening does not cure that, the neck is cut.
+    """Filling a narrow land may leave a narrow neck. If widening does not cure that, the beads are cut there.
 
     `most_depths` is the free room at the canvas's nodes.
     """
@@ -67,16 +69,32 @@ def _cleaned(area: Area, free_room: RoomAt, most_depths: Array) -> Area:
 
     area = _traced(canvas, np.minimum(area.depth(canvas.nodes), most_depths))
     for done in range(1, _MOST_ROUNDS + 1):
-        area = _traced(canvas, _opened(area, room_at))
-        area = _traced(canvas, np.minimum(_closed(area, done < _WIDENING_ROUNDS), most_depths + slack))
-        middles, widths = _strips(area, room.sizes.bead_radius)
-        if not np.any(is_neck := widths < _TOO_NARROW * 2 * room.sizes.bead_radius):
-            return area
-        if done >= _WIDENING_ROUNDS:
-            cuts = np.vstack([cuts, room.with_images(middles[is_neck])])
+        widens = done < _WIDENING_ROUNDS
+        area = _traced(canvas, _opened(area, room_at, widens))
+        if not widens and not len(_faults(area)):
+            break
+        area = _traced(canvas, np.minimum(_closed(area, widens), most_depths + slack))
+        if not len(faults := _faults(area)):
+            break
+        if not widens:
+            cuts = np.vstack([cuts, room.with_images(faults)])
             most_depths = np.minimum(most_depths, off_cuts(canvas.nodes))
             area = _traced(canvas, np.minimum(area.depth(canvas.nodes), most_depths))
-    return _traced(canvas, _opened(area, room_at))
+    else:
+        area = _traced(canvas, _opened(area, room_at, widens=False))
+    return area
+
+
+def _faults(area: Area) -> Array:
+    """Returns the middles of the beads and lands that are too narrow, and the kinks of the outlines."""
+    sizes, faults = area.canvas.room.sizes, [np.zeros((0, 3))]
+    for radius in (sizes.bead_radius, -sizes.land_radius):
+        middles, widths = _strips(area, radius)
+        faults.append(middles[widths < _TOO_NARROW * 2 * abs(radius)])
+    # At a radius of half the run, a foot or a top would cross itself.
+    tightest = sizes.run / 2 + _KINK * (min(sizes.bead_radius, sizes.land_radius) - sizes.run / 2)
+    faults += [outline.points[np.abs(outline.curvatures) * tightest > 1] for outline in area.outlines]
+    return np.vstack(faults)
 
 
 def _traced(canvas: Canvas, level: Array) -> Area:
@@ -107,12 +125,12 @@ def _strips(area: Area, radius: float) -> tuple[Array, Array]:
     return middles, widths
 
 
-def _opened(area: Area, room_at: RoomAt) -> Array:
+def _opened(area: Area, room_at: RoomAt, widens: bool) -> Array:
     """Returns a level that is positive within the discs that the beads hold, or can be widened to hold."""
     radius = area.canvas.room.sizes.bead_radius
     centres, fits = _tangent_discs(area, radius)
     middles, widths = _strips(area, radius)
-    is_widened = np.isfinite(widths) & (widths > _BEAD_WORTH_WIDENING * 2 * radius)
+    is_widened = np.isfinite(widths) & (widths > (_WORTH_WIDENING if widens else _NEARLY) * 2 * radius)
     middles = middles[is_widened]
     # A bead along the edge of the room grows away from it.
     middles += np.maximum(radius - room_at(middles), 0)[:, None] * area.inward[is_widened]
@@ -127,7 +145,7 @@ def _closed(area: Area, widens: bool) -> Array:
     centres, fits = _tangent_discs(area, -radius)
     # A land of just about the least width would otherwise become a chain of discs.
     middles, widths = _strips(area, -radius)
-    is_widened = widens & np.isfinite(widths) & (widths > _LAND_WORTH_WIDENING * 2 * radius)
+    is_widened = np.isfinite(widths) & (widths > (_WORTH_WIDENING if widens else _NEARLY) * 2 * radius)
     return -_union(area.canvas, np.vstack([centres[fits], middles[is_widened]]), radius, -area.depth(area.canvas.nodes))
 
 

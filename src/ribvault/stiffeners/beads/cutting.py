@@ -48,7 +48,8 @@ def cut_at_zero(mesh: PolygonMesh, level: Level) -> Indices:
 
 
 def _sides(mesh: PolygonMesh) -> Indices:
-    return np.unique(np.sort([side for polygon in mesh.polygons for side in sides_of(polygon)], axis=1), axis=0)
+    sides = np.sort([side for polygon in mesh.polygons for side in sides_of(polygon)], axis=1)
+    return np.column_stack(np.divmod(np.unique(sides @ [len(mesh.points), 1]), len(mesh.points)))
 
 
 def _split_twice_crossed(mesh: PolygonMesh, level: Level) -> None:

@@ -13,8 +13,8 @@ from ribvault.cad.geometry.vectors import angle_between
 from ribvault.cad.mesh.data import Mesh, element_areas, element_sides
 from ribvault.cad.mesh.refine import subdivided
 from ribvault.stiffeners.beads.cutting import cut_at_zero
-from ribvault.stiffeners.beads.pattern import BeadOutline
-from ribvault.stiffeners.beads.tracing import Area
+from ribvault.stiffeners.beads.pattern import FOOT, TOP, BeadOutline
+from ribvault.stiffeners.beads.walls import Walls
 from ribvault.stiffeners.ribs.layout.skin import facet_normals
 from ribvault.stiffeners.ribs.meshing.morphing import line_tangents
 from ribvault.stiffeners.ribs.meshing.polygons import PolygonMesh
@@ -42,24 +42,24 @@ class LiftedGeometry(NurbsGeometry):
 class BeadedGeometry(LiftedGeometry):
     """Selectors find the same material points as on the study's mesh, whose nodes keep their numbers."""
 
-    def __init__(self, fe_model: FEModel, areas: dict[int, Area], run: float) -> None:
-        outlines = [outline for area in areas.values() for outline in area.outlines]
-        design, edges = _split_at_bends(fe_model, outlines, run)
+    def __init__(self, fe_model: FEModel, walls: dict[int, Walls], width: float) -> None:
+        outlines = [outline for own in walls.values() for outline in own.outlines]
+        design, edges = _split_at_bends(fe_model, outlines, width)
         self._uncut = uncut = design.geometry
         self._polygons = _polygons_of(uncut, edges, [uncut.select(*pair[::-1]) for pair in fe_model.study.selectors()])
         on_lines = {
-            (side, depth): cut_at_zero(self._polygons, lambda points: area.depth(points) - depth)  # noqa: B023
-            for side, area in areas.items()
-            for depth in (-run / 2, run / 2)
+            (side, share): cut_at_zero(self._polygons, lambda points: own.places(points).depths[share])  # noqa: B023
+            for side, own in walls.items()
+            for share in (FOOT, TOP)
         }
         self._polygons.divide_into_elements()
         mesh, self._parents = _mesh_of(self._polygons, uncut.mesh, fe_model.model)
         super().__init__(fe_model.model, mesh)
 
         self.roots = design.roots[self._parents]  # the element of the study's mesh in which each lies
-        self.depths = {side: area.depth(mesh.nodes) for side, area in areas.items()}
-        for (side, depth), nodes in on_lines.items():
-            self.depths[side][nodes] = depth
+        self.places = {side: own.places(mesh.nodes) for side, own in walls.items()}
+        for (side, share), nodes in on_lines.items():
+            self.places[side].depths[share][nodes] = 0.0
 
     def select(self, selector: Selector, key: str) -> Selection:
         found = self._uncut.select(selector, key)
@@ -70,8 +70,8 @@ class BeadedGeometry(LiftedGeometry):
         return Selection(nodes, sides, elements)
 
 
-def _split_at_bends(fe_model: FEModel, outlines: list[BeadOutline], run: float) -> tuple[LocalDesign, Indices]:
-    """Splits elements until their sides stray from a curved wall by under an eighth of its run.
+def _split_at_bends(fe_model: FEModel, outlines: list[BeadOutline], width: float) -> tuple[LocalDesign, Indices]:
+    """Splits elements until their sides stray from a curved wall by under an eighth of its run, or of a quarter width.
 
     Also returns the sides that lie on the edges of faces.
     """
@@ -83,9 +83,10 @@ def _split_at_bends(fe_model: FEModel, outlines: list[BeadOutline], run: float) 
         areas, tree = element_areas(mesh), KDTree(mesh.nodes[mesh.elements].mean(axis=1))
         marked = np.zeros(len(areas), dtype=bool)
         for outline in outlines:
-            for depth in (-run / 2, run / 2):
-                elements = tree.query(outline.at_depth(depth))[1]
-                is_coarse = areas[elements] * np.abs(outline.curvatures) > run * (1 - depth * outline.curvatures)
+            for share in (FOOT, TOP):
+                elements = tree.query(outline.line(share))[1]
+                sags = areas[elements] * np.abs(outline.curvatures) / outline.stretches(share)
+                is_coarse = sags > np.minimum(outline.runs, width / 4)
                 marked[elements[is_coarse]] = True
         if not marked.any():
             break

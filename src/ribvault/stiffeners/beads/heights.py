@@ -14,19 +14,20 @@ from ribvault.arrays import Array
 from ribvault.fem.helmholtz_filter import Filter, laplacian
 from ribvault.fem.structure import Structure
 from ribvault.stiffeners.beads.room import Room
-from ribvault.stiffeners.pads.density import project
 from ribvault.study.design.schedule import Stage
 
 STEP = 0.5  # the field's value on an outline
 _CREST = 0.25  # how far past the step the field must get, within a bead or a land
 _LENGTHS_PER_STRIP = 2.63  # 2 arcosh(2): the width of the narrowest strip that gets so far, in the filter's lengths
-_WALL_SLOPE = 0.43  # of the field on that strip's outline, times the filter's length
-_SHARPENING = 0.75  # an exponent on the stages' sharpness, since the mesh cannot follow a steep wall
+_FIRST_BLUR = 0.8  # of the crest: how much wider the step is at first
 _LEAST_PRICE, _MOST_PRICE = 2.0, 8.0
 
 
-def _sharpness(stage: Stage) -> float:
-    return float(2 * (stage.heaviside_beta / 2) ** _SHARPENING)
+def _stepped(field: Array, stage: Stage) -> tuple[Array, Array]:
+    """Returns a cubic step and its slope. Beyond it all is flat: the faintest dome would stiffen a thin sheet."""
+    half_width = _CREST * (1 + _FIRST_BLUR * (2 / stage.heaviside_beta) ** 2)
+    past_step = np.clip((field - STEP) / half_width, -1, 1)
+    return 0.5 + past_step * (3 - past_step**2) / 4, 0.75 * (1 - past_step**2) / half_width
 
 
 class SmoothHeights:
@@ -57,15 +58,11 @@ class SmoothHeights:
     def moves(self, values: Array, stage: Stage) -> Array:
         """Returns the move of each node, as (nodes, 3)."""
         field = self.field(values)
-        return (np.sign(field) * project(np.abs(field), _sharpness(stage))[0])[:, None] * self._rises
+        return (np.sign(field) * _stepped(np.abs(field), stage)[0])[:, None] * self._rises
 
     def moves_pullback(self, values: Array, stage: Stage, for_nodes: Array) -> Array:
-        slopes = project(np.abs(self.field(values)), _sharpness(stage))[1]
+        slopes = _stepped(np.abs(self.field(values)), stage)[1]
         return self._field_pullback(slopes * np.vecdot(for_nodes, self._rises))
-
-    def shift_pullback(self, for_shifts: Array) -> Array:
-        """Turns a derivative for the distance by which the outlines move, at each node, into one for the values."""
-        return self._field_pullback(for_shifts * self._length / _WALL_SLOPE)
 
     def penalty(self, values: Array, stage: Stage) -> tuple[float, Array]:
         """Returns the price of the area that is neither flat nor a steep wall, and its gradient."""

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from ribvault.arrays import Array
-from ribvault.stiffeners.beads.cleaning import clean_areas
 from ribvault.stiffeners.beads.geometry import BeadedGeometry
-from ribvault.stiffeners.beads.pattern import BeadPattern
-from ribvault.stiffeners.beads.tracing import Area, Canvas
+from ribvault.stiffeners.beads.pattern import FOOT, TOP, BeadPattern
+from ribvault.stiffeners.beads.refining.basis import WallBasis
 from ribvault.stiffeners.beads.variables import BeadVariables
+from ribvault.stiffeners.beads.walls import Walls
 from ribvault.stiffeners.ribs.layout.skin import Skin
 from ribvault.study.design.base import Design, VariableBlock
 from ribvault.study.design.schedule import Stage
@@ -22,24 +22,25 @@ from ribvault.study.model.fe_model import FEModel
 class Pressing:
     """Holds a clean pattern, and the study on the mesh that follows its walls."""
 
-    canvas: Canvas
-    areas: dict[int, Area]
+    basis: WallBasis
+    walls: dict[int, Walls]
     geometry: BeadedGeometry
     fe_model: FEModel
 
     @classmethod
-    def of(cls, flat: FEModel, canvas: Canvas, field: Array) -> "Pressing":
-        """`field` is on the nodes of the study's own mesh."""
-        areas = clean_areas(canvas, field)
-        geometry = BeadedGeometry(flat, areas, canvas.room.sizes.run)
-        return cls(canvas, areas, geometry, FEModel(flat.study, flat.model, geometry.mesh, geometry))
+    def of(cls, flat: FEModel, basis: WallBasis, x: Array) -> "Pressing":
+        """`x` has the walls' variables."""
+        walls = basis.walls(x)
+        geometry = BeadedGeometry(flat, walls, basis.room.sizes.width)
+        return cls(basis, walls, geometry, FEModel(flat.study, flat.model, geometry.mesh, geometry))
 
     @cached_property
     def pattern(self) -> BeadPattern:
-        room, geometry = self.canvas.room, self.geometry
+        room, geometry = self.basis.room, self.geometry
         skin = Skin(geometry.mesh, geometry.corner_normals(), np.ones(len(geometry.roots), dtype=bool))
-        outlines = {side: list(area.outlines) for side, area in self.areas.items()}
-        return BeadPattern(room.sizes, room.draw, outlines, skin, geometry.depths)
+        outlines = {side: list(own.outlines) for side, own in self.walls.items()}
+        shares = {side: places.shares() for side, places in geometry.places.items()}
+        return BeadPattern(room.sizes, room.draw, outlines, skin, shares)
 
     def design(self, smooth: Design) -> Design:
         """Returns the clean design, with the wall of the design on the study's mesh."""
@@ -48,24 +49,24 @@ class Pressing:
 
     @cached_property
     def wall_moves(self) -> sparse.csr_array:
-        """Maps a shift of the outlines, on the study's nodes, to the moves of this mesh's nodes as (nodes x 3).
-
-        A positive shift widens the beads on the top, and narrows those on the bottom.
-        """
-        nodes, canvas = self.geometry.mesh.nodes, self.canvas
-        outwards = np.zeros(nodes.shape)
-        for side, area in self.areas.items():
-            on_wall = np.abs(self.geometry.depths[side]) <= canvas.room.sizes.run / 2
-            outwards[on_wall] = -side * area.inward[area.tree.query(nodes[on_wall])[1]]
-        nearest = np.repeat(canvas.tree.query(nodes)[1], 3)
-        return sparse.csr_array(sparse.diags_array(outwards.ravel()) @ canvas.spread[nearest])
+        """Maps the walls' variables to the moves of the nodes, as (nodes x 3). The nodes on a wall go with it."""
+        basis, count = self.basis, len(self.geometry.mesh.nodes)
+        moves = sparse.csr_array((3 * count, basis.shifts.shape[1]))
+        for side in sorted(set(basis.sides)):
+            places = self.geometry.places[side]
+            nodes = np.flatnonzero((places.depths[FOOT] >= 0) & (places.depths[TOP] <= 0))
+            inward = np.vstack([outline.inward for outline in self.walls[side].outlines])[places.nearest[nodes]]
+            points = basis.first_point(side) + places.nearest[nodes]
+            off_middle = self.pattern.shares[side][nodes, None] - 0.5
+            entries = (3 * nodes[:, None] + np.arange(3)).ravel(), np.repeat(points, 3)
+            for spline, ways in ((basis.shifts, basis.directions[points]), (basis.runs, off_middle * inward)):
+                rates = self.pattern.pressed_moves(nodes, ways)
+                moves += sparse.csr_array((rates.ravel(), entries), shape=(3 * count, spline.shape[0])) @ spline
+        return moves
 
 
 class CleanWalls(VariableBlock):
-    """Stands in for `BeadVariables`, at the variables of one pressing only.
-
-    Cleaning has no derivative. The gradient is that for moving the walls as the smooth field's outlines would move.
-    """
+    """Stands in for `BeadVariables`, at the variables of one pressing only. Only the walls' have a gradient."""
 
     moves_nodes = True
 
@@ -80,7 +81,7 @@ class CleanWalls(VariableBlock):
         return self._pressing.design(design)
 
     def pullback(self, x: Array, stage: Stage, design: Design, derivative: Design) -> tuple[Array, Design]:
-        roots = self._pressing.geometry.roots
+        roots, gradient = self._pressing.geometry.roots, np.zeros(self.count)
         for_fields = {name: np.bincount(roots, values).astype(float) for name, values in derivative.fields.items()}
-        for_shifts = self._pressing.wall_moves.T @ derivative.nodes.ravel()
-        return self._beads.shift_pullback(x, for_shifts), Design(np.zeros(design.nodes.shape), for_fields)
+        gradient[self._beads.of_walls] = derivative.nodes.ravel() @ self._pressing.wall_moves
+        return gradient, Design(np.zeros(design.nodes.shape), for_fields)

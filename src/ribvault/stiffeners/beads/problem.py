@@ -1,16 +1,21 @@
 """Adds the beads' heights to the skin's problem."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ribvault.arrays import Array
 from ribvault.fem.analysis.modes import LOOSE, EigenOptions
 from ribvault.optim.core.evaluation import Evaluation, Memory
+from ribvault.stiffeners.beads.cleaning import clean_areas
 from ribvault.stiffeners.beads.pressing import CleanWalls, Pressing
+from ribvault.stiffeners.beads.refining.basis import WallBasis
+from ribvault.stiffeners.beads.refining.rules import WallRules
+from ribvault.stiffeners.beads.refining.steps import WallSteps
 from ribvault.stiffeners.beads.room import Room
+from ribvault.stiffeners.beads.symmetry import symmetry_on_any_mesh
 from ribvault.stiffeners.beads.tracing import Canvas
 from ribvault.stiffeners.beads.variables import BeadVariables
 from ribvault.study.design.base import VariableBlock
@@ -21,10 +26,15 @@ from ribvault.study.formulation.posing import pose
 from ribvault.study.formulation.problem import DesignEvaluation, Problem
 from ribvault.study.model.fe_model import FEModel
 
+_WALL_MOVE = 0.08  # of the width
+_STEPS_AT_FULL_PACE = 20  # the trials count too
+_SLOWING, _LEAST_PACE = 0.8, 0.15
+_PRICE_OF_WIGGLES = 0.02  # the share of the objective, for a radian in each square of a bead's width
+
 
 @dataclass(frozen=True, eq=False)
 class BeadedProblem(Problem):
-    """The early stages analyse smooth heights on the study's mesh. The last analyses the clean pattern itself."""
+    """The early stages analyse smooth heights on the study's mesh. The last refines the clean pattern itself."""
 
     @property
     def beads(self) -> BeadVariables:
@@ -33,12 +43,42 @@ class BeadedProblem(Problem):
         return block
 
     @cached_property
-    def _canvases(self) -> list[Canvas]:
-        return [Canvas(self.fe_model, heights.room) for heights in self.beads.slopes]
+    def _canvas(self) -> Canvas:
+        return Canvas(self.fe_model, self.beads.room)
+
+    @cached_property
+    def _basis_of(self) -> Callable[[bytes], WallBasis]:
+        """Cleaning is dear, and the field stays the same while the walls are refined."""
+
+        @lru_cache(maxsize=1)
+        def basis_of(variables: bytes) -> WallBasis:
+            field = self.beads.field(np.frombuffer(variables, np.float32).astype(float))
+            return WallBasis(clean_areas(self._canvas, field), self.beads.room)
+
+        return basis_of
+
+    def _basis(self, x: Array) -> WallBasis:
+        """An earlier iteration is stored in single precision, and must give the same knots."""
+        return self._basis_of(x[self.variables.of_distributed][self.beads.of_field].astype(np.float32).tobytes())
 
     def pressing(self, x: Array) -> Pressing:
-        own = x[self.variables.of_distributed]
-        return Pressing.of(self.fe_model, self._canvases[self.beads.slope_of(own)], self.beads.field(own))
+        return Pressing.of(self.fe_model, self._basis(x), x[self.variables.of_distributed][self.beads.of_walls])
+
+    def own_method(self, steps: int) -> WallSteps:
+        """Each pattern has a new mesh, whose noise sizes could not follow. So the walls slow down, and then stop."""
+        variables, room, first = self.variables, self.beads.room, self.variables.of_distributed.start
+        walls = slice(first + self.beads.of_walls.start, variables.count)
+        pace = _SLOWING ** max(steps - _STEPS_AT_FULL_PACE, 0)
+        if pace < _LEAST_PACE:
+            pace = 0.0 if first else _LEAST_PACE
+        moves = variables.each(lambda block: 0.0 if block is self.beads else block.move(STAGES[LAST_STAGE]))
+        moves[walls] = pace * _WALL_MOVE
+
+        def rules_for(x: Array) -> WallRules | None:
+            return WallRules(basis) if (basis := self._basis(x)).drawn else None
+
+        price_of_wiggles = _PRICE_OF_WIGGLES * room.sizes.width**2 / room.area
+        return WallSteps(*variables.bounds, moves, walls, rules_for, price_of_wiggles)
 
     def analyse(
         self,
@@ -55,7 +95,7 @@ class BeadedProblem(Problem):
         pressing = self.pressing(x)
         clean = _posed(self, pressing.fe_model, CleanWalls(self.beads, pressing))
         analysis = clean.analyse(x, stage, None, eigen_options, gradients, corrections, assumed)
-        return self._priced(replace(analysis, posed=clean), stage)
+        return replace(analysis, posed=clean)
 
     def _priced(self, analysis: DesignEvaluation, stage: Stage) -> DesignEvaluation:
         """Multiplies the objective that the optimiser sees by exp(penalty). The history keeps the true one."""
@@ -69,7 +109,7 @@ class BeadedProblem(Problem):
 
 
 def with_beads(skin: Problem) -> BeadedProblem:
-    fe_model, symmetry = skin.fe_model, skin.symmetry
+    fe_model, symmetry = skin.fe_model, symmetry_on_any_mesh(skin.fe_model, skin.symmetry)
     posed = _posed(skin, fe_model, BeadVariables(fe_model.start_shell, Room(fe_model, symmetry), symmetry))
     return BeadedProblem(**{field.name: getattr(posed, field.name) for field in fields(posed)})
 

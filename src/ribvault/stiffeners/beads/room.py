@@ -1,6 +1,5 @@
 """Finds where the sheet has room for beads, and the way in which they rise."""
 
-from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +7,7 @@ from scipy.spatial import KDTree
 
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.cad.geometry.vectors import unit_vectors
+from ribvault.stiffeners.beads.pattern import BeadOutline
 from ribvault.stiffeners.beads.sizes import BeadSizes
 from ribvault.stiffeners.ribs.layout.skin import Skin
 from ribvault.study.design.symmetry import Isometry, Symmetry
@@ -22,9 +22,6 @@ _NEARER = 0.9  # than the sheet itself: what lies so near to a point above it is
 # Shares of the least land that stay flat along an edge, and within a face around a region that has no beads.
 _EDGE_MARGIN, _REGION_MARGIN = 0.25, 0.04
 _POINTS_PER_SIDE = 9
-_GENTLER_RUNS = (0.5, 1.0)  # of the width
-_LONGER = 1.3  # than the steepest wall's run, to be worth trying
-_STRAIGHT = 0.03  # of the height: the most by which the sheet may sag under a wall
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,40 +70,29 @@ class Room:
             # Where the sheet slopes, the wall that faces downhill leans over its foot.
             lean = min(slopes[is_open].max(), table.steepest_wall)
             run = table.height * np.cos(table.steepest_wall - lean) / np.sin(table.steepest_wall)
-        self._table, self._skin, self._is_open = table, skin, is_open
-        self._thickness, self._curvature = fe_model.regions.thickness[is_open].max(), curvatures[is_open].max()
+        thickness, curvature = float(fe_model.regions.thickness[is_open].max()), float(curvatures[is_open].max())
+        sizes = BeadSizes.of(table.height, table.width, float(run), table.min_gap or 0.0, thickness, curvature)
+        self.sizes, self.area = sizes, float(skin.areas[is_open].sum())
+        self.reach = 4 * sizes.bead_radius + 2 * sizes.land_radius  # beyond which no distance matters
 
         crossed = self._crossed_planes(fe_model, normals)
         self.mirrors = [Isometry.mirror(mesh.nodes[nodes[0]], normal) for nodes, normal in crossed]
-        self._kept = self._kept_points(fe_model, skin, is_open, [nodes for nodes, _ in crossed])
-        if not self._fit_walls(float(run)):
+        kept = self._kept_points(fe_model, skin, is_open, [nodes for nodes, _ in crossed])
+        margins = _EDGE_MARGIN * sizes.land, _REGION_MARGIN * sizes.land, sizes.land / 2
+        self._obstacles = [Obstacle(points, sizes.run / 2 + margin) for points, margin in zip(kept, margins)]
+        self.at_nodes = np.min([obstacle.room(mesh.nodes, self.reach) for obstacle in self._obstacles], axis=0)
+        self.at_nodes[mesh.elements[~is_open]] = -self.reach
+        if self.at_nodes.max() < sizes.bead_radius:
             raise _no_room()
 
-    def _fit_walls(self, run: float) -> bool:
-        """Sets all that depends on the walls' run. Returns whether there is room for a bead."""
-        table, mesh = self._table, self._skin.mesh
-        assert table.width and isinstance(table.height, float)
-        self.sizes = sizes = BeadSizes.of(table.height, table.width, run, table.min_gap or 0.0, float(self._thickness))
-        self.reach = 4 * sizes.bead_radius + 2 * sizes.land_radius  # beyond which no distance matters
-        margins = _EDGE_MARGIN * sizes.land, _REGION_MARGIN * sizes.land, sizes.land / 2
-        self._obstacles = [Obstacle(points, sizes.run / 2 + margin) for points, margin in zip(self._kept, margins)]
-        self.at_nodes = np.min([obstacle.room(mesh.nodes, self.reach) for obstacle in self._obstacles], axis=0)
-        self.at_nodes[mesh.elements[~self._is_open]] = -self.reach
-        return bool(self.at_nodes.max() >= sizes.bead_radius)
-
-    def with_gentler_walls(self) -> list["Room"]:
-        """Returns the room for beads with longer walls, as far as those fit and stay straight on a curved sheet."""
-        rooms = []
-        for run in self.sizes.width * np.array(_GENTLER_RUNS):
-            is_straight = run**2 * self._curvature / 8 < _STRAIGHT * self.sizes.height
-            if run > _LONGER * self.sizes.run and is_straight and (room := copy(self))._fit_walls(float(run)):
-                rooms.append(room)
-        return rooms
-
     def at(self, points: Array) -> Array:
-        """Returns how far an outline may reach from each point, if not far. It does not tell a region's inside."""
+        """Returns how far a drawn outline may reach from each point, if not far. It does not tell a region's inside."""
         reach = self.sizes.bead_radius + self.sizes.width / 2
         return np.min([obstacle.room(points, reach) for obstacle in self._obstacles], axis=0)
+
+    def beyond_feet(self, outline: BeadOutline) -> Array:
+        """Returns how far each point of a wall's foot may move outwards, if not far."""
+        return self.at(outline.at_depth((self.sizes.run - outline.runs) / 2))
 
     def with_images(self, points: Array) -> Array:
         """Returns the points with their images under the design's symmetry."""

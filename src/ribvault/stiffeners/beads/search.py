@@ -1,22 +1,33 @@
-"""Tries several starts, and then the best of them with other walls. Each trial is judged by its clean pattern.
+"""Tries several starts, and then the best at other pitches, since beads have many local optima.
 
-Beads have many local optima. Gentler walls than the steepest are often stiffer, as thin sheet flexes at a sharp step.
+A trial optimises smooth heights on the coarsest mesh that resolves a bead, so its pattern does not depend on the
+study's mesh. It is judged by its clean pattern, on the study's mesh.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ribvault.arrays import Array
-from ribvault.stiffeners.beads.problem import BeadedProblem
-from ribvault.stiffeners.beads.variables import STARTS
-from ribvault.study.design.schedule import LAST_STAGE
+from ribvault.cad.errors import CadError
+from ribvault.cad.geometry.model import Model
+from ribvault.stiffeners.beads.problem import BeadedProblem, with_beads
+from ribvault.stiffeners.beads.starts import EVEN, PITCH, STARTS
+from ribvault.study.config.geometry_tables import Meshing
+from ribvault.study.design.schedule import LAST_STAGE, STAGES
+from ribvault.study.errors import SettingError
+from ribvault.study.formulation.posing import skin_problem
+from ribvault.study.model.discretisation import mesh_study
+from ribvault.study.model.fe_model import FEModel
 from ribvault.study.stepping.convergence import stage_is_done
-from ribvault.study.stepping.progress import Progress
+from ribvault.study.stepping.progress import Phase, Progress
 from ribvault.study.stepping.step import analyse_next, first_progress, stepped
 
 _SMOOTH_STAGES = 3  # a sharper step would only show the mesh
 _PRICE_OF_VIOLATION = 2.0  # the share of the objective that mending a limit takes, for each share of the limit
+_OTHER_PITCHES = (0.8, 1.35)  # times the first
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,29 +37,50 @@ class Trial:
     merit: float  # the lower, the better
 
 
-def planned_trials(problem: BeadedProblem, merits: Array) -> list[tuple[int, int]]:
-    """Returns the start and the slope of each trial, given the merits of those that are done."""
-    count = len(problem.beads.slopes)
-    first_slope, best_start = count // 2, int(np.argmin(merits[: len(STARTS)])) if len(merits) else 0
-    trials = [(start, first_slope) for start in range(len(STARTS))]
-    return trials + [(best_start, slope) for slope in range(count) if slope != first_slope]
+def planned_trials(merits: Array) -> list[tuple[str, float]]:
+    """Returns the start and the pitch of each trial, given the merits of those that are done."""
+    of_patterns = {name: merit for name, merit in zip(STARTS, merits) if name != EVEN}
+    best = min(of_patterns, key=of_patterns.__getitem__, default=EVEN)
+    return [(name, PITCH) for name in STARTS] + [(best, factor * PITCH) for factor in _OTHER_PITCHES]
 
 
-def run_trial(problem: BeadedProblem, start: int, slope: int) -> Trial:
-    progress = first_progress(problem)
+def coarse_problem(problem: BeadedProblem, whole: Callable[[], Model]) -> BeadedProblem:
+    """Returns the problem on the coarsest mesh for its beads, or the study's own if that will not do."""
+    fe_model = problem.fe_model
+    study = fe_model.study.model_copy(update={"mesh": Meshing(size=problem.beads.room.sizes.width)})
+    try:
+        mesh = mesh_study(study, fe_model.model, whole())
+        if np.array_equal(mesh.nodes, fe_model.mesh.nodes):
+            return problem
+        return with_beads(skin_problem(FEModel(study, fe_model.model, mesh)))
+    except (CadError, SettingError):
+        return problem
+
+
+def run_trial(problem: BeadedProblem, coarse: BeadedProblem, start: str, pitch: float) -> Trial:
+    progress = first_progress(coarse)
     x = progress.x.copy()
-    x[problem.variables.of_distributed] = problem.beads.patterned(start, slope, problem.study.optimize.start)
+    x[coarse.variables.of_distributed] = coarse.beads.patterned(start, pitch, coarse.study.optimize.start)
     progress = replace(progress, x=x, analysed=x)
     for stage in range(_SMOOTH_STAGES):
-        progress = _iterated(problem, replace(progress, stage=stage, stage_start=progress.iteration))
-        while not stage_is_done(_of_stage(progress), problem.study):
-            progress = _iterated(problem, progress)
+        progress = _iterated(coarse, replace(progress, stage=stage, stage_start=progress.iteration))
+        while not stage_is_done(_of_stage(progress), coarse.study):
+            progress = _iterated(coarse, progress)
 
-    clean = replace(progress, x=progress.analysed, stage=LAST_STAGE, stage_start=progress.iteration)
-    progress = _iterated(problem, clean)
-    row = {name: float(column[-1]) for name, column in progress.history.items()}
-    merit = np.log(problem.objective.shown(row["objective"])) + _PRICE_OF_VIOLATION * max(row["violation"], 0.0)
-    return Trial(progress.analysed, row, float(merit))
+    x = _carried(progress.analysed, coarse, problem)
+    clean = replace(first_progress(problem), x=x, analysed=x, stage=LAST_STAGE, phase=Phase.LAYOUTS)
+    clean = _iterated(problem, replace(clean, extra_analyses=progress.iteration))
+    row = {name: float(column[-1]) for name, column in clean.history.items()}
+    merit = np.log(problem.objective.shown(row["objective"])) + _PRICE_OF_VIOLATION * np.log1p(max(row["violation"], 0))
+    return Trial(x, row, float(merit))
+
+
+def _carried(x: Array, coarse: BeadedProblem, problem: BeadedProblem) -> Array:
+    """Returns the same design in the variables of the study's own problem."""
+    nearest = KDTree(coarse.fe_model.start_shell.centres).query(problem.fe_model.start_shell.centres)[1]
+    fields = coarse.variables.design(x).fields | coarse.beads.to_adopt(x[coarse.variables.of_distributed])
+    start = problem.variables.start(STAGES[LAST_STAGE])
+    return problem.variables.adopting(start, {name: values[nearest] for name, values in fields.items()})
 
 
 def _iterated(problem: BeadedProblem, progress: Progress) -> Progress:

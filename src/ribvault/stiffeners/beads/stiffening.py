@@ -2,24 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ribvault.arrays import Array
+from ribvault.cad.geometry.model import Model
 from ribvault.checks.delivery import Delivery
 from ribvault.checks.evaluation import AnalysedDesign
 from ribvault.stiffeners.beads.pattern import BeadPattern
 from ribvault.stiffeners.beads.problem import BeadedProblem
-from ribvault.stiffeners.beads.search import planned_trials, run_trial
-from ribvault.stiffeners.beads.variables import STARTS
+from ribvault.stiffeners.beads.search import coarse_problem, planned_trials, run_trial
 from ribvault.stiffeners.stiffening import Described, Request, Stiffening
 from ribvault.study.design.schedule import LAST_STAGE
 from ribvault.study.formulation.problem import Problem
 from ribvault.study.stepping.progress import Phase, Progress
-
-_WORSE = 1.005  # than the best objective
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +32,14 @@ class Pressed(Delivery):
 class Beads(Stiffening):
     problem: BeadedProblem
 
-    def __init__(self, problem: Problem, notify: Callable[[str], None] = lambda _: None) -> None:
+    def __init__(self, problem: Problem, whole: Callable[[], Model], notify: Callable[[str], None]) -> None:
+        """`whole` reads all the faces of the geometry file."""
         super().__init__(problem)
-        self._notify = notify
+        self._whole, self._notify = whole, notify
+
+    @cached_property
+    def _coarse(self) -> BeadedProblem:
+        return coarse_problem(self.problem, self._whole)
 
     def begin(self) -> Progress:
         return replace(super().begin(), phase=Phase.LAYOUTS)
@@ -47,10 +51,10 @@ class Beads(Stiffening):
     def search(self, progress: Progress) -> Progress:
         """Runs one trial. The progress keeps the best so far."""
         merits = progress.memory.get("beads.merits", np.zeros(0))
-        plan = planned_trials(self.problem, merits)
-        start, slope = plan[len(merits)]
-        self._notify(f"Trying {STARTS[start]}, trial {len(merits) + 1} of {len(plan)}")
-        trial = run_trial(self.problem, start, slope)
+        plan = planned_trials(merits)
+        start, pitch = plan[len(merits)]
+        self._notify(f"Trying {start}, trial {len(merits) + 1} of {len(plan)}")
+        trial = run_trial(self.problem, self._coarse, start, pitch)
         is_best = trial.merit < merits.min(initial=np.inf)
 
         iteration, extra = progress.iteration + 1, progress.extra_analyses + int(trial.row["analyses"]) - 1
@@ -68,18 +72,8 @@ class Beads(Stiffening):
         )
 
     def after_step(self, stepped: Progress) -> Progress:
-        """Cleaning makes the objective jump, so a run without limits returns to its best design before it ends."""
-        if stepped.history["stage"][-1] < LAST_STAGE:
-            return stepped
-        stepped = stepped.remembering("modes", {})  # the next pattern has another mesh
-        if self.problem.limits or stepped.phase != Phase.DESCENT:
-            return stepped
-        best, objective = stepped.recalled("beads"), self.problem.objective.shown(stepped.history["objective"][-1])
-        if objective <= best.get("objective", np.inf):
-            return stepped.remembering("beads", {"objective": np.array(objective), "x": stepped.analysed})
-        if stepped.converged and objective > _WORSE * best["objective"]:
-            return replace(stepped, x=best["x"], converged=False)
-        return stepped
+        """The next clean pattern has another mesh, on which these modes are of no use."""
+        return stepped.remembering("modes", {}) if stepped.history["stage"][-1] == LAST_STAGE else stepped
 
     def deliver(self, request: Request) -> Delivery:
         pressing = self.problem.pressing(request.x)
@@ -101,8 +95,8 @@ def _figures(pressed: Pressed) -> dict[str, Any]:
     """Measures the heights on the analysed mesh, and the walls along their outlines."""
     pattern, neighbours, heights = pressed.pattern, pressed.state.fe_model.grid.neighbours, []
     lifts = np.linalg.norm(pressed.state.nodes - pattern.skin.mesh.nodes, axis=1)
-    for depths in pattern.depths.values():
-        inside = np.flatnonzero(depths > 0)
+    for shares in pattern.shares.values():
+        inside = np.flatnonzero(shares > 0.5)
         count, bead = connected_components(neighbours[inside][:, inside], directed=False)
         heights += [float(lifts[inside[bead == number]].max()) for number in range(count)]
     angles = [pattern.wall_angles(side, each).max() for side, own in pattern.outlines.items() for each in own]

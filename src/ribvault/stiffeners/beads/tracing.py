@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 from scipy.spatial import KDTree
 
-from ribvault.arrays import Array, Indices
+from ribvault.arrays import Array, Indices, Mask
 from ribvault.cad.geometry.vectors import unit_vectors
 from ribvault.cad.mesh.data import Mesh
 from ribvault.cad.mesh.refine import subdivided
@@ -23,6 +23,7 @@ _CELLS_PER_WIDTH = 7.5
 _POINTS_PER_WIDTH = 24  # along an outline
 _FEWEST_POINTS = 16
 _SMOOTHINGS_PER_LOOP = 16  # a short outline is smoothed less, or it would shrink
+_EASING = 2  # points, over which an outline gives way to the edge of the room
 
 
 class Canvas:
@@ -48,26 +49,38 @@ class Canvas:
 
     def _smoothed(self, line: Polyline, closed: bool, smoothing: float) -> BeadOutline:
         count = max(int(line.length / self.room.sizes.width * _POINTS_PER_WIDTH), _FEWEST_POINTS)
-        points = line.at(np.linspace(0, line.length, count + 1))
-        if closed:
-            padded = np.vstack([points[:-1], points[:-1], points])
-        else:
-            padded = np.vstack([self._beyond(points[::-1])[::-1], points, self._beyond(points)])
-        step = line.length / count
-        deviation = min(smoothing, line.length / _SMOOTHINGS_PER_LOOP) / step
+        points = line.at(np.linspace(0, line.length, count + 1))[: count if closed else None]
+        padded, own = self._padded(points, closed)
+        deviation = min(smoothing, line.length / _SMOOTHINGS_PER_LOOP) * count / line.length
         # Smoothing what the first pass has removed, and adding it back, keeps arcs from shrinking.
         smooth = gaussian_filter1d(padded, deviation, axis=0, mode="nearest")
         smooth += gaussian_filter1d(padded - smooth, deviation, axis=0, mode="nearest")
+        return self.outline(smooth[own], np.full(len(points), self.room.sizes.run), closed)
 
-        own = slice(count, 2 * count + (not closed))
-        velocities = np.gradient(smooth, axis=0)
+    def outline(self, points: Array, runs: Array, closed: bool) -> BeadOutline:
+        """Returns the outline through points near the sheet. It gives way wherever its foot would leave the room."""
+        nearest = self.tree.query(points)[1]
+        normals = self._normals[nearest]
+        points = points - np.vecdot(points - self.nodes[nearest], normals)[:, None] * normals
+        outline = self._through(points, normals, runs, closed)
+        overshoots, mode = np.maximum(-self.room.beyond_feet(outline), 0.0), "wrap" if closed else "mirror"
+        if not overshoots.any():
+            return outline
+        retreats = gaussian_filter1d(maximum_filter1d(overshoots, 4 * _EASING + 1, mode=mode), _EASING, mode=mode)
+        return self._through(outline.at_depth(retreats), normals, runs, closed)
+
+    def _through(self, points: Array, normals: Array, runs: Array, closed: bool) -> BeadOutline:
+        padded, own = self._padded(points, closed)
+        velocities = np.gradient(padded, axis=0)
         turns = np.gradient(unit_vectors(velocities), axis=0)[own]
-        inward = unit_vectors(np.cross(self._normals[self.tree.query(smooth[own])[1]], velocities[own]))
-        speeds = np.maximum(np.linalg.norm(velocities[own], axis=1), 1e-6 * step)
-        overshoots = np.maximum(-self.room.at(smooth[own]), 0.0)
-        return BeadOutline(
-            smooth[own] + overshoots[:, None] * inward, inward, np.vecdot(turns, inward) / speeds, closed
-        )
+        inward = unit_vectors(np.cross(normals, velocities[own]))
+        speeds = np.maximum(np.linalg.norm(velocities[own], axis=1), 1e-6 * self.spacing)
+        return BeadOutline(points, inward, np.vecdot(turns, inward) / speeds, runs, closed)
+
+    def _padded(self, points: Array, closed: bool) -> tuple[Array, slice]:
+        """Returns a line with its continuation at both ends, and where its own points are."""
+        before, after = (points, points) if closed else (self._beyond(points[::-1])[::-1], self._beyond(points))
+        return np.vstack([before, points, after]), slice(len(before), len(before) + len(points))
 
     def _beyond(self, points: Array) -> Array:
         """Returns how a line goes on beyond its last point: as its image in the plane of symmetry on which it ends."""
@@ -104,12 +117,15 @@ class Area:
     def tree(self) -> KDTree:
         return KDTree(self.points)
 
+    def contains(self, points: Array) -> Mask:
+        """Tells whether each point is within the beads, unless it is near an outline."""
+        return self.level[self.canvas.tree.query(points)[1]] > 0
+
     def depth(self, points: Array) -> Array:
         """Returns how far each point lies within the outlines, up to the room's reach. It is negative outside."""
         room = self.canvas.room
         distances, nearest = self.tree.query(points, distance_upper_bound=room.reach)
-        is_inside = self.level[self.canvas.tree.query(points)[1]] > 0
-        depths = np.where(is_inside, 1, -1) * np.minimum(distances, room.reach)
+        depths = np.where(self.contains(points), 1, -1) * np.minimum(distances, room.reach)
         is_near = distances < room.sizes.run / 2 + room.sizes.width / _CELLS_PER_WIDTH
         nearest = nearest[is_near]
         depths[is_near] = np.vecdot(points[is_near] - self.points[nearest], self.inward[nearest])

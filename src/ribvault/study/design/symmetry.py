@@ -17,7 +17,7 @@ from ribvault.study.model.mirrors import mirror_images
 
 _SAME_PLACE = 1e-5  # of the model's size
 _AXES = np.eye(3)
-_PLANES = [*_AXES, *((_AXES[k] + sign * _AXES[k - 1]) / np.sqrt(2) for k in range(3) for sign in (1, -1))]
+MIRROR_NORMALS = [*_AXES, *((_AXES[k] + sign * _AXES[k - 1]) / np.sqrt(2) for k in range(3) for sign in (1, -1))]
 _LARGEST_GROUP = 300
 
 
@@ -149,7 +149,7 @@ def _natural_mirrors(fe_model: FEModel, held: Mask) -> list[Isometry]:
         return []
     centre, spread = start.nodes.mean(axis=0), np.cov(start.nodes.T)
     mirrors = []
-    for normal in _PLANES:
+    for normal in MIRROR_NORMALS:
         mirror = Isometry.mirror(centre, normal)
         # Cheap tests first. A plane that holds the whole shell links nothing.
         has_same_spread = np.allclose(mirror.matrix @ spread @ mirror.matrix, spread, atol=1e-4 * spread.max())

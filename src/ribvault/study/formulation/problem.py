@@ -10,6 +10,7 @@ from ribvault.arrays import Array
 from ribvault.cad.geometry.model import Model
 from ribvault.fem.analysis.modes import LOOSE, TIGHT, EigenOptions
 from ribvault.fem.structure import Sensitivity
+from ribvault.optim.core.base import Method
 from ribvault.optim.core.evaluation import Evaluation, Memory
 from ribvault.study.config.goal_tables import OUTLAYS
 from ribvault.study.config.schema import Study
@@ -91,6 +92,10 @@ class Problem:
         if not self.study.limits.buckling:  # a limit that nobody asked for seldom governs
             others -= {"buckling"}
         return bool(in_zones) and others <= OUTLAYS and self.study.optimize.objective in (*OUTLAYS, "strain_energy")
+
+    def own_method(self, steps: int) -> Method | None:
+        """Returns the optimiser of the last stage, if the study's will not do. It has taken so many steps before."""
+        return None
 
     def shaped_cad(self, x: Array) -> Model:
         shape = self.variables.shape

@@ -16,6 +16,7 @@ _STAGE_TOLERANCE_WITH_PEAKS = 0.003  # their steps are shorter, so the objective
 # This is for the pads. What they would gain after that is lost in thresholding.
 _LONGEST_ADJUSTMENT = 12
 _LONGEST_FAILING_ADJUSTMENT = 24  # sharp edges only creep, and another threshold mends a broken limit sooner
+_LONGEST_REFINING = 24  # of the walls of beads
 
 # The iterations over which the objective must be steady.
 _SHORT_WINDOW, _WINDOW = 3, 5  # times the iterations that it takes to step every variable
@@ -50,8 +51,10 @@ def has_settled(history: dict[str, Array], study: Study, is_adjustment: bool = F
     if study.beads:
         # Each clean pattern has a new mesh, so the figures never come quite to rest.
         is_steady = _spread(objectives, _WINDOW) < _LOOSE * tolerance
-        longest = _LONGEST_ADJUSTMENT if violations[-1] <= FEASIBLE else _LONGEST_FAILING_ADJUSTMENT
-        return len(objectives) >= longest or (is_steady and violations[-1] <= FEASIBLE)
+        longest = _LONGEST_ADJUSTMENT if is_adjustment else _LONGEST_REFINING
+        if violations[-1] > FEASIBLE:
+            return len(objectives) >= longest + _LONGEST_ADJUSTMENT
+        return len(objectives) >= longest or is_steady
     if is_adjustment and study.has_densities and len(objectives) >= longest:
         return True
     if study.has_densities and study.limits_stress and violations[-1] < NEARLY_FEASIBLE:

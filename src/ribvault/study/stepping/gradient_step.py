@@ -9,6 +9,7 @@ from ribvault.optim.core.base import Method
 from ribvault.optim.core.evaluation import Evaluation, after_functions_changed
 from ribvault.optim.methods.registry import create
 from ribvault.optim.subproblems.dual import PRICE_OF_VIOLATION
+from ribvault.study.design.schedule import LAST_STAGE
 from ribvault.study.formulation.problem import Problem
 from ribvault.study.stepping.move_limits import move_limits
 from ribvault.study.stepping.progress import Progress
@@ -34,6 +35,11 @@ def descent_step(problem: Problem, progress: Progress, at: Evaluation, violation
 
     `at` holds the scaled objective and constraints of the design just analysed, as `Problem.scaled` gives them.
     """
+    steps = int(np.count_nonzero(progress.history.get("stage", np.zeros(0)) == LAST_STAGE))
+    if progress.stage == LAST_STAGE and (method := problem.own_method(steps)):
+        x, memory = method.step(at, progress.recalled("all"), method.first_distance)
+        return replace(progress.remembering("all", memory), x=x)
+
     turn, part = _turn(problem, progress)
     if turn == "shape" and problem.study.budget:
         at = _with_budget_as_penalty(at, progress)

@@ -8,7 +8,7 @@ import numpy as np
 from ribvault.arrays import Array
 from ribvault.export.cad.workshop.dxf import DxfDrawing
 from ribvault.export.cad.workshop.skin_views import SkinView, views_of
-from ribvault.stiffeners.beads.pattern import BeadPattern
+from ribvault.stiffeners.beads.pattern import FOOT, TOP, BeadPattern
 from ribvault.stiffeners.ribs.layout.polyline import chains_of
 
 _LAYERS = {"SHEET": 7, "TEXT": 7, "UP_FOOT": 1, "UP_TOP": 30, "DOWN_FOOT": 5, "DOWN_TOP": 4}
@@ -28,8 +28,8 @@ def write_drawing(path: Path, pattern: BeadPattern, unit: str) -> None:
         shift = np.array([0.0 if right is None else right - low[0], 0.0])
         lines = [(skin.mesh.nodes[chain], "SHEET") for chain in chains_of(skin.border_sides(view.elements).tolist())]
         for (side, outline), is_in_view in zip(outlines, np.isin(homes, view.elements)):
-            for name, depth in (("FOOT", -sizes.run / 2), ("TOP", sizes.run / 2)) if is_in_view else ():
-                points = outline.at_depth(depth)
+            for name, share in (("FOOT", FOOT), ("TOP", TOP)) if is_in_view else ():
+                points = outline.line(share)
                 lines.append((np.vstack([points, points[:1]]) if outline.closed else points, f"{_WAYS[side]}_{name}"))
         for points, layer in lines:
             for piece in _flattened(view, points):

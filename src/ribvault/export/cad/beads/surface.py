@@ -15,6 +15,7 @@ from OCP.gp import gp_Pnt, gp_Pnt2d
 from OCP.IntTools import IntTools_Context
 from OCP.TopAbs import TopAbs_ShapeEnum
 from OCP.TopoDS import TopoDS, TopoDS_Face, TopoDS_Shape
+from scipy.spatial import KDTree
 
 from ribvault.arrays import Array
 from ribvault.cad.errors import CadError
@@ -31,6 +32,7 @@ from ribvault.stiffeners.pads.solids.offsets import offset_layer
 
 _WALL_TOLERANCE = 0.005  # of a wall's run, which keeps its angle within a fraction of a degree
 _ON_FACE = 5e-4  # of a bead's width: a curve that is so near to a face lies on it
+_LEVEL = 0.1  # of the height: a point that is so near to the land or a top belongs to it
 
 Cut = tuple[Curve, set[int]]  # and the faces that it may lie on
 
@@ -50,8 +52,9 @@ class BeadedSurface:
         walls: list[NamedFace] = []
         tops: list[NamedFace] = []
         feet: list[Cut] = []
-        for side, depths in pattern.depths.items():
-            carriers = np.unique(mesh.face[(depths[mesh.elements] > -pattern.sizes.width).any(axis=1)]).tolist()
+        for side, shares in pattern.shares.items():
+            near_beads = KDTree(mesh.nodes[shares > 0]).query(mesh.nodes, distance_upper_bound=pattern.sizes.width)[0]
+            carriers = np.unique(mesh.face[np.isfinite(near_beads)[mesh.elements].any(axis=1)]).tolist()
             raised, rims = {index: self._surface(self._model.faces[index], side) for index in carriers}, []
             for wall, faces in self._walls(side, lands, raised):
                 foot, top = foot_and_top(wall)
@@ -59,10 +62,10 @@ class BeadedSurface:
                 rims.append((top, faces))
                 walls.append((kernel_face(Face(wall)), self._model.faces[min(faces)].name))
             for piece, point in self._pieces(raised, rims):
-                if self._depth(side, point) > 0:
+                if self._share(side, point) > 1 - _LEVEL:
                     tops.append(piece)
         pieces = self._pieces(lands, feet)
-        land = [piece for piece, point in pieces if all(self._depth(side, point) < 0 for side in pattern.depths)]
+        land = [piece for piece, point in pieces if all(self._share(side, point) < _LEVEL for side in pattern.shares)]
         return [*land, *tops, *walls]
 
     def _surface(self, face: Face, side: int) -> Surface:
@@ -80,15 +83,15 @@ class BeadedSurface:
         self, side: int, lands: dict[int, Surface], raised: dict[int, Surface]
     ) -> Iterator[tuple[Surface, set[int]]]:
         """Yields each piece of wall, and the faces that its outline passes over."""
-        pattern, run = self._pattern, self._pattern.sizes.run
+        pattern = self._pattern
         for outline in pattern.outlines[side]:
             # A parallel wall meets the parallel land and top in mitres.
             mitres = -side * self._offset * np.tan(pattern.wall_angles(side, outline) / 2) if self._offset else 0.0
             feet, tops = (
                 FacePoints.nearest(outline.at_depth(mitres + depth), self._model, pattern.skin)
-                for depth in (-run / 2, run / 2)
+                for depth in (-outline.runs / 2, outline.runs / 2)
             )
-            tolerance = _WALL_TOLERANCE * run * self._scale
+            tolerance = _WALL_TOLERANCE * outline.runs.min() * self._scale
             for wall in wall_surfaces(feet.on(lands), tops.on(raised), outline.closed, tolerance):
                 yield wall, {*feet.faces.tolist(), *tops.faces.tolist()}
 
@@ -104,12 +107,10 @@ class BeadedSurface:
                     raise CadError("the beads leave a face of no area")
                 yield (piece, face.name), face.surface.evaluate(np.array([uv.Coord()]))
 
-    def _depth(self, side: int, point: Array) -> float:
-        """Returns how far a point lies within the outlines, beyond the middle of this surface's wall."""
-        pattern = self._pattern
-        found = pattern.skin.locator.locate(point)
-        mitre = -side * self._offset * np.tan(np.arctan2(pattern.sizes.height, pattern.sizes.run) / 2)
-        return float(found.of(pattern.depths[side][pattern.skin.mesh.elements][..., None])[0, 0] - mitre)
+    def _share(self, side: int, point: Array) -> float:
+        """Returns the share of the beads' height that a point rises by."""
+        skin = self._pattern.skin
+        return float(skin.locator.locate(point).of(self._pattern.shares[side][skin.mesh.elements][..., None])[0, 0])
 
 
 def _split(face: TopoDS_Face, curves: Sequence[Curve], tolerance: float) -> list[TopoDS_Face]:
