@@ -13,9 +13,11 @@ from ribvault.stiffeners.ribs.layout.walls import Walls
 # These are in elements.
 _ON_RIB = 0.1
 _SHORTEST_JOINT = 0.3
+_SAME_FOOT = 0.25
 _SAME_JOINT = 0.5
 
 _ALONG_WALL = 0.2  # the sine of the angle between a path and a wall
+_GRAZING = 0.3  # likewise
 _LOWEST_WALL = 0.4  # of a rib's height. A rib that ends on a lower wall stands above it, and is not cut down to it
 
 
@@ -49,17 +51,38 @@ def joined_to_walls(layout: Layout, walls: Walls, nodes: Array, slack: float) ->
     size, reach, ribs, joints = walls.skin.element_size, walls.reach(slack), [], []
     for rib in layout:
         for side, line in walls.lines_up(rib, nodes):
+            line = _from_common_foot(line, side, joints, size)
             path = _reaching(rib.path, line.points[0], reach, size)
             joint = _joint(rib, line, side, walls) if path else None
-            if path and joint and (walls.are_moulded or not _is_taken(joint, layout, size)):
-                rib = replace(rib, path=path)
-                joints.append(joint)
+            if not (path and joint):
+                continue
+            if _is_askew(rib, joint, walls) if walls.are_moulded else _is_taken(joint, layout, size):
+                continue
+            rib = replace(rib, path=path)
+            joints.append(joint)
         ribs.append(rib)
     distinct: list[WallJoint] = []
     for joint in sorted(joints, key=lambda joint: -joint.height):
         if not any(_lies_on(joint, other, size) for other in distinct):
             distinct.append(joint)
     return Layout(ribs), distinct
+
+
+def _from_common_foot(line: Polyline, side: int, joints: list[WallJoint], size: float) -> Polyline:
+    """Starts a line at the foot of an earlier joint that is so near that a tiny element would lie between them."""
+    for joint in joints:
+        if joint.side == side and np.linalg.norm(joint.path.points[0] - line.points[0]) < _SAME_FOOT * size:
+            beyond = line.points[1:][line.arc[1:] > min(_SAME_FOOT * size, line.length / 2)]
+            return Polyline.through(np.vstack([joint.path.points[0], beyond]))
+    return line
+
+
+def _is_askew(rib: Rib, joint: WallJoint, walls: Walls) -> bool:
+    """Tells whether a moulded rib that the user has not drawn would graze the wall."""
+    assert rib.plane
+    upward = walls.upward(rib, 0)
+    along_wall = np.cross(upward, joint.wall_normal)
+    return not rib.drawn and abs(along_wall @ rib.plane.normal) < _GRAZING * np.linalg.norm(along_wall)
 
 
 def _is_taken(joint: WallJoint, layout: Layout, size: float) -> bool:
@@ -82,7 +105,7 @@ def _reaching(path: Polyline, foot: Array, reach: float, size: float) -> Polylin
     """Returns the path if it passes a wall's foot, or carried on to one that lies just beyond an end."""
     (arc,), (distance,) = path.closest(foot[None])
     from_end = min(arc, path.length - arc)
-    if distance > (reach if from_end < _ON_RIB * size else _ON_RIB * size):
+    if distance > (reach if from_end < _SAME_FOOT * size else _ON_RIB * size):
         return None
     if path.closed or from_end > min(_SAME_JOINT * size, path.length / 4):
         return path

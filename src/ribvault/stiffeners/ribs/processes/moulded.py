@@ -14,12 +14,19 @@ from ribvault.stiffeners.ribs.layout.mould import Mould
 from ribvault.stiffeners.ribs.layout.planes import Plane, ShapedSkin
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.layout.rib import Rib
-from ribvault.stiffeners.ribs.layout.spacing import kept_apart
+from ribvault.stiffeners.ribs.processes.moulded_at_walls import (
+    OFF_PLANE,
+    SHORTEST,
+    STEP,
+    clear_of_walls,
+    ending_together,
+    without_grazes,
+    without_stubs,
+)
 from ribvault.stiffeners.ribs.processes.process import Footing, Process
 from ribvault.stiffeners.ribs.processes.welded import Welded
 
 _LEAST_ANGLE = np.radians(30)  # between ribs that meet. A sharper wedge of the mould's steel would break
-_STEP, _OFF_PLANE, _SHORTEST = 0.125, 0.05, 0.75  # of an element
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +57,21 @@ class Moulded(Process):
     def buildable(self, ribs: Sequence[Rib], footing: Footing, spacing: float, shortest: float) -> Layout:
         footing = self._in_mould(footing)
         ribs = [part for rib in ribs for part in self.on_floors(self._without_stale_plane(rib, footing), footing)]
-        ribs = self._in_planes.buildable(_clear_of_walls(ribs, footing, shortest), footing, spacing, shortest)
-        return Layout(part for rib in ribs for part in self.on_floors(rib, footing))
+        ribs = self._in_planes.buildable(clear_of_walls(ribs, footing, shortest), footing, spacing, shortest)
+        return self._at_walls(ribs, footing, footing.skin.element_size)
 
     def fitted(self, layout: Layout, footing: Footing, slack: float) -> Layout:
         footing = self._in_mould(footing)
-        ribs = self._in_planes.fitted(layout, footing, slack)
-        return Layout(part for rib in ribs for part in self.on_floors(rib, footing))
+        return self._at_walls(self._in_planes.fitted(layout, footing, slack), footing, slack)
+
+    def _at_walls(self, layout: Layout, footing: Footing, slack: float) -> Layout:
+        """Returns the ribs on their floors. None grazes a wall, or leaves a tiny pocket before one."""
+        ribs = [part for rib in layout for part in self.on_floors(rib, footing)]
+        if slack and (turned := ending_together(ribs, footing)) != ribs:
+            refitted = self._in_planes.fitted(Layout(turned), footing, slack)
+            ribs = [part for rib in refitted for part in self.on_floors(rib, footing)]
+        cleared = Layout(part for rib in ribs for part in without_grazes(rib, footing))
+        return cleared if list(cleared) == ribs else without_stubs(cleared, ribs, footing.skin.element_size)
 
     def slide_basis(self, rib: Rib, shares: Array, span: float) -> Array:
         return self._in_planes.slide_basis(rib, shares, span)
@@ -70,31 +85,22 @@ class Moulded(Process):
         """A rib needs a new plane if it has slid, or if it comes from a study with another draw."""
         if not rib.plane:
             return rib
-        has_slid = footing.shaped.deviation(rib.path, rib.plane) > _OFF_PLANE * footing.skin.element_size
+        has_slid = footing.shaped.deviation(rib.path, rib.plane) > OFF_PLANE * footing.skin.element_size
         return replace(rib, plane=None) if has_slid or abs(rib.plane.normal @ self.mould.draw) > 1e-6 else rib
 
     def on_floors(self, rib: Rib, footing: Footing) -> Iterator[Rib]:
         """Yields the parts of a rib that can be moulded: none on a wall, under an overhang or over a hole."""
         assert footing.moulded
         skin, path = footing.skin, rib.path
-        arcs = path.stations(_STEP * skin.element_size)
+        arcs = path.stations(STEP * skin.element_size)
         if len(arcs) < 4:
             return
         points = path.at(arcs)
         located = skin.locator.locate(points)
         kept = (footing.moulded.is_floor if rib.drawn else skin.allowed)[located.elements]
         if rib.plane:
-            kept &= np.abs(rib.plane.distances(footing.shaped.images(points)[0])) < _OFF_PLANE * skin.element_size
+            kept &= np.abs(rib.plane.distances(footing.shaped.images(points)[0])) < OFF_PLANE * skin.element_size
         kept[[0, -1]] = kept[[1, -2]]  # an end on a crease belongs to either face
         for part in path.parts_where(arcs, kept):
-            if part.length > _SHORTEST * skin.element_size:
+            if part.length > SHORTEST * skin.element_size:
                 yield rib if part is path else rib.on(part)
-
-
-def _clear_of_walls(ribs: list[Rib], footing: Footing, shortest: float) -> list[Rib]:
-    """Cuts away what runs along a wall within the least gap."""
-    assert footing.moulded
-    if not (ribs and shortest and footing.moulded.wall_feet):
-        return ribs
-    walls = [replace(ribs[0], path=foot, line=0) for foot in footing.moulded.wall_feet]
-    return [part for rib in ribs for part in kept_apart([*walls, rib], footing.gap, shortest)[len(walls) :]]
