@@ -1,22 +1,30 @@
 """Moulded ribs: their taper, their direction, their joints with walls, and the solid that they make with a part."""
 
+from contextlib import contextmanager
 from dataclasses import replace
 
 import gmsh
 import numpy as np
 import pytest
 import shapes
+import thin_parts
 import tomli_w
 from mouldings import housing
+from OCP.BRepCheck import BRepCheck_Analyzer
 from ribbed import analysed, optimisation_of, planes
 from studies import ribvault, summary_in, write_study
 
-from ribvault.export.cad.part.union import volume_of
+from ribvault.cad.geometry.model import Face
+from ribvault.export.cad.part.polyhedron import polyhedron
+from ribvault.export.cad.part.slivers import without_slivers
+from ribvault.export.cad.part.union import solids_of, volume_of
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
+from ribvault.stiffeners.ribs.layout.rib import Rib
 from ribvault.stiffeners.ribs.meshing.sizes import Freedom
 from ribvault.stiffeners.ribs.model.problem import RibbedProblem
 from ribvault.stiffeners.ribs.search.starts import pattern_layout
+from ribvault.stiffeners.ribs.sections import BLADE
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern
 from ribvault.study.design.schedule import STAGES
 
@@ -62,6 +70,12 @@ def test_ribs_stand_along_the_draw_on_a_slope(draw, side, way):
     offsets = outcome.delivered.nodes - outcome.delivered.nodes[outcome.pieces.mesh.roots]
     assert np.abs(offsets[:, :2]).max() < 1e-12
     assert (way * offsets[:, 2]).max() == pytest.approx(0.525)
+
+
+def test_a_study_without_loads_has_no_stress():
+    tables = {"loads": None, "material": {"E": E, "nu": 0.3, "density": 7850}, "optimize": {"objective": "frequency"}}
+    state = analysed(shapes.plate(), lines=planes(y=[5]), ribs=MOULDED, **tables).figures["initial"]
+    assert [state[f"max_{kind}"] for kind in ("stress", "tension", "compression", "displacement")] == [0, 0, 0, 0]
 
 
 def context_of(*faces, stiffeners=FREE, **tables):
@@ -131,34 +145,103 @@ def test_ribs_that_cannot_leave_a_mould_are_refused(tmp_path, change, words):
     assert all(word in " ".join(finished.err.split()) for word in words), finished.err
 
 
-def test_ribs_over_fillets_make_one_solid_with_a_housing_that_can_be_filled_with_tetrahedra(tmp_path):
-    source = housing()
-    source.write(tmp_path / "housing.step")
+def test_a_rib_does_not_graze_a_boss_and_ribs_that_end_near_each_other_on_it_end_together():
+    tube = shapes.tube(2, 1.5).surface
+    context = context_of(
+        shapes.holed_plate(), Face(replace(tube, points=tube.points + np.array([5, 5, 0]))), mesh={"size": 0.5}
+    )
+    footing, process = context.footing(context.start_design()), context.profile.process
+
+    def built(*lines):
+        ribs = [Rib.even(Polyline(np.array(line, dtype=float)), BLADE, [0.5, 0.03, 0, 0]) for line in lines]
+        return process.buildable(ribs, footing, 0.0, 0.0).paths
+
+    def radii(points):
+        return np.linalg.norm(points - [5, 5, 0], axis=-1)
+
+    tangent = built([(0, 3.02, 0), (10, 3.02, 0)])
+    assert len(tangent) == 2
+    assert min(radii(path.points).min() for path in tangent) > 2.04
+    one, other = built([(0, 2, 0), (3, 5.1, 0)], [(0, 8, 0), (3, 4.9, 0)])
+    assert one.points[-1] == pytest.approx(other.points[-1], abs=0.02)
+    assert radii(one.points[-1]) == pytest.approx(2, abs=0.02)
+
+
+def test_no_rib_hangs_over_a_free_edge():
+    paths = [[0, 0, 0], [3, 6, 0]], [[6, 0, 0], [3, 6, 0]], [[0, 0, 0], [6, 0, 0]], [[6, 3, 0], [0, 5, 0]]
+    outcome = analysed(shapes.plate(6, 6), lines=[{"path": path} for path in paths], ribs=MOULDED)
+    bodies = list(outcome.pieces.bodies())
+    plan = np.vstack([polygon for body in bodies for polygon in body])[:, :2]
+    assert plan.min() > 0 and plan.max() < 6
+    assert plan.min(axis=0) == pytest.approx([0, 0], abs=0.01)
+    assert all(BRepCheck_Analyzer(polyhedron(body, "m")).IsValid() for body in bodies)
+
+
+def test_a_sliver_is_removed_unless_the_skin_has_it():
+    block = thin_parts.box((0, 0, 0), (10, 10, 10))
+    nicked = solids_of(thin_parts.without(block, thin_parts.box((9.8, 9.8, 9.8), (11, 11, 11))))[0]
+    assert volume_of(without_slivers(nicked, [block], 2.0)) == pytest.approx(1000, abs=1e-6)
+    assert without_slivers(nicked, [nicked], 2.0) is nicked
+
+
+def moulded_part(folder, source, command="analyse", tables=None, **ribs):
+    """Returns the summary of a housing with two drawn lines."""
+    source.write(folder / "housing.step")
     study = {
         "geometry": {"file": "housing.step", "unit": "mm", "midsurface": True},
         "mesh": {"size": 3},
         "material": {"E": 2300, "nu": 0.35},
         "supports": [{"at": {"z": 16}, "fix": "clamped"}],
         "loads": [{"at": {"z": 1}, "area_force": [0, 0, -0.01]}],
-        "stiffeners": MOULDED | {"height": 9, "layout": "given", "lines": planes(x=[18], y=[20])},
+        "stiffeners": MOULDED | {"height": 9, "layout": "given", "lines": planes(x=[-12], y=[0])} | ribs,
     }
-    (tmp_path / "study.toml").write_text(tomli_w.dumps(study))
-    finished = ribvault("analyse", tmp_path / "study.toml", "--direct", "--out", tmp_path / "run")
+    (folder / "study.toml").write_text(tomli_w.dumps(study | (tables or {})))
+    finished = ribvault(command, folder / "study.toml", "--direct", "--out", folder / "run")
     assert finished.status == 0, finished.err
-    ribs = summary_in(tmp_path / "run")["initial"]["stiffeners"]
-    assert ribs["count"] == 3  # the boss parts one, and its bore stays clear
+    return summary_in(folder / "run")
 
+
+@contextmanager
+def one_solid(folder):
+    """Yields gmsh's number of the part."""
     gmsh.initialize(["", "-v", "0"], interruptible=False)
     try:
-        ((_, part),) = gmsh.model.occ.importShapes(str(tmp_path / "run" / "part.step"))
+        ((_, part),) = gmsh.model.occ.importShapes(str(folder / "run" / "part.step"))
         gmsh.model.occ.synchronize()
+        yield part
+    finally:
+        gmsh.finalize()
+
+
+def test_ribs_on_both_sides_make_one_solid_with_a_housing_that_can_be_filled_with_tetrahedra(tmp_path):
+    source = housing()
+    ribs = moulded_part(tmp_path, source, side="both")["initial"]["stiffeners"]
+    assert ribs["count"] == 3  # the boss parts one, and its bore stays clear
+    with one_solid(tmp_path) as part:
         assert gmsh.model.occ.getMass(3, part) - volume_of(source.shape) == pytest.approx(ribs["volume"], rel=0.03)
         assert min(gmsh.model.occ.getMass(*face) for face in gmsh.model.getEntities(2)) > 0.5
-        at_walls = [[2.1, 20, 10.5], [57.9, 20, 10.5], [33.9, 20, 10.5], [46.1, 20, 10.5], [18, 2.1, 10.5]]
+        at_walls = [[-27.9, 0, 10.5], [27.9, 0, 10.5], [3.9, 0, 10.5], [16.1, 0, 10.5], [-12, -17.9, 10.5]]
         assert all(gmsh.model.isInside(3, part, point) for point in at_walls)
-        assert not any(gmsh.model.isInside(3, part, point) for point in ([40, 20, 5], [2.1, 20, 11.2]))
+        assert not any(gmsh.model.isInside(3, part, point) for point in ([10, 0, 5], [-27.9, 0, 11.2]))
+        assert gmsh.model.isInside(3, part, [-12, 0, -8])
         gmsh.option.setNumber("Mesh.MeshSizeMax", 3)
         gmsh.model.mesh.generate(3)
         assert len(gmsh.model.mesh.getElementsByType(4)[0]) > 1000
-    finally:
-        gmsh.finalize()
+
+
+@pytest.mark.parametrize(("height", "is_warned"), [(4.5, False), (9, True)])
+def test_a_rib_through_a_solid_boss_leaves_its_hole_open(tmp_path, height, is_warned):
+    summary = moulded_part(tmp_path, housing(radii=(1.2, 6), top=7), height=height)
+    assert summary["initial"]["stiffeners"]["count"] == 2
+    assert any("keep that hole open" in warning for warning in summary["warnings"]) == is_warned
+    with one_solid(tmp_path) as part:
+        assert all(gmsh.model.isInside(3, part, [x, 0, height + 1]) for x in (3.9, 16.1))
+        assert not any(gmsh.model.isInside(3, part, [10, 0, z]) for z in (3, height + 1))
+
+
+def test_ribs_make_one_solid_with_a_skin_whose_shape_was_free(tmp_path):
+    tables = {"shape": {"move": "z", "bounds": [-2, 2]}, "optimize": {"max_iterations": 2}}
+    state = moulded_part(tmp_path, housing(), "run", tables, volume=900)["crisp"]
+    assert state["bounds"][0][2] < 0.95
+    with one_solid(tmp_path) as part:
+        assert gmsh.model.occ.getMass(3, part) == pytest.approx(state["volume"], rel=0.02)

@@ -132,7 +132,7 @@ def test_gradients_agree_with_finite_differences_for_tees_that_end_on_sloping_wa
 def test_a_rib_runs_over_a_housings_fillets_and_makes_one_solid_with_it(tmp_path, process):
     source = housing()
     source.write(tmp_path / "housing.step")
-    ribs = {"process": process, "height": 9, "thickness": 1.2, "lines": [{"path": [[14, 2, 3], [20, 38, 3]]}]}
+    ribs = {"process": process, "height": 9, "thickness": 1.2, "lines": [{"path": [[-16, -18, 3], [-10, 18, 3]]}]}
     study = {
         "geometry": {"file": "housing.step", "unit": "mm", "midsurface": True},
         "mesh": {"size": 3},
@@ -150,7 +150,7 @@ def test_a_rib_runs_over_a_housings_fillets_and_makes_one_solid_with_it(tmp_path
         ((_, part),) = gmsh.model.occ.importShapes(str(tmp_path / "run" / "part.step"))
         gmsh.model.occ.synchronize()
         assert gmsh.model.occ.getMass(3, part) - volume_of(source.shape) == pytest.approx(volume, rel=0.03)
-        assert all(gmsh.model.isInside(3, part, point) for point in ([14, 2.1, 10.5], [20, 37.9, 10.5]))
-        assert not gmsh.model.isInside(3, part, [14, 1, 1])
+        assert all(gmsh.model.isInside(3, part, point) for point in ([-16, -17.9, 10.5], [-10, 17.9, 10.5]))
+        assert not gmsh.model.isInside(3, part, [-16, -19, 1])
     finally:
         gmsh.finalize()

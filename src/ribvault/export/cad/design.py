@@ -79,6 +79,11 @@ class StiffenerFiles(ABC):
         return None
 
     @property
+    def height(self) -> float:
+        """Returns that of the highest rib, or 0 for other stiffeners."""
+        return 0.0
+
+    @property
     def promised(self) -> list[str]:
         """Returns the files whose loss is a failure of the run."""
         return []

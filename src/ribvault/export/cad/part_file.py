@@ -3,12 +3,15 @@
 from typing import Any
 
 import numpy as np
+from OCP.TopoDS import TopoDS_Shape
 
 from ribvault.cad.errors import CadError
 from ribvault.cad.export_warnings import Warnings
 from ribvault.cad.mesh.data import element_areas
+from ribvault.cad.messages import place_of
 from ribvault.cad.units import MILLIMETRES
 from ribvault.export.cad.design import StiffenerFiles
+from ribvault.export.cad.part.bores import bores_of, clear_of
 from ribvault.export.cad.part.export import PartExport, write_part
 from ribvault.export.cad.part.skin import source_solids, thickened
 from ribvault.export.cad.part.stepped_skin import stepped_skin
@@ -40,4 +43,26 @@ def _write_whole_part(stiffeners: StiffenerFiles, warnings: Warnings) -> PartExp
     # A header's scale, or a repair, may have made another size of the file than the kernel's plain reader does.
     if not 0.7 < sum(map(volume_of, skin)) / MILLIMETRES[model.unit] ** 3 / (areas @ core) < 4:
         skin = thickened(model, mesh, thicknesses.tolist(), warnings)
-    return write_part(folder / "part.step", model, skin, stiffeners.solids(), float(core.min()))
+        solids = stiffeners.solids()
+    else:
+        solids = _clear_of_holes(stiffeners, skin, warnings)
+    return write_part(folder / "part.step", model, skin, solids, float(core.min()))
+
+
+def _clear_of_holes(stiffeners: StiffenerFiles, source: list[TopoDS_Shape], warnings: Warnings) -> list[TopoDS_Shape]:
+    """Returns the stiffeners' solids, less what would fill a hole in one of the source's solid bosses."""
+    model, scale = stiffeners.design.model, MILLIMETRES[stiffeners.design.model.unit]
+    bores = bores_of(source, scale * np.array([lump.centre for lump in model.lumps])) if stiffeners.height else []
+    if not bores:
+        return stiffeners.solids()
+    thinnest = float(stiffeners.skin[1].min())
+    solids, overtopped = clear_of(bores, stiffeners.solids(), scale * thinnest, scale * stiffeners.height)
+    if overtopped:
+        place = place_of(overtopped[0].ends.mean(axis=0) / scale)
+        warnings.add(
+            "bosses",
+            f"A rib reaches beyond the hole in the solid boss near {place}. "
+            "In part.step it is cut to keep that hole open, but the analysis has it whole. Lower stiffeners.height, or "
+            'keep the ribs away with a region that has stiffeners = "never".',
+        )
+    return solids

@@ -41,6 +41,10 @@ class RibFiles(StiffenerFiles):
         return only_elements(design.mesh, np.arange(len(heights)) >= ribs.of_skin.start), heights[ribs.of_skin]
 
     @property
+    def height(self) -> float:
+        return float((self._ribs.mesh.sizes.heights @ self._ribs.entries).max())
+
+    @property
     def promised(self) -> list[str]:
         names = ["stiffeners.step", "ribbed_midsurface.step"] if self.design.model.faces else ["stiffeners.step"]
         return names if self._ribs.mesh.ribs else []

@@ -11,6 +11,7 @@ from ribvault.cad.io.parts import CORE_COLOUR, file_unit, layer_colour
 from ribvault.cad.io.writers import Part, write_step
 from ribvault.cad.occ.readback import solids_in_step
 from ribvault.cad.units import MILLIMETRES
+from ribvault.export.cad.part.slivers import without_slivers
 from ribvault.export.cad.part.union import united, volume_of
 
 _READ_BACK = 0.005  # of the volume
@@ -34,10 +35,11 @@ def write_part(
     """
     scale, unit = MILLIMETRES[model.unit], file_unit(model)
     if (solid := united([*skin, *stiffeners], thinnest * scale)) is not None:
-        write_step([Part("part", CORE_COLOUR, solid)], unit, path)
-        found = solids_in_step(path)
-        if len(found) == 1 and found[0].valid and abs(found[0].size / volume_of(solid) - 1) < _READ_BACK:
-            return PartExport(1, found[0].size / scale**3, ())
+        for attempt in (without_slivers(solid, skin, thinnest * scale), solid):
+            write_step([Part("part", CORE_COLOUR, attempt)], unit, path)
+            found = solids_in_step(path)
+            if len(found) == 1 and found[0].valid and abs(found[0].size / volume_of(solid) - 1) < _READ_BACK:
+                return PartExport(1, found[0].size / scale**3, ())
     parts = [Part(f"skin {number}", CORE_COLOUR, own) for number, own in enumerate(skin, 1)]
     parts += [Part(f"stiffener {number}", layer_colour((0, 1)), own) for number, own in enumerate(stiffeners, 1)]
     write_step(parts, unit, path)

@@ -46,31 +46,29 @@ def united(solids: Sequence[TopoDS_Shape], thinnest: float) -> TopoDS_Shape | No
     if len(solids) == 1:
         return solids[0]
     try:
-        union = kernel_process.call(
-            f"{__name__}:first_union", _packed(make_compound(solids)), thinnest, seconds=SECONDS
-        )
+        union = kernel_process.call(f"{__name__}:first_union", packed(make_compound(solids)), thinnest, seconds=SECONDS)
     except (kernel_process.KernelError, MemoryError):
         return None
     finally:
         kernel_process.stop("OpenCASCADE")
-    return None if union is None else _unpacked(union)
+    return None if union is None else unpacked(union)
 
 
 def first_union(solids: bytes, thinnest: float) -> bytes | None:
     """Returns the first attempt that gives a sound solid. Shapes travel between processes in the BREP format."""
     for fuzziness in _FUZZINESS:
-        if (solid := _fused(solids_of(_unpacked(solids)), fuzziness * thinnest)) is not None:
-            return _packed(solid)
+        if (solid := _fused(solids_of(unpacked(solids)), fuzziness * thinnest)) is not None:
+            return packed(solid)
     return None
 
 
-def _packed(shape: TopoDS_Shape) -> bytes:
+def packed(shape: TopoDS_Shape) -> bytes:
     stream = BytesIO()
     BRepTools.Write_s(shape, stream)
     return stream.getvalue()
 
 
-def _unpacked(content: bytes) -> TopoDS_Shape:
+def unpacked(content: bytes) -> TopoDS_Shape:
     shape = TopoDS_Shape()
     BRepTools.Read_s(shape, BytesIO(content), BRep_Builder())
     return shape

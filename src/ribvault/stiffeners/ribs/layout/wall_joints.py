@@ -48,7 +48,8 @@ class WallJoint:
 
 def joined_to_walls(layout: Layout, walls: Walls, nodes: Array, slack: float) -> tuple[Layout, list[WallJoint]]:
     """Returns the ribs with their ends on the walls within reach, and the joints. `nodes` are in the design's shape."""
-    size, reach, ribs, joints = walls.skin.element_size, walls.reach(slack), [], []
+    size, reach, ribs = walls.skin.element_size, walls.reach(slack), []
+    joints: list[WallJoint] = []
     for rib in layout:
         for side, line in walls.lines_up(rib, nodes):
             line = _from_common_foot(line, side, joints, size)

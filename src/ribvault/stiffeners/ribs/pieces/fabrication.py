@@ -139,7 +139,9 @@ class Fabrication:
         stations, sizes = self.mesh.stations, self.mesh.sizes
         leading = np.array([node.station for node in self.mesh.strips.nodes])
         tips = self.mesh.strips.webs[..., -1]
-        on_wall = tips < len(self.mesh.skin.mesh.nodes)
+        on_wall = np.zeros(tips.shape, dtype=bool)
+        for seam in self.mesh.seams:
+            on_wall[self.mesh.profile.sides.index(seam.joint.side), seam.station] = True
         owners = leading[np.maximum(tips - len(self.mesh.skin.mesh.nodes), 0)]
         depths = self._heights + self._skin / 2 - self.entries[sizes.flange_thickness[stations.rib]] / 2
         depths = depths[owners] + np.outer(self.mesh.profile.sides, stations.wall_offsets)
@@ -252,15 +254,18 @@ class Fabrication:
         for end, (station, outwards) in enumerate(zip(stretch.stations.tolist(), (-1, 1))):
             own = stations.of_rib[stations.rib[station]]
             arc, seam = spine.arc[station - own[0]], self.mesh.seam_at(station, side)
-            if seam is None or np.any(arcs[end] != arc):  # another rib may stand in front of the wall
+            if seam is None:
                 continue
             wall = WallEnd.of(seam, self.nodes, spine.axes(arc) * [[outwards], [1], [1]], rooted)
             levels, lefts = np.transpose([spine.places(arc, edge) for edge in edges])
-            if any(edge.share_of_height == 0 for edge in edges):
+            butts = np.any(arcs[end] != arc)  # on another rib, which may stand in front of the wall
+            if any(edge.share_of_height == 0 for edge in edges) and not butts:
                 runs, moves[end] = wall.web_runs(levels, lefts)
             else:
                 runs = wall.runs(levels, lefts)
-            arcs[end] += outwards * np.maximum(runs, -_MOST_CUT * np.ptp(stretch.arcs))
+            if butts:
+                runs = np.minimum(runs, outwards * (arcs[end] - arc))
+            arcs[end] = arc + outwards * np.maximum(runs, -_MOST_CUT * np.ptp(stretch.arcs))
         web = self._gauges(stations.rib[stretch.stations[0]])[0]
         return carried_on(_curves(spine, edges, arcs[0], arcs[1], _STRAIGHT * web), *moves)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import pairwise
 
 import numpy as np
@@ -11,15 +11,17 @@ import shapely
 from ribvault.arrays import Array, Indices
 from ribvault.cad.geometry.vectors import unit_vectors
 from ribvault.stiffeners.ribs.layout.mould import Mould
+from ribvault.stiffeners.ribs.layout.planes import Plane
 from ribvault.stiffeners.ribs.meshing.wall_seams import Seam
 from ribvault.stiffeners.ribs.pieces.fabrication import Fabrication
+from ribvault.stiffeners.ribs.pieces.polyhedra import clipped
+from ribvault.stiffeners.ribs.pieces.rims import Rims
 
 # These are in thicknesses of the rib.
 _OUTLINE_TOLERANCE = 0.03
 _THICKNESS_TOLERANCE = 0.01
 _LANDING = 2.5  # to each side of a junction. Tips that slope into each other would leave tiny faces
-_MARGIN = 0.25  # by which an end overlaps another, or stays clear of an edge
-_SQUARE = 1e-3  # the cosine below which a rib meets an edge at a right angle
+_MARGIN = 0.25  # by which an end overlaps another
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,10 @@ class Moulding(Fabrication):
         stations = self.mesh.stations
         return np.multiply.outer(self.mesh.profile.sides, stations.directors[stations.column])
 
+    @cached_property
+    def _rims(self) -> Rims:
+        return Rims(self.mesh.stations, self.nodes, self._mould.draw, self.entries[self.mesh.sizes.thickness])
+
     def bodies(self) -> Iterator[list[Array]]:
         """Yields each rib as the plane polygons that enclose it."""
         stations, lifts = self.mesh.stations, self._lifts(rooted=True)
@@ -59,7 +65,17 @@ class Moulding(Fabrication):
                 roots[:, 1] += lifts[own]
                 thickness = float(self._gauges(rib)[0])
                 tips = faces + self._heights[own]
-                yield self._polygons(_Elevation(own, side, thickness, origin, axes, roots, faces, tips))
+                elevation = _Elevation(own, side, thickness, origin + self._rims.shifts[rib], axes, roots, faces, tips)
+                yield reduce(clipped, self._cuts_at_edges(elevation), self._polygons(elevation))
+
+    def _cuts_at_edges(self, rib: _Elevation) -> Iterator[Plane]:
+        """Yields the planes, with draft, in which a rib ends along the skin's free edges."""
+        course, upward = rib.axes
+        for station, outwards in ((rib.own[0], -1), (rib.own[-1], 1)):
+            root = self.nodes[self.mesh.stations.node[station]]
+            for facing, inset in self._rims.ahead_of(station, outwards * course):
+                normal = unit_vectors(facing + self._mould.taper * upward)
+                yield Plane(normal, float((root - inset * facing) @ normal))
 
     def _polygons(self, rib: _Elevation) -> list[Array]:
         """The flanks are one plane each, or several where the floor curves and the root must keep its thickness."""
@@ -125,12 +141,16 @@ class Moulding(Fabrication):
         through = [k for k in others if k not in (stations.behind[k], stations.ahead[k])]
         if seam := self.mesh.seam_at(station, rib.side):
             covered = self._up_wall(rib, seam, root, outwards)
+        elif edges := self._rims.ahead_of(station, outwards * rib.axes[0]):
+            # It goes far enough beyond the edge for the cut along that to take all of its end.
+            approach = min(abs(facing @ rib.axes[0]) for facing, _ in edges)
+            distance = root[0] + outwards * rib.thickness / approach
+            return np.array([[distance, root[1]], [distance, tip]])
         elif through:
             covered = np.array([root, [root[0], face + self._heights[through].max()]])
         else:
-            overlap = _MARGIN * rib.thickness + self._mould.taper * (tip - face)
-            distance = root[0] + outwards * (overlap if others else -self._setback(rib, station))
-            covered = np.array([[distance, root[1]], [distance, face]])
+            overlap = _MARGIN * rib.thickness + self._mould.taper * (tip - root[1])
+            covered = np.array([[root[0] + outwards * overlap * bool(others), root[1]]])
         if covered[-1, 1] > tip - _OUTLINE_TOLERANCE * rib.thickness:
             below = covered[:-1][covered[:-1, 1] < tip - _MARGIN * rib.thickness]
             return np.vstack([below, [np.interp(tip, covered[:, 1], covered[:, 0]), tip]])
@@ -143,14 +163,6 @@ class Moulding(Fabrication):
         runs = offsets @ facing * np.sign(course @ facing) / seam.approach
         line = root + np.c_[outwards * np.maximum(outwards * runs, 0.0), offsets @ upward]
         return _simplified(line, seam.joint.wall_thickness / 10)
-
-    def _setback(self, rib: _Elevation, station: int) -> float:
-        """An end that meets an edge askew stops short of it, or a corner would overhang."""
-        skin, node = self.mesh.skin, self.mesh.stations.node[station]
-        edges = skin.structural_sides[(skin.structural_sides == node).any(axis=1)]
-        cosines = np.abs(unit_vectors(self.nodes[edges[:, 1]] - self.nodes[edges[:, 0]]) @ rib.axes[0])
-        cosine = float(cosines[cosines < 0.95].max(initial=0.0))
-        return rib.thickness * (_MARGIN + cosine / np.sqrt(1 - cosine**2) / 2) if cosine > _SQUARE else 0.0
 
 
 def _simplified(points: Array, tolerance: float) -> Array:
