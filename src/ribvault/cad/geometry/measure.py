@@ -18,6 +18,7 @@ from ribvault.cad.geometry.vectors import lattice
 _LINES = 100
 _SAMPLES = 32  # along each direction of a face
 MAX_CELLS = 10_000
+_ROUND_OFF = 1e-13
 
 
 class AreaTable:
@@ -121,8 +122,15 @@ def _quadrature(face: Face, u: Array, v: Array, order: int = 4) -> tuple[Array, 
 
 def bounds(model: Model) -> Array:
     """Returns the lowest and the highest corner of the tightest box around the trimmed faces."""
-    boxes = np.array([_face_bounds(face) for face in model.faces])
-    return np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)])
+    low, high = np.full(3, np.inf), np.full(3, -np.inf)
+    for face in model.faces:
+        # A face lies within its control points, so most of a large model's need no closer look.
+        points = face.surface.points
+        slack = _ROUND_OFF * np.abs(points).max()
+        if np.any(points < low - slack) or np.any(points > high + slack):
+            own_low, own_high = _face_bounds(face)
+            low, high = np.minimum(low, own_low), np.maximum(high, own_high)
+    return np.array([low, high])
 
 
 def diagonal(model: Model) -> float:

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import count
+from itertools import compress, count
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from ribvault.arrays import Array
 from ribvault.cad.geometry.edge_curves import CurveOnSurface
@@ -109,7 +110,11 @@ def _split_alike(shell: SewnShell, gap: float, may_join: MayJoin) -> SewnShell:
 
     def stops(line: CurveOnSurface, origin: int) -> list[float]:
         near = tree.query_ball_point(line.polyline.mean(axis=0), line.length + gap)
-        near = [end for end in near if may_join(origin, origins[end])]
+        # Only an end that lies beside the line, and apart from its own ends, can split it.
+        distances = cdist(ends[near], line.polyline)
+        reach = gap + np.linalg.norm(np.diff(line.polyline, axis=0), axis=1).max()
+        is_beside = (distances.min(axis=1) <= reach) & (distances[:, [0, -1]].min(axis=1) > gap)
+        near = [end for end in compress(near, is_beside) if may_join(origin, origins[end])]
         if not near:
             return []
         t, distances = line.nearest(ends[near])
