@@ -12,7 +12,7 @@ from ribvault.cad.geometry.seams import creases
 from ribvault.cad.geometry.surface_polyline import SurfacePolyline
 from ribvault.cad.mesh.data import Imprints
 from ribvault.cad.mesh.plane_cuts import CUT_TOLERANCE, cut_tracks
-from ribvault.cad.mesh.size_field import LocalSizes, Refinement
+from ribvault.cad.mesh.size_field import GridSizes, LocalSizes, Refinement
 from ribvault.cad.topology.edges import Side, Topology, is_sharp
 
 OFF_SURFACE = 1e-2  # of the model's size
@@ -31,6 +31,7 @@ class FaceRequest:
     refinements: tuple[Refinement, ...] = ()
     sharp_sides: tuple[Side, ...] = ()  # those on a free edge, a fold or a junction
     has_own_size: bool = False  # the study gives one for this face, so coarser neighbours must not dilute it
+    grid: GridSizes | None = None
 
 
 def face_requests(
@@ -56,6 +57,7 @@ def face_requests(
             local.on_face(index),
             tuple(side for side in layout.sides_of[index] if side.edge and is_sharp(layout.edges[side.edge - 1])),
             index in local.faces,
+            local.grids.get(index),
         )
         for index, face in enumerate(model.faces)
     ]

@@ -96,7 +96,7 @@ class Plan:
             stops = self._free_stops()
             misfits = self._spread(stops)
             if not misfits:
-                sizes = [self.free[i].size if i in self.free else size for i, size in enumerate(self.sizes)]
+                sizes = [(self.free.get(index) or self.grids[index]).size for index in range(len(self.sizes))]
                 spacing = Spacing(stops, sizes, set(self.free), [request.refinements for request in self.requests])
                 for index, grid in self.grids.items():
                     try:

@@ -4,11 +4,13 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from ribvault.arrays import Array
 
 GROWTH = 0.3  # of the element size with the distance from a refinement: neighbours then differ by about a third
+_SPARED = 0.3  # of an element, by which a strip may fall short of its rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +35,27 @@ class Refinement:
 
 
 @dataclass(frozen=True, eq=False)
+class GridSizes:
+    """Lines that a face's grid should have, and the elements' sides between them. Each pair is for u and for v."""
+
+    lines: tuple[Array, Array]  # with the face's own sides
+    sizes: tuple[Array, Array]  # one for each strip between two lines
+    coarsest: float  # replaces the face's size
+
+    @staticmethod
+    def rows(width: ArrayLike, size: ArrayLike) -> Array:
+        """Returns how many elements a strip gets."""
+        return np.maximum(np.ceil(np.divide(width, size) - _SPARED), 1)
+
+    def size_at(self, axis: int, value: float) -> float:
+        return float(self.sizes[axis][np.searchsorted(self.lines[axis][1:-1], value)])
+
+
+@dataclass(frozen=True, eq=False)
 class LocalSizes:
     faces: dict[int, float] = field(default_factory=dict)  # by index: replaces the general size on that face
     refinements: tuple[Refinement, ...] = ()
+    grids: dict[int, GridSizes] = field(default_factory=dict)  # by index, for those faces that can have a grid
 
     def on_face(self, index: int) -> tuple[Refinement, ...]:
         return tuple(entry for entry in self.refinements if entry.faces is None or index in entry.faces)

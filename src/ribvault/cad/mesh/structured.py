@@ -16,7 +16,7 @@ from ribvault.cad.mesh.edge_seeds import EdgeSeeds, Spacing, Stretch
 from ribvault.cad.mesh.grading import Demand, least_count
 from ribvault.cad.mesh.merge_nodes import FaceMesh
 from ribvault.cad.mesh.narrow_faces import least_rows
-from ribvault.cad.mesh.size_field import GROWTH, sizes_at
+from ribvault.cad.mesh.size_field import GROWTH, GridSizes, sizes_at
 from ribvault.cad.topology.edges import Side
 
 MAX_SKEW = np.radians(35)  # from a right angle
@@ -56,7 +56,8 @@ class GridFace:
     """A face that gets a grid by size. Its anchors are the values of u and of v that must be grid lines."""
 
     def __init__(self, request: FaceRequest, size: float) -> None:
-        self.request, self.size = request, size
+        self.request = request
+        self.size = size = request.grid.coarsest if request.grid else size
         face, box = request.face, parameter_box(request.face)
         self.axes = {side: running_axis(side.track, request.tolerance / 4) for side in request.sides if side.edge}
         if None in self.axes.values() or region(face).area < (1 - 1e-6) * np.ptp(box, axis=0).prod():
@@ -73,6 +74,16 @@ class GridFace:
         self._own = self.anchors = anchors
         if len(request.points) and any(self._is_thin(axis, np.diff(self._stations(axis)).min()) for axis in (0, 1)):
             raise MisfitError  # a thin strip would run across the whole patch for the sake of one point
+        if request.grid:
+            self._own = self.anchors = [self._with_lines(axis, request.grid) for axis in (0, 1)]
+
+    def _with_lines(self, axis: int, grid: GridSizes) -> Array:
+        """Returns the anchors with the wanted lines, less those that would leave a thin strip."""
+        ruler, anchors = self.rulers[axis], self.anchors[axis]
+        for value, size in zip(grid.lines[axis][1:-1], np.minimum(grid.sizes[axis][:-1], grid.sizes[axis][1:])):
+            if np.abs(ruler.station(anchors) - ruler.station(value)).min() > size / 2:
+                anchors = np.append(anchors, value)
+        return np.sort(anchors)
 
     def reset(self) -> None:
         self.anchors = list(self._own)
@@ -137,7 +148,8 @@ class GridFace:
         return self.rulers[axis].station(self.anchors[axis])
 
     def _is_thin(self, axis: int, width: float) -> bool:
-        return width < MIN_STRIP * min(self.size, self.rulers[axis].length / 4)
+        size = float(self.request.grid.sizes[axis].min()) if self.request.grid else self.size
+        return width < MIN_STRIP * min(size, self.rulers[axis].length / 4)
 
     def _anchor(self, uv: Array, axis: int) -> None:
         distance = shift(self.request.face.surface, uv, axis, self.anchors[axis]).min()
@@ -170,6 +182,8 @@ class GridFace:
         least = max(by_turning, self._rows_in_panel(axis, strip))
         if self.request.has_own_size:
             least = max(least, round(length / self.size))
+        if grid := self.request.grid:
+            least = max(least, int(grid.rows(length, grid.size_at(axis, (start + end) / 2))))
         return Demand(length / self.size, least, self.rulers[1 - axis].length)
 
     def _rows_in_panel(self, axis: int, strip: int) -> int:

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import psutil
@@ -9,6 +10,7 @@ import psutil
 from ribvault.cad.geometry.measure import face_area
 from ribvault.cad.geometry.model import Model
 from ribvault.cad.mesh.data import Mesh
+from ribvault.cad.mesh.size_field import LocalSizes
 from ribvault.study.config.schema import Study
 from ribvault.study.errors import SettingError
 from ribvault.study.model.mesh_sizes import element_count, local_sizes
@@ -48,10 +50,17 @@ def with_coarser_mesh(study: Study, model: Model) -> Study:
     return study.model_copy(update={"mesh": mesh, "optimize": optimize})
 
 
-def mesh_study(study: Study, model: Model, whole: Model) -> Mesh:
-    """`model` holds the faces in use, joined; `whole` is the file, whose edge numbers count."""
+def mesh_study(study: Study, model: Model, whole: Model, finer: LocalSizes | None = None) -> Mesh:
+    """`model` holds the faces in use, joined; `whole` is the file, whose edge numbers count.
+
+    `finer` has further sizes of faces, and their grids. Where the study's own are smaller, those hold.
+    """
     area, divisions = sum(face_area(face) for face in model.faces), study.mesh.divisions
     size, local = _size(study, area), local_sizes(study.mesh, model, whole)
+    if finer:
+        faces = {index: min(own, local.faces.get(index, own)) for index, own in finer.faces.items()}
+        grids = {index: grid for index, grid in finer.grids.items() if index not in local.faces}
+        local = replace(local, faces=local.faces | faces, grids=grids)
     elements = math.prod(divisions) if divisions else element_count(model, size, local)
     if (needed := memory_needed(elements)) > (available := memory_available()):
         affordable = elements * 0.8 * available / needed

@@ -6,6 +6,8 @@ is held is the side split.
 """
 
 import math
+from bisect import bisect_left
+from functools import cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -21,6 +23,7 @@ _NEAR = 0.18  # of an element's side: a curve ends on a line that is so near, an
 _PASSING = 0.03  # of a side: a curve goes through a held node that is so near. More would put a kink in its web
 _SAME_JUNCTION = 0.25  # of an element's side
 _SAME_FACE = 0.75  # the least cosine between the normals of neighbouring elements on one smooth face
+_SAME_STEP = 0.01  # of a step: one that was guessed so well is not aimed again
 _ON_COURSE = 0.3  # the least cosine between a step and the curve, below which the curve has left the surface
 
 
@@ -33,12 +36,34 @@ class _Exit(NamedTuple):
     share: float
 
 
+class _Leg:
+    """A stretch of a path, in tuples: for one point at a time, they are many times faster than NumPy."""
+
+    def __init__(self, path: Polyline) -> None:
+        self._arcs, self._points, self.length = path.arc.tolist(), list(map(_as_point, path.points)), path.length
+
+    def _segment(self, arc: float) -> tuple[Point, Point, float, float]:
+        """Returns the ends of the segment at an arc length, and their own arc lengths."""
+        k = min(max(bisect_left(self._arcs, arc), 1), len(self._arcs) - 1)
+        return self._points[k - 1], self._points[k], self._arcs[k - 1], self._arcs[k]
+
+    def at(self, arc: float) -> Point:
+        start, end, low, high = self._segment(arc)
+        return between(start, end, min(max((arc - low) / (high - low or 1.0), 0.0), 1.0))
+
+    def beyond(self, arc: float, point: Point) -> float:
+        """Returns how far a point lies ahead of the place at an arc length."""
+        start, end, low, high = self._segment(arc)
+        return dot(minus(point, self.at(arc)), minus(end, start)) / (high - low or 1.0)
+
+
 def cut_along(mesh: PolygonMesh, layout: Layout, element_size: float) -> list[list[int]]:
     """The nodes along each path, in order. A chain stops short where its path leaves the surface."""
     tolerance, paths = _SAME_JUNCTION * element_size, layout.paths
     stops = [_stops(path, met.arcs, met.points, tolerance) for path, met in zip(paths, layout.junctions(tolerance))]
-    legs = [[path.between(*pair) for pair in pairwise(arcs)] for path, (arcs, _) in zip(paths, stops)]
-    ends = [[_node_at(mesh, point) for point in points] for _, points in stops]
+    legs = [[_Leg(path.between(*pair)) for pair in pairwise(arcs)] for path, (arcs, _) in zip(paths, stops)]
+    node_at = cache(partial(_node_at, mesh))  # all the paths of a junction have the same point
+    ends = [[node_at(_as_point(point)) for point in points] for _, points in stops]
     chains = []
     for own_legs, own_ends in zip(legs, ends):
         chain = own_ends[:1]
@@ -66,9 +91,8 @@ def _as_point(coordinates: Array) -> Point:
     return x, y, z
 
 
-def _node_at(mesh: PolygonMesh, coordinates: Array) -> int:
+def _node_at(mesh: PolygonMesh, target: Point) -> int:
     """A node at or very near a point of the surface, which is pinned there from now on."""
-    target = _as_point(coordinates)
     nearest = mesh.nearest_node(target)
     polygons = sorted({k for index in mesh.around[nearest] for node in mesh.polygons[index] for k in mesh.around[node]})
     sides = [side for index in polygons for side in sides_of(mesh.polygons[index])]
@@ -79,8 +103,12 @@ def _node_at(mesh: PolygonMesh, coordinates: Array) -> int:
         return math.dist(mesh.points[node], target)
 
     nodes = sorted({node for side in sides for node in side}, key=distance)
-    offset, first, second, share = min(_nearest_on_side(mesh, target, *side) for side in sides)
-    on_line = [_nearest_on_side(mesh, target, a, b) for a, b in sides if b in mesh.line_neighbours[a]]
+    if locked := [node for node in nodes if mesh.is_locked(node) and distance(node) < _PASSING / _NEAR * reach]:
+        mesh.pinned.add(locked[0])
+        return locked[0]
+    on_sides = {(a, b): _nearest_on_side(mesh, target, a, b) for a, b in sides}
+    offset, first, second, share = min(on_sides.values())
+    on_line = [found for (a, b), found in on_sides.items() if b in mesh.line_neighbours[a]]
     holders = [index for index in polygons if _holds(mesh, index, target)]
     holder = min(holders, key=lambda index: _height_above(mesh, index, target), default=None)
     own = [k for k in mesh.around[first] if second in mesh.polygons[k]] if holder is None else [holder]
@@ -90,9 +118,7 @@ def _node_at(mesh: PolygonMesh, coordinates: Array) -> int:
         normal = mesh.normal(mesh.around[node][0])
         return mesh.is_free(node) and any(dot(normal, mesh.normal(index)) > _SAME_FACE for index in own)
 
-    if locked := [node for node in nodes if mesh.is_locked(node) and distance(node) < _PASSING / _NEAR * reach]:
-        node = locked[0]
-    elif on_line and min(on_line)[0] < reach:
+    if on_line and min(on_line)[0] < reach:
         node = _node_on_side(mesh, *min(on_line)[1:])
     elif (moved := next((n for n in nodes[:3] if may_move(n) and mesh.try_move(n, target)), None)) is not None:
         node = moved
@@ -118,7 +144,7 @@ def _height_above(mesh: PolygonMesh, polygon: int, target: Point) -> float:
 
 
 def _holds(mesh: PolygonMesh, polygon: int, target: Point) -> bool:
-    rays = [(minus(mesh.points[a], target), minus(mesh.points[b], target)) for a, b in sides_of(mesh.polygons[polygon])]
+    rays = ((minus(mesh.points[a], target), minus(mesh.points[b], target)) for a, b in sides_of(mesh.polygons[polygon]))
     return all(dot(cross(first, second), mesh.normal(polygon)) > 0 for first, second in rays)
 
 
@@ -130,7 +156,7 @@ def _node_on_side(mesh: PolygonMesh, near: int, far: int, share: float, near_sha
     return near if share < near_share else mesh.split_side(near, far, share)
 
 
-def _walk(mesh: PolygonMesh, leg: Polyline, start: int, end: int) -> list[int]:
+def _walk(mesh: PolygonMesh, leg: _Leg, start: int, end: int) -> list[int]:
     """The nodes after `start`, up to `end`."""
     chain, done = [start], 0.0
     step = min(math.dist(mesh.points[start], mesh.points[node]) for node in _neighbours(mesh, start))
@@ -138,10 +164,12 @@ def _walk(mesh: PolygonMesh, leg: Polyline, start: int, end: int) -> list[int]:
         here, found = mesh.points[node], None
         # The first pass tells how long the step is, and the second aims at the curve just so far ahead.
         for _ in range(2):
-            aim = mesh.points[end] if done + 1.3 * step >= leg.length else _as_point(leg.at(done + step))
+            aim, guess = mesh.points[end] if done + 1.3 * step >= leg.length else leg.at(done + step), step
             if (found := _exit(mesh, node, minus(aim, here))) is None:
                 return chain[1:]
             step = math.dist(here, between(mesh.points[found.near], mesh.points[found.far], found.share))
+            if abs(step - guess) < _SAME_STEP * step:
+                break
         assert found is not None
         side = math.dist(mesh.points[found.near], mesh.points[found.far])
         near_share = _NEAR if found.near == end else _PASSING
@@ -153,8 +181,7 @@ def _walk(mesh: PolygonMesh, leg: Polyline, start: int, end: int) -> list[int]:
             mesh.add_line(start_of_side, end_of_side)
             chain.append(end_of_side)
         ahead = min(done + step, leg.length)
-        tangent = _as_point(leg.tangents(np.array(ahead)))
-        done = ahead + dot(minus(mesh.points[following], _as_point(leg.at(ahead))), tangent)
+        done = ahead + leg.beyond(ahead, mesh.points[following])
     return chain[1:]
 
 

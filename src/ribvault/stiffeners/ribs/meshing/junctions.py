@@ -4,6 +4,7 @@ The analysis counts the material of the pieces that are left, and the export bui
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -49,26 +50,28 @@ def obstacles(
     `heights` are the stations'.
     """
 
+    @cache
     def neighbours(station: int) -> list[tuple[int, Array]]:
         """Each way along its rib, with the direction in which that leaves the junction."""
         ways = (1, stations.ahead[station]), (-1, stations.behind[station])
         return [(way, unit_vectors(stations.points[k] - stations.points[station])) for way, k in ways if k != station]
 
+    @cache
     def rank(station: int) -> tuple[float, ...]:
         rib = int(stations.rib[station])
         return *process.precedence(ribs[rib], float(heights[station]), len(neighbours(station)) > 1), -rib
 
+    # At each station, the matrix that gives the cross product of the skin's normal with a vector.
+    turning = np.cross(np.eye(3), unit_vectors(stations.directors)[stations.column, None])
     found: dict[tuple[int, int], list[Obstacle]] = {}
     for station in np.flatnonzero(stations.sharing > 1).tolist():
-        normal = unit_vectors(stations.directors[stations.column[station]])
-        meeting = np.flatnonzero(stations.node == stations.node[station]).tolist()
-        superiors = [other for other in meeting if rank(other) > rank(station)]
+        superiors = [other for other in stations.at_node[stations.node[station]] if rank(other) > rank(station)]
         for way, ray in neighbours(station) if superiors else ():
             own = found.setdefault((station, way), [])
             for other in superiors:
                 for other_way, other_ray in neighbours(other):
-                    across = unit_vectors(np.cross(normal, other_way * other_ray))
+                    across = unit_vectors(turning[station] @ (other_way * other_ray))
                     if abs(ray @ across) > np.sin(_IN_LINE):
-                        drift = float(np.cross(normal, way * ray) @ across)
+                        drift = float(turning[station] @ (way * ray) @ across)
                         own.append(Obstacle(other, float(ray @ across), drift, heights[other] == heights[station]))
     return found

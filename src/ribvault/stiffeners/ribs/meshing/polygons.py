@@ -20,6 +20,7 @@ _FLAT = math.radians(182)  # a corner may open this far while its polygon waits 
 _BLUNTEST_QUADRILATERAL = math.radians(150)
 _MOST_CORNERS_SEARCHED = 7  # for the best of all divisions, whose count grows exponentially
 _SLIVER = 0.04  # its width over its length
+_NO_MOVE = 1e-3  # of a side: so short a move spoils no polygon
 
 
 def minus(a: Point, b: Point) -> Point:
@@ -92,11 +93,12 @@ class PolygonMesh:
 
     def angles(self, corners: list[int], normal: Point) -> list[float]:
         """Inside each corner, from 0 to 2 pi."""
-        points = [self.points[node] for node in corners]
-        angles = []
-        for k, point in enumerate(points):
-            ahead, behind = minus(points[(k + 1) % len(points)], point), minus(points[k - 1], point)
+        points, angles = [self.points[node] for node in corners], []
+        behind = minus(points[-1], points[0])
+        for point, following in pairwise([*points, points[0]]):
+            ahead = minus(following, point)
             angles.append(math.atan2(dot(cross(ahead, behind), normal), dot(ahead, behind)) % math.tau)
+            behind = -ahead[0], -ahead[1], -ahead[2]
         return angles
 
     def _angles_around(self, node: int) -> list[float]:
@@ -104,14 +106,19 @@ class PolygonMesh:
 
     def try_move(self, node: int, target: Point) -> bool:
         """Moves the node, unless that would spoil a polygon."""
-        before, start = self._angles_around(node), self.points[node]
-        self.points[node] = target
-        after = self._angles_around(node)
-        if all(min(old, _SHARPEST) - 1e-9 <= new <= max(old, _FLAT) + 1e-9 for old, new in zip(before, after)):
-            self.edited.update(self.around[node])
+        start, self.points[node] = self.points[node], target
+        neighbour = next(other for other in self.polygons[self.around[node][0]] if other != node)
+        if math.dist(start, target) < _NO_MOVE * math.dist(start, self.points[neighbour]):
             return True
-        self.points[node] = start
-        return False
+        after = self._angles_around(node)
+        if min(after) < _SHARPEST or max(after) > _FLAT:  # then no corner may get worse
+            self.points[node] = start
+            before = self._angles_around(node)
+            if not all(min(old, _SHARPEST) - 1e-9 <= new <= max(old, _FLAT) + 1e-9 for old, new in zip(before, after)):
+                return False
+            self.points[node] = target
+        self.edited.update(self.around[node])
+        return True
 
     def _add_node(self, point: Point, first_point: Point) -> int:
         self.points.append(point)

@@ -75,6 +75,14 @@ class Stations:
         return np.bincount(self.node)[self.node]
 
     @cached_property
+    def at_node(self) -> dict[int, list[int]]:
+        """Returns the stations on each node that has several."""
+        found = defaultdict(list)
+        for station in np.flatnonzero(self.sharing > 1).tolist():
+            found[int(self.node[station])].append(station)
+        return dict(found)
+
+    @cached_property
     def in_column(self) -> list[Indices]:
         order = np.argsort(self.column, kind="stable")
         return np.split(order, np.flatnonzero(np.diff(self.column[order])) + 1)
@@ -98,12 +106,13 @@ class Stations:
 
     def _normals_at(self, stations: Indices) -> Array:
         """Of the pieces that end at these stations."""
-        return self._end_normals[np.isin(self.pieces, stations)]
+        # A rib has one piece fewer than it has stations.
+        places = np.add.outer(2 * (stations - self.rib[stations]), [-1, 0]).clip(0, self.pieces.size - 1)
+        return self._end_normals.reshape(-1, 3)[np.unique(places[self.pieces.ravel()[places] == stations[:, None]])]
 
     def _columns(self, joined: bool) -> Indices:
         owner = self.rib.copy()
-        for node in np.unique(self.node[self.sharing > 1]) if joined else ():
-            stations = np.flatnonzero(self.node == node)
+        for stations in map(np.array, self.at_node.values()) if joined else ():
             if _mitre(self._normals_at(stations)) is not None:
                 owner[stations] = -1
         return np.unique(np.c_[self.node, owner], axis=0, return_inverse=True)[1].ravel()

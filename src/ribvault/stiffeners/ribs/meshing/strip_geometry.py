@@ -268,7 +268,9 @@ def _evaluate(function: casadi.Function, *arguments: Array) -> list[Array]:
 def _times(matrix: sparse.sparray, values: MX) -> MX:
     columns = sparse.csc_matrix(matrix, dtype=float)
     columns.sum_duplicates()
-    return casadi.densify(casadi.DM(columns) @ values)
+    # CasADi reads lists much faster than arrays.
+    pattern = casadi.Sparsity(*columns.shape, columns.indptr.tolist(), columns.indices.tolist())
+    return casadi.densify(casadi.DM(pattern, casadi.DM(columns.data.tolist())) @ values)
 
 
 def _summing(groups: Indices, count: int) -> sparse.csr_array:

@@ -41,6 +41,7 @@ def drawn_ribs(study: Study, profile: Profile, geometry: Geometry, footing: Foot
     """Returns the user's ribs, at the middle of any ranges. A line that branches or turns a corner is several ribs."""
     assert study.ribs
     ribs, skin = [], footing.skin
+    radii = concave_radii(skin, profile) if study.ribs.lines else np.zeros(0)
     for index, line in enumerate(study.ribs.lines or ()):
         key = f"stiffeners.lines.{index}"
         for path in _paths(line, key, geometry, skin):
@@ -48,7 +49,7 @@ def drawn_ribs(study: Study, profile: Profile, geometry: Geometry, footing: Foot
             if not profile.process.mould:  # there all of a web stands one way, so it cannot fold
                 height = profile.needed_height if rib.bar and not line.section else rib.mean_height
                 height_key = f"{key}.height" if line.height else "stiffeners.height"
-                rib = replace(rib, path=_between_fillets(path, height, skin, profile, height_key))
+                rib = replace(rib, path=_between_fillets(path, height, skin, radii, height_key))
             ribs.append(rib)
     if isinstance(profile.process, Welded):
         ribs = [_in_one_plane(rib, skin, geometry.unit) for rib in ribs]
@@ -150,14 +151,14 @@ def _projected(points: np.ndarray, key: str, geometry: Geometry, skin: Skin) -> 
     ]
 
 
-def _between_fillets(path: Polyline, height: float, skin: Skin, profile: Profile, key: str) -> Polyline:
+def _between_fillets(path: Polyline, height: float, skin: Skin, radii: np.ndarray, key: str) -> Polyline:
     """Returns a path without the tight fillets at its ends, which its joints with the walls will span.
 
-    Anywhere else, such a radius is refused.
+    Anywhere else, such a radius is refused. `radii` has the concave radius of each element.
     """
     arcs = path.stations(skin.element_size / 8)
     arcs = (arcs[:-1] + arcs[1:]) / 2
-    radii = concave_radii(skin, profile)[skin.locator.locate(path.at(arcs)).elements]
+    radii = radii[skin.locator.locate(path.at(arcs)).elements]
     is_tight = height > HIGHEST_IN_RADII * radii
     if not is_tight.any():
         return path

@@ -5,10 +5,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
+from ribvault.arrays import Mask
 from ribvault.cad.errors import CadError
+from ribvault.cad.geometry.graph import group_numbers
 from ribvault.cad.geometry.model import Model
+from ribvault.cad.mesh.size_field import GridSizes, LocalSizes
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.layout.spacing import Samples
+from ribvault.stiffeners.ribs.model.bay_grids import Need, grid_sizes
 from ribvault.stiffeners.ribs.model.skin_mesh import SkinMesh
 from ribvault.stiffeners.ribs.profile import Profile
 from ribvault.stiffeners.ribs.settings import SearchSettings
@@ -17,6 +21,7 @@ from ribvault.study.model.discretisation import mesh_study
 from ribvault.study.model.fe_model import FEModel
 
 _MOST_REFINED_ELEMENTS = 20_000  # of a study's mesh that is too coarse for its bays
+_MOST_GRID_ELEMENTS = 44_000  # likewise, where they fit the bays, and none is spent in vain
 _BAYS_ON_ANY_MESH = 4  # that cannot be refined, however coarse it is
 _SIZE_STEPS = 16  # to halve an element's side; sizes that are nearer share a mesh
 _COARSE_ENOUGH = 1.2  # times the wanted size
@@ -30,6 +35,7 @@ class SkinMeshes:
     ) -> None:
         """`whole` reads all the faces of the geometry file."""
         self._study, self._geometry, self.whole, self._settings = fe_model.study, fe_model.geometry, whole, settings
+        self._fe_model = fe_model
         self.own = SkinMesh(self._study, self._geometry, profile)
         self._of_search: dict[int, SkinMesh] = {}
         self._failure: CadError | None = None
@@ -37,11 +43,11 @@ class SkinMeshes:
     def _size_for(self, elements: int) -> float:
         return float(np.sqrt(self._geometry.area) / np.sqrt(elements))
 
-    def _remeshed(self, meshing: Meshing) -> SkinMesh:
+    def _remeshed(self, meshing: Meshing, finer: LocalSizes | None = None) -> SkinMesh:
         """Returns the study's own mesh if there can be no other."""
         study = self._study.model_copy(update={"mesh": meshing})
         try:
-            geometry = self._geometry.remeshed(lambda model: mesh_study(study, model, self.whole()))
+            geometry = self._geometry.remeshed(lambda model: mesh_study(study, model, self.whole(), finer))
         except CadError as error:
             geometry, self._failure = self._geometry, error
         return self.own if geometry is self._geometry else SkinMesh(self._study, geometry, self.own.profile)
@@ -65,16 +71,28 @@ class SkinMeshes:
     def to_finish(self, layout: Layout, across: int) -> Iterator[SkinMesh]:
         """Yields the study's mesh, or a finer one if that has fewer than `across` elements across the widest bays.
 
-        Slightly finer ones follow, in case the first cannot be cut along these ribs.
+        Only the panels with ribs are refined. Slightly finer meshes follow, in case the first cannot be cut.
         """
-        size = max(widest_bay(layout, self.own) / across, self._size_for(_MOST_REFINED_ELEMENTS))
-        if self.own.skin.element_size <= _COARSE_ENOUGH * size:
+        skin, ribbed = self.own.skin, _ribbed_panels(layout, self.own)
+        need = Need(widest_bay(layout, self.own, ribbed) / across, across, skin.element_size, _MOST_GRID_ELEMENTS)
+        size = max(need.size, float(np.sqrt(skin.areas[ribbed].sum() / _MOST_REFINED_ELEMENTS)))
+        faces = np.unique(skin.mesh.face[ribbed]).tolist()
+        if skin.element_size <= _COARSE_ENOUGH * need.size or not self._geometry.can_refine:
             yield self.own
-            size = _FINER * self.own.skin.element_size
+        elif grids := grid_sizes(self._fe_model, skin, layout, faces, need):
+            yield self._refined(faces, min(size, skin.element_size), grids)
+        elif skin.element_size <= _COARSE_ENOUGH * size:
+            yield self.own
+        size = min(size, _FINER * skin.element_size)
         for attempt in range(_MESHES_TRIED):
-            yield self._remeshed(
-                self._study.mesh.model_copy(update={"size": size * _FINER**attempt, "divisions": None})
-            )
+            yield self._refined(faces, size * _FINER**attempt, {})
+
+    def _refined(self, faces: list[int], size: float, grids: dict[int, GridSizes]) -> SkinMesh:
+        """Returns the study's mesh with this size on some faces, or with their grids if they can have one."""
+        meshing = self._study.mesh
+        if len(faces) < len(self._geometry.face_numbers):
+            return self._remeshed(meshing, LocalSizes(dict.fromkeys(faces, size), grids=grids))
+        return self._remeshed(meshing.model_copy(update={"size": size, "divisions": None}), LocalSizes(grids=grids))
 
     @property
     def narrowest_bay(self) -> float:
@@ -99,9 +117,21 @@ class SkinMeshes:
         ]
 
 
-def widest_bay(layout: Layout, skin_mesh: SkinMesh) -> float:
-    """Returns the width of the widest bays between the ribs and the skin's borders."""
+def _ribbed_panels(layout: Layout, skin_mesh: SkinMesh) -> Mask:
+    """Marks the elements of the smooth parts of the skin on which a rib stands."""
+    skin = skin_mesh.skin
+    panels = group_numbers(len(skin.areas), skin.smooth_pairs // 4)
+    places = np.vstack(
+        [path.at(path.stations(skin.element_size / 2)[1:] - skin.element_size / 8) for path in layout.paths]
+    )
+    return np.isin(panels, panels[skin.locator.locate(places).elements])
+
+
+def widest_bay(layout: Layout, skin_mesh: SkinMesh, within: Mask | None = None) -> float:
+    """Returns the width of the widest bays between the ribs and the skin's borders, perhaps within some elements."""
     skin = skin_mesh.skin
     lines = Samples([*layout.paths, *skin_mesh.borders], skin.element_size / 4).points
     places = np.vstack([skin.centres, skin.corners.reshape(-1, 3), skin.mesh.nodes[skin.sides].mean(axis=1)])
+    if within is not None:
+        places = places[np.r_[within, np.repeat(within, 4), np.repeat(within, 4)]]
     return 2 * float(np.percentile(KDTree(lines).query(places)[0], 98))
