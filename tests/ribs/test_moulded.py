@@ -167,6 +167,15 @@ def test_a_rib_does_not_graze_a_boss_and_ribs_that_end_near_each_other_on_it_end
     assert radii(one.points[-1]) == pytest.approx(2, abs=0.02)
 
 
+def test_a_round_seat_stays_clear_however_low_the_ribs_are():
+    tube = shapes.tube(2, 1.5).surface
+    seat = Face(replace(tube, points=tube.points + np.array([5, 5, 0])))
+    skin = context_of(shapes.plate(), seat).meshes.own.skin
+    radii = np.linalg.norm(skin.centres - [5, 5, 0], axis=1)
+    assert (radii < 1.8).any() and not skin.allowed[radii < 1.8].any()
+    assert skin.allowed[radii > 2.6].all()
+
+
 def test_no_rib_hangs_over_a_free_edge():
     paths = [[0, 0, 0], [3, 6, 0]], [[6, 0, 0], [3, 6, 0]], [[0, 0, 0], [6, 0, 0]], [[6, 3, 0], [0, 5, 0]]
     outcome = analysed(shapes.plate(6, 6), lines=[{"path": path} for path in paths], ribs=MOULDED)
@@ -214,13 +223,13 @@ def one_solid(folder):
 
 
 def test_ribs_on_both_sides_make_one_solid_with_a_housing_that_can_be_filled_with_tetrahedra(tmp_path):
-    source = housing()
-    ribs = moulded_part(tmp_path, source, side="both")["initial"]["stiffeners"]
+    source, oblique = housing(), {"path": [[-18, -18, 1], [-6, 18, 1]]}
+    ribs = moulded_part(tmp_path, source, side="both", lines=[*planes(y=[0]), oblique])["initial"]["stiffeners"]
     assert ribs["count"] == 3  # the boss parts one, and its bore stays clear
     with one_solid(tmp_path) as part:
         assert gmsh.model.occ.getMass(3, part) - volume_of(source.shape) == pytest.approx(ribs["volume"], rel=0.03)
         assert min(gmsh.model.occ.getMass(*face) for face in gmsh.model.getEntities(2)) > 0.5
-        at_walls = [[-27.9, 0, 10.5], [27.9, 0, 10.5], [3.9, 0, 10.5], [16.1, 0, 10.5], [-12, -17.9, 10.5]]
+        at_walls = [[-27.9, 0, 10.5], [27.9, 0, 10.5], [3.9, 0, 10.5], [16.1, 0, 10.5], [-17.95, -17.9, 10.5]]
         assert all(gmsh.model.isInside(3, part, point) for point in at_walls)
         assert not any(gmsh.model.isInside(3, part, point) for point in ([10, 0, 5], [-27.9, 0, 11.2]))
         assert gmsh.model.isInside(3, part, [-12, 0, -8])

@@ -16,6 +16,7 @@ from ribvault.stiffeners.ribs.layout.walls import STEEPEST_FLOOR, Walls
 
 _PROBE_SPREAD = 0.9  # of the way from an element's centre to its corners
 _LEAST_OVERHEAD = 0.02  # of an element
+_ROUND = 0.8  # the share of the circle around it that a round floor fills; a square fills 0.64
 _SMALLEST_FLOOR = 2.0  # in squares of the ribs' height. A smaller one between walls is a boss's bore
 
 
@@ -111,9 +112,16 @@ class MouldedSkin(Walls):
         return np.isin(np.arange(len(skin.areas)), owners[probe[is_blocked]])
 
     def _is_bore(self) -> Mask:
+        """Marks the lesser floors that are tiny, or round like the seat of a bearing."""
         skin, pairs = self.skin, self.skin.side_pairs
         partners = np.bincount(pairs.ravel(), minlength=len(skin.sides))
         links = pairs[(partners[pairs[:, 0]] == 1) & ~self.is_wall[pairs // 4].any(axis=1)] // 4
         floors = group_numbers(len(skin.areas), links)
         areas = np.bincount(floors, skin.areas * ~self.is_wall)
-        return areas[floors] < min(_SMALLEST_FLOOR * self.height**2, areas.max() / 10)
+        centres = np.transpose([np.bincount(floors, skin.areas * axis) for axis in skin.centres.T])
+        centres /= np.bincount(floors, skin.areas)[:, None]
+        radii = np.zeros(len(areas))
+        np.maximum.at(radii, floors, np.linalg.norm(skin.corners - centres[floors, None], axis=-1).max(axis=1))
+        is_tiny = areas < min(_SMALLEST_FLOOR * self.height**2, areas.max() / 10)
+        is_seat = (areas > _ROUND * np.pi * radii**2) & (areas < areas.max() / 4)
+        return (is_tiny | is_seat)[floors]

@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.layout.rib import Rib
 from ribvault.stiffeners.ribs.layout.walls import STEEPEST_FLOOR
 from ribvault.stiffeners.ribs.processes.moulded import Moulded, SkinInMould
+from ribvault.stiffeners.ribs.processes.moulded_at_walls import nearest_feet
 from ribvault.stiffeners.ribs.processes.process import Footing
 from ribvault.study.errors import SettingError
 
@@ -32,12 +34,20 @@ def check_tip(key: str, thickness: float, height: float, taper: float) -> None:
     )
 
 
+def _off_fillets(rib: Rib, footing: Footing) -> Polyline:
+    """Returns a path without its ends at walls. A fillet there bends the projection of a straight, oblique line."""
+    path, reach = rib.path, min(rib.mean_height, rib.path.length / 4)
+    start, end = reach * (nearest_feet(path.points[[0, -1]], footing)[0] < reach)
+    return path.between(start, path.length - end)
+
+
 def in_mould(ribs: Sequence[Rib], process: Moulded, footing: Footing, unit: str) -> list[Rib]:
     """Returns the parts of the drawn ribs that lie on floors, each in a plane that contains the draw."""
     shaped, fitted = SkinInMould(footing.skin, footing.shaped.nodes, process.mould), []
     for rib in (part for whole in ribs for part in process.on_floors(whole, footing)):
-        plane, key = shaped.best_plane(rib.path), f"stiffeners.lines.{rib.line}"
-        if (deviation := shaped.deviation(rib.path, plane)) > max(_OFF_PLANE * rib.path.length, rib.thickness / 4):
+        path, key = _off_fillets(rib, footing), f"stiffeners.lines.{rib.line}"
+        plane = shaped.best_plane(path)
+        if (deviation := shaped.deviation(path, plane)) > max(_OFF_PLANE * rib.path.length, rib.thickness / 4):
             raise SettingError(
                 key,
                 f"a moulded rib is straight when seen along the draw, but this bends by {deviation:.3g} {unit}. "

@@ -19,7 +19,7 @@ _LONGEST_STUB = 2.0  # elements
 STEP, OFF_PLANE, SHORTEST = 0.125, 0.05, 0.75  # of an element
 
 
-def _nearest_feet(points: Array, footing: Footing) -> tuple[Array, Array, Array]:
+def nearest_feet(points: Array, footing: Footing) -> tuple[Array, Array, Array]:
     """Returns, for each point, the distance to the nearest foot of a wall, that foot's place and its direction."""
     assert footing.moulded
     distances, places, courses = np.full(len(points), np.inf), np.zeros(points.shape), np.zeros(points.shape)
@@ -39,7 +39,7 @@ def ending_together(ribs: list[Rib], footing: Footing) -> list[Rib]:
     if not ribs:
         return ribs
     size, ends = footing.skin.element_size, np.vstack([rib.path.points[[0, -1]] for rib in ribs])
-    on_walls = np.flatnonzero(_nearest_feet(ends, footing)[0] < size / 2)
+    on_walls = np.flatnonzero(nearest_feet(ends, footing)[0] < size / 2)
     if len(on_walls) < 2:
         return ribs
     pairs = KDTree(ends[on_walls]).query_pairs(_SAME_END * size, output_type="ndarray")
@@ -47,7 +47,7 @@ def ending_together(ribs: list[Rib], footing: Footing) -> list[Rib]:
     for number in np.flatnonzero(np.bincount(clusters) > 1):
         own = on_walls[clusters == number]
         drawn = [end for end in own if ribs[end // 2].drawn]
-        targets[own] = _nearest_feet(ends[drawn or own].mean(axis=0, keepdims=True), footing)[1]
+        targets[own] = nearest_feet(ends[drawn or own].mean(axis=0, keepdims=True), footing)[1]
     turned = []
     for rib, old, new in zip(ribs, ends.reshape(-1, 2, 3), targets.reshape(-1, 2, 3)):
         is_short = np.linalg.norm(new[1] - new[0]) < 2 * size
@@ -67,7 +67,7 @@ def without_grazes(rib: Rib, footing: Footing) -> list[Rib]:
         return [rib]
     size, path = footing.skin.element_size, rib.path
     arcs = path.stations(STEP * size)
-    distances, _, courses = _nearest_feet(path.at(arcs), footing)
+    distances, _, courses = nearest_feet(path.at(arcs), footing)
     clearance = float(np.median(footing.moulded.thickness)) / 2 + rib.thickness
     sines = np.linalg.norm(np.cross(courses, path.tangents(arcs)), axis=1)
     is_clear = (distances > clearance) | (sines > _LEAST_APPROACH)
