@@ -16,6 +16,7 @@ from ribvault.cad.geometry.model import Face
 from ribvault.cad.geometry.nurbs import Surface
 from ribvault.cad.occ.readback import solids_in_step
 from ribvault.export.cad.part.union import volume_of
+from ribvault.export.cad.rib_solids import bar_solid
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.meshing.sizes import Freedom
 from ribvault.stiffeners.ribs.model.problem import RibbedProblem
@@ -83,6 +84,31 @@ def test_a_rib_that_passes_through_a_stiff_wall_is_built_in_there_and_cut_in_two
     assert state["stiffeners"]["volume"] == pytest.approx((SPAN - 0.1) * 0.5 * 0.04)
     (row,) = outcome.pieces.cutting_list(np.zeros(len(outcome.pieces.mesh.strips.elements)))
     assert state["stiffeners"]["pieces"] == row.pieces == 2
+
+
+def test_a_webs_end_lies_on_a_sloping_wall_that_has_fewer_nodes():
+    ribs = {"process": "moulded", "draw": [0, 0, 1], "lines": across()}
+    tables = STIFF_WALLS | {"mesh": {"size": 0.3}}
+    context = optimisation_of(*trough(0.5), stiffeners=BLADES | ribs, **tables).stiffening.context
+    skin = context.meshes.own
+    mesh = skin.cut(context.drawn, skin.skin.mesh.nodes, slack=0.0, least_rows=6).rib_mesh(Freedom())
+    strips = mesh.geometry(
+        mesh.skin.mesh.nodes, np.full(len(mesh.skin.areas), 0.05), mesh.sizes.entries(mesh.sizes.start)
+    )
+    nodes = np.vstack([mesh.skin.mesh.nodes, strips.nodes])
+    assert len(mesh.seams) == 2 and len(mesh.seams[0].nodes) < mesh.strips.webs.shape[2]
+    for seam in mesh.seams:
+        runs, _, rises = (nodes[mesh.strips.webs[0, seam.station]] - nodes[seam.nodes[0]]).T
+        assert np.abs(runs) == pytest.approx(0.5 / RISE * rises, abs=1e-6)
+
+
+def test_ribs_that_meet_on_a_wall_have_the_volume_of_their_solids():
+    faces = shapes.plate(3, 3), wall((0, 0), (0, 1), 3)
+    lines = [{"path": [[0, 1.5, 0], [0.8, y, 0]]} for y in (0.7, 2.3)]
+    outcome = analysed(*faces, lines=lines, shell={"thickness": 0.1}, mesh={"size": 0.25})
+    expected = 2 * (0.8 - 0.05) * 2**0.5 * 0.5 * 0.04
+    assert outcome.figures["initial"]["stiffeners"]["volume"] == pytest.approx(expected, rel=0.003)
+    assert sum(volume_of(bar_solid(bar, "mm")) for bar in outcome.pieces.bars()) == pytest.approx(expected, rel=0.003)
 
 
 def test_a_rib_that_stops_short_of_a_wall_or_goes_on_up_it_has_no_seam():

@@ -101,6 +101,13 @@ class StripGeometry:
         width, web = _rows(entries, self._sizes.flange_width), _rows(entries, self._sizes.thickness)
         return width**2 / (width + web / 2)
 
+    def _bases(self) -> sparse.csr_array:
+        """Returns the weights (strip nodes, skin nodes) of the points above which the strips' nodes lie."""
+        stations, nodes = self._stations, self._strips.nodes
+        bases = (node.base or ((stations.node[node.station], 1.0),) for node in nodes)
+        rows, columns, weights = zip(*((row, *entry) for row, base in enumerate(bases) for entry in base))
+        return sparse.csr_array((weights, (rows, columns)), shape=(len(nodes), len(stations.skin.mesh.nodes)))
+
     def _nodes(self, skin_nodes: MX, skin_thickness: MX, entries: MX) -> MX:
         stations, sizes = self._stations, self._sizes
         station = np.array([node.station for node in self._strips.nodes])
@@ -119,7 +126,7 @@ class StripGeometry:
         leans = self._strips.leans[[self._profile.sides.index(side) for side in sides], station]
         directors = directors + (sides * leans)[:, None] * stations.tangents[station]
         laterals = flange_directions(stations, self._profile, self._strips.sections)[station]
-        roots = _rows(skin_nodes, stations.node[station])
+        roots = _times(self._bases(), skin_nodes)
         if self._profile.process.mould:  # blades, which keep to the draw however the skin turns
             return roots + _scaled(MX(casadi.DM(directors)), elevation)
         frames = self._frames(skin_nodes)
@@ -192,11 +199,16 @@ class StripGeometry:
     def _lengths_at_walls(self) -> tuple[Indices, Array, Array]:
         """Returns the station of each seam, and the lengths that its elements and its true material add to a rib."""
         stations, seams, rows = self._stations, self._strips.seams, self._strips.webs.shape[2] - 1
-        heights, lengths = self._sizes.heights @ self._sizes.entries(self._sizes.start), np.zeros((len(seams), 2))
+        entries, lengths = self._sizes.entries(self._sizes.start), np.zeros((len(seams), 2))
+        heights, gauges = self._sizes.heights @ entries, entries[self._sizes.thickness]
         for own, seam in zip(lengths, seams):
             for outwards, neighbours in ((1, stations.behind), (-1, stations.ahead)):
                 if neighbours[seam.station] != seam.station:
                     own += seam.web_lengths(heights[seam.station], rows, outwards)
+                    # What another rib cuts from this end may lie within the wall too.
+                    met = self._strips.obstacles.get((seam.station, -outwards), [])
+                    cutbacks = [gauges[stations.rib[each.station]] / 2 / abs(each.approach) for each in met]
+                    own[1] += min(max(cutbacks, default=0.0), max(seam.buried_length - abs(seam.run), 0.0))
         meshed, true = lengths.T / len(self._profile.sides)
         return np.array([seam.station for seam in seams]), meshed, true
 

@@ -30,6 +30,7 @@ class StripNode:
     offset: float = 0.0  # to the left of the web, in flange widths
     lower_station: int = 0  # of a lower rib whose tip is a node of this web
     lower_rise: float = 0.0  # a further share, of that rib's depth
+    base: tuple[tuple[int, float], ...] = ()  # the wall's nodes that it starts from in place of its root, with weights
 
 
 class Strips:
@@ -76,12 +77,7 @@ class Strips:
         for column in self._stations.in_column:
             if all(station in seams for station in column):
                 for station in column:
-                    on_wall = seams[station].shared_rows(heights[station], rows)
-                    for row in range(1, rows + 1):
-                        is_shared = row in on_wall
-                        webs[station, row] = (
-                            on_wall[row] if is_shared else self._add(StripNode(station, side, row / rows))
-                        )
+                    webs[station] = self._column_on_wall(seams[station], heights[station], rows)
                 continue
             levels = sizes.levels(column) if len(column) > 1 else [column]
             for lower, level in zip([None, *levels], levels):
@@ -95,6 +91,25 @@ class Strips:
                     rise = max(row - shared, 0) / (rows - shared)
                     node = StripNode(leader, side, rise, 0.0, lower[0], min(row / shared, 1 - rise))
                     webs[level, row] = webs[lower[0], -1] if row == shared else self._add(node)
+
+    def _column_on_wall(self, seam: Seam, height: float, rows: int) -> list[int]:
+        """Returns a web's nodes from root to tip. Those that the wall lacks lie in line with those that it has."""
+        shared = {0: int(seam.nodes[0])} | seam.shared_rows(height, rows)
+        column = []
+        for row in range(rows + 1):
+            below, above = max(k for k in shared if k <= row), min((k for k in shared if k >= row), default=None)
+            if above == row:
+                column.append(shared[row])
+                continue
+            if above is None:  # the rib is higher than the wall
+                reached = seam.rises[seam.nodes == shared[below]][0] / (height + seam.joint.floor_thickness / 2)
+                rise = float(1 - reached) * (row - below) / (rows - below)
+                base: tuple[tuple[int, float], ...] = ((shared[below], 1.0),)
+            else:
+                share = (row - below) / (above - below)
+                rise, base = 0.0, ((shared[below], 1 - share), (shared[above], share))
+            column.append(self._add(StripNode(seam.station, seam.joint.side, rise, base=base)))
+        return column
 
     def _add_flanges(self, flanges: Indices, side: int, is_sniped: Mask) -> None:
         roots = self._stations.node
