@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 ROOT = Path(__file__).resolve().parents[2]
 sys.path.insert(0, str(ROOT / "tests/support"))
 
+import mouldings  # noqa: E402
 import shapes  # noqa: E402
 
 from ribvault.cad.geometry.loops import polyline  # noqa: E402
@@ -77,6 +78,12 @@ MODELS = {
     "slab": [shapes.holed_plate(12.0, 8.0, 1.5)],
 }
 
+SOLIDS = {"gear_housing": mouldings.gear_housing}
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or MODELS:
-        write_midsurface(shapes.model_of(*MODELS[name], unit="m"), ROOT / "src/ribvault/data" / f"{name}.step")
+    for name in sys.argv[1:] or MODELS | SOLIDS:
+        path = ROOT / "src/ribvault/data" / f"{name}.step"
+        if name in SOLIDS:
+            SOLIDS[name]().write(path)
+        else:
+            write_midsurface(shapes.model_of(*MODELS[name], unit="m"), path)

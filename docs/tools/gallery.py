@@ -6,6 +6,7 @@ from itertools import takewhile
 from typing import Any
 
 from runs import DATA, DOCS, run, side_by_side, table
+from solid_picture import solid_picture
 
 from ribvault.report.tables.numbers import number
 
@@ -19,9 +20,18 @@ DEFLECTION_FROM_METRES = "Deflection, mm", "max_displacement", 1e3
 ENTRIES = {
     "hatch_cover": (RIBS, KILOGRAMS, DEFLECTION),
     "machine_floor": (RIBS, KILOGRAMS, ("Lowest frequency, Hz", "frequencies.0", 1)),
+    "gear_housing": (RIBS, ("Mass, g", "mass", 1e6), ("Strain energy, N mm", "strain_energy", 1), DEFLECTION),
     "water_tank": (KILOGRAMS, DEFLECTION, STRESS),
     "tied_roof": (("Mass, t", "mass", 1), DEFLECTION_FROM_METRES, ("Buckling factor", "buckling_factors.0", 1)),
     "groin_vault": (("Mass, t", "mass", 1e-3), DEFLECTION_FROM_METRES, ("Tension, MPa", "max_tension", 1e-6)),
+}
+# These are shown as solids, each beside a sensible design that is drawn by these settings.
+SPOKES = [{"path": [[44 * x, 8.3 * y, 1.25], [86 * x, 47 * y, 1.25]]} for x in (-1, 1) for y in (-1, 1)]
+DRAWN = {
+    "gear_housing": {
+        "stiffeners.layout": "given",
+        "stiffeners.lines": [{"at": {"y": 0}}, *({"at": {"x": x}} for x in (-35, 0, 35)), *SPOKES],
+    },
 }
 
 
@@ -38,16 +48,27 @@ def figure(state: Any, key: str) -> float:
     return state
 
 
+def figures_of(name: str, state: Any) -> dict[str, str]:
+    return {title: number(factor * figure(state, key), 3) for title, key, factor in ENTRIES[name]}
+
+
 def entry(name: str) -> str:
     result = run(DATA / f"{name}.toml")
     if result.summary["status"] != "converged":
         sys.exit(f"{name} has not converged, so it does not belong in the gallery.")
     state, path = result.summary["fine"], f"pictures/gallery_{name}.jpg"
-    has_stiffeners = "stiffeners" in state or state["volume_fraction"] > 0
-    pictures = [result.picture(index) for index in range(2 if has_stiffeners else 1)]
+    figures = figures_of(name, state)
+    if name in DRAWN:
+        drawn = run(DATA / f"{name}.toml", f"{name}_drawn", DRAWN[name])
+        pictures = [solid_picture(each.folder / "part.step") for each in (result, drawn)]
+        of_drawn = figures_of(name, drawn.summary["fine"])
+        rows = table(["", *figures], [["Found, on the left", *figures.values()], ["Drawn", *of_drawn.values()]])
+    else:
+        has_stiffeners = "stiffeners" in state or state["volume_fraction"] > 0
+        pictures = [result.picture(index) for index in range(2 if has_stiffeners else 1)]
+        rows = table(figures, [figures.values()])
     side_by_side(pictures, 340).save(DOCS / path, quality=85)
-    figures = {title: number(factor * figure(state, key), 3) for title, key, factor in ENTRIES[name]}
-    return "\n\n".join([description(name), f"![{name}]({path})", table(figures, [figures.values()])])
+    return "\n\n".join([description(name), f"![{name}]({path})", rows])
 
 
 def rebuild(name: str) -> None:
