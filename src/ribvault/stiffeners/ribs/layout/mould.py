@@ -118,8 +118,8 @@ class MouldedSkin(Walls):
         links = pairs[(partners[pairs[:, 0]] == 1) & ~self.is_wall[pairs // 4].any(axis=1)] // 4
         floors = group_numbers(len(skin.areas), links)
         areas = np.bincount(floors, skin.areas * ~self.is_wall)
-        centres = np.transpose([np.bincount(floors, skin.areas * axis) for axis in skin.centres.T])
-        centres /= np.bincount(floors, skin.areas)[:, None]
+        shares = skin.areas / np.bincount(floors, skin.areas)[floors]
+        centres = np.transpose([np.bincount(floors, shares * axis) for axis in skin.centres.T])
         radii = np.zeros(len(areas))
         np.maximum.at(radii, floors, np.linalg.norm(skin.corners - centres[floors, None], axis=-1).max(axis=1))
         is_tiny = areas < min(_SMALLEST_FLOOR * self.height**2, areas.max() / 10)
