@@ -145,6 +145,11 @@ class Block(ABC):
         return False
 
     @property
+    def host_elements(self) -> Indices | None:
+        """The shell's element in which each of these lies, and with which it expands, if they are embedded."""
+        return None
+
+    @property
     def node_pairs(self) -> Indices:
         """The nodes that share an element, as (pairs, 2)."""
         return self.elements[:, np.argwhere(np.tri(self.elements.shape[1], k=-1))].reshape(-1, 2)

@@ -28,6 +28,8 @@ class Deformation:
     def _strains(self, index: int) -> Array | None:
         if self.thermal_strains is None:
             return None
+        if (hosts := blocks_of(self.structure)[index].host_elements) is not None:
+            return self.thermal_strains[hosts, None, None]
         ends = np.cumsum([len(block.elements) for block in blocks_of(self.structure)])
         return np.split(self.thermal_strains, ends)[index][:, None, None]
 

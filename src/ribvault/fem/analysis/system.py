@@ -144,6 +144,16 @@ class System:
             displacements = self.inertia.elastic_part(displacements)
         return displacements, axes.to_global(reactions)
 
+    def solve_roughly(self, forces: Array) -> Array:
+        """Returns the displacements alone, and does not check them. That suits the many loads of a derivative."""
+        transformation, forces = (
+            self.structure.transformation,
+            self.inertia.relieved(forces) if self.inertia else forces,
+        )
+        unknowns = self.factored().solve_rows(transformation.reduce(forces).reshape(len(forces), -1))
+        displacements = transformation.expand(unknowns.reshape(forces.shape))
+        return self.inertia.elastic_part(displacements) if self.inertia else displacements
+
     @property
     def has_shape_dependent_constraints(self) -> bool:
         return bool(self.structure.dofs.links or self.free_motions)

@@ -17,7 +17,7 @@ _TRANSLATIONS = np.array([1.0, 1, 1, 0, 0, 0])
 _ROUND_OFF = 1e-6  # compression, as a share of the largest membrane force or its equivalent in bending
 
 
-def _on_translations(between_nodes: sparse.csr_array) -> sparse.csr_array:
+def on_translations(between_nodes: sparse.csr_array) -> sparse.csr_array:
     """Returns the matrix between DOFs that acts as this one does on each of the three translations."""
     return sparse.csr_array(sparse.kron(between_nodes, sparse.coo_array(np.diag(_TRANSLATIONS)), format="coo"))
 
@@ -73,7 +73,7 @@ class Shell(Block):
         between_corners = shell.geometric_stiffness(
             structure.grid, structure.corners, structure.section, deformation, structure.void_interpolation
         )
-        matrix = _on_translations(structure.grid.matrix(between_corners))
+        matrix = on_translations(structure.grid.matrix(between_corners))
         if structure.offset is None:
             return matrix
         forces = self.elastic_forces(structure, deformation)

@@ -90,6 +90,10 @@ class Pattern:
             raise ValueError("the matrix joins nodes that the pattern does not: name them as ties")
         np.add.at(values, slots, lower.data)
 
+    def add_within(self, values: Array, elements: Indices, matrices: Array) -> None:
+        """Adds matrices (24, 24) between the corners of these elements. A triangle's fourth corner must have zeros."""
+        np.add.at(values, self._slots[elements].ravel(), matrices[:, *LOWER].ravel())
+
     def assemble(self, element_matrix: Kernel, *arguments: Array) -> SymmetricMatrix:
         """Returns the sum of the shell elements' matrices. The kernel gives the lower triangle of each."""
         values = np.zeros(len(self.rows))
