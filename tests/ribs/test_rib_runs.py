@@ -210,5 +210,5 @@ def test_a_version_2_checkpoint_in_mid_search_keeps_its_trials_and_carries_on(tm
     assert [(each.origin, each.merit) for each in after[: len(before)]] == [
         (each.origin, each.merit) for each in before
     ]
-    assert len({each.origin for each in after}) == len(after) > len(before)
+    assert len({each.title for each in after}) == len(after) > len(before)
     assert progress.converged

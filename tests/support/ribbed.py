@@ -37,6 +37,14 @@ def planes(**places):
 
 def shorten_search(monkeypatch, **others):
     """Coarser meshes and nets, and fewer rounds, than a user's."""
-    shorter = SearchSettings(elements=200, net_cells=(4,), net_cells_with_modes=(4,), most_rounds=1, most_weaves=1)
+    shorter = SearchSettings(
+        elements=200,
+        sketch_elements=(120, 300),
+        most_rounds_of_revisions=2,
+        net_cells=(4,),
+        net_cells_with_peaks=(4,),
+        most_rounds=1,
+        most_climbs=2,
+    )
     shorter = replace(shorter, net_cells_with_stock=(3, 3), most_neighbours=4, rounds_with_stock=1, **others)
     monkeypatch.setattr("ribvault.stiffeners.ribs.settings.DEFAULTS", shorter)

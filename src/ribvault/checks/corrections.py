@@ -97,6 +97,18 @@ def first_corrections(fe_model: FEModel, solution: Solution) -> dict[str, Array]
     return {"collapse": np.array(result.usage / seen)} if has_collapsed and seen else {}
 
 
+def first_stress_corrections(delivery: Delivery) -> dict[str, Array]:
+    """Corrects the stresses of a design that is near its optimum already, before an optimiser can exploit its mesh."""
+    limits = {limit.name: limit for limit in delivery.state.limits}
+    return {
+        finding.limit: _stress_correction(
+            delivery, limits[finding.limit], finding.by_element, np.ones(()), locally=True
+        )
+        for finding in on_finer_mesh(delivery)
+        if finding.by_element is not None
+    }
+
+
 def revised_corrections(
     delivery: Delivery, corrections: Corrections, locally: bool, relaxing: float
 ) -> dict[str, Array] | None:

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from ribvault.arrays import Array
 from ribvault.checks.delivery import Delivery
-from ribvault.running.conclusion import advance
 from ribvault.running.outcome import Outcome, design_outcome, start_outcome
+from ribvault.stiffeners.conclusion import advance
 from ribvault.stiffeners.stiffening import Request, Stiffening
 from ribvault.study.design.schedule import STAGES
 from ribvault.study.errors import SettingError

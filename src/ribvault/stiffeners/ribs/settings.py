@@ -13,10 +13,24 @@ class SearchSettings:
     elements_across_bay: int = 3  # overrates buckling by a tenth, but for every layout alike
     slack: float = 0.3  # of an element of the first mesh: how far a path may lie from where it belongs
 
+    # Sketches.
+    sketch_elements: tuple[int, int] = (500, 2_000)  # the usual count, and the most
+    sketch_steps: int = 8  # for a regular pattern
+    error_of_sketches: float = 0.03  # between similar layouts
+    most_regular_finalists: int = 3
+    most_rivals: int = 2
+    hot_spot: float = 0.1  # by which a rival must end behind the sketch of another weave, for that to be finished too
+    most_steps_of_rival: int = 40
+    checks_of_rival: int = 1  # on finer meshes, and one more under a stress limit
+
     # The counts of regular patterns.
+    most_bays: int = 64  # across the skin
     first_bays: tuple[int, int] = (3, 9)  # the fewest and the most across the skin
     bays_without_budget: int = 8
-    most_weaves: int = 3
+    most_climbs: int = 4  # side by side, at first
+    most_rounds_of_counts: int = 10
+    first_margin: float = 0.4  # behind the best, at most, for a weave to stay in the race. It halves in each round
+    last_margin: float = 0.04
     promising: float = 0.08  # behind the best, at most, for a further weave to have its counts varied
     first_factor: float = 1.5  # on a count
     last_factor: float = 1.08
@@ -24,15 +38,29 @@ class SearchSettings:
     crowded: float = 0.45  # of a pattern's spacing: where its ribs converge so far, some end
     shortest: float = 0.5  # of a pattern's spacing, or of a net's cell
 
+    # Free sketches.
+    most_freed: int = 3  # patterns
+    margin_to_free: float = 0.15
+    steps_to_free: int = 16
+    steps_to_revise: int = 8
+    knots: tuple[int, int] = (3, 5)  # of a long rib's height, while it is revised and at last
+    boldness_near_optimum: float = 0.6  # times the usual move limits
+    gap_of_revisions: float = 0.9  # of the least gap, within which a new rib gives way
+    most_rounds_of_revisions: int = 10
+    least_gain_of_rib: float = 0.002
+    most_hopeful: int = 4  # revisions that are tried again in the next round
+    gain_to_try_all: float = 0.02
+
     # The ground structures.
     net_cells: tuple[int, ...] = (12, 10, 8)  # across the skin
-    net_cells_with_modes: tuple[int, ...] = (10, 8)  # each step of which costs several times as much
+    net_cells_with_peaks: tuple[int, ...] = (10,)  # where they seldom win
     elements_across_cell: int = 3
     pruning: tuple[float, ...] = (0.12, 0.3)  # the shares of the ribs' cost that are dropped on trial
     rounds_of_pruning: int = 4
 
     # The rounds in which ribs slide.
     most_rounds: int = 5
+    least_gain_of_sliding: float = 0.01
     rounds_for_both: int = 2  # of the two best layouts
     slide: float = 0.2  # of the width of a bay: the most that a rib moves before the mesh is made anew
     slide_in_elements: float = 1.2

@@ -35,6 +35,7 @@ from ribvault.study.design.schedule import LAST_STAGE, STAGES
 from ribvault.study.errors import SettingError
 from ribvault.study.formulation.problem import Problem
 from ribvault.study.model.fe_model import FEModel
+from ribvault.study.stepping.convergence import NEARLY_FEASIBLE
 from ribvault.study.stepping.progress import Phase, Progress
 from ribvault.study.stepping.step import first_progress
 
@@ -89,13 +90,14 @@ class Ribs(Stiffening):
     def search(self, progress: Progress) -> Progress:
         """Runs the next batch of trials. If that ends the search, the best layout is made ready to be finished."""
         state, iteration = state_of(progress), progress.iteration + 1
-        batch, done = self._next_batch(state), len(state.trials)
+        (batch, winner), done = self._next_batch(state), len(state.trials)
         # An iteration needs a design to show, so the first goes on until some layout is possible.
         while batch and not (len(state.trials) > done and state.milestones):
             self._notify(f"Trying {len(batch)} layout{'s' * (len(batch) > 1)}")
             results = map_pieces(partial(run_trial, self.context), batch)
             state = replace(state, trials=(*state.trials, *(replace(each, iteration=iteration) for each in results)))
-            batch = self._next_batch(state)
+            batch, winner = self._next_batch(state)
+        state = replace(state, winner=state.trials.index(winner) if winner in state.trials else None)
         if not state.milestones:
             raise self._no_layout(state.trials)
         best = state.milestones[-1]
@@ -116,25 +118,25 @@ class Ribs(Stiffening):
             )
         return replace(progress, converged=True)
 
-    def _next_batch(self, state: SearchState) -> list[Trial]:
-        """Replays the search up to the first trials that have no stored result.
+    def _next_batch(self, state: SearchState) -> tuple[list[Trial], Candidate | None]:
+        """Replays the search up to the first trials that have no stored result, or to the layout that it chooses.
 
-        Results are matched by their origin and scope, so a search that another release began carries on.
+        Results are matched by their marks, so a search that another release began carries on.
         """
         steps, unused = search(self.context, state.earlier), list(state.trials)
 
         def result_of(trial: Trial) -> Candidate | None:
-            key = trial.origin, trial.scope, bool(trial.checks)
-            found = next((each for each in unused if (each.origin, each.scope, each.is_checked) == key), None)
+            marks = trial.marks.items()
+            found = next((each for each in unused if all(getattr(each, name) == mark for name, mark in marks)), None)
             return found and unused.pop(unused.index(found))
 
         try:
             batch = next(steps)
             while all(results := [result_of(trial) for trial in batch]):
                 batch = steps.send([result for result in results if result])
-        except StopIteration:
-            return []
-        return [trial for trial, result in zip(batch, results) if not result]
+        except StopIteration as end:
+            return [], end.value
+        return [trial for trial, result in zip(batch, results) if not result], None
 
     def _no_layout(self, candidates: Sequence[Candidate]) -> SettingError:
         table = self.context.table
@@ -223,7 +225,23 @@ class Ribs(Stiffening):
         moves_shape = chosen.moves_shape and not leaves_planes
         if self.context.table.has_web_gauges and not all(rib.fixed_thickness for rib in layout):
             return self._finishing(progress, on_web_gauges(layout, self.context.study), design, moves_shape)
-        return self._finishing(progress, layout, design, moves_shape) if leaves_planes else progress
+        return self._finishing(progress, layout, design, moves_shape) if leaves_planes else self._or_rival(progress)
+
+    def _or_rival(self, progress: Progress) -> Progress:
+        """Goes on from the best regular layout, if the one that has just converged has proved worse."""
+        state = state_of(progress)
+        rival = state.best_regular
+        if not (rival and rival.is_rival) or rival.broken or rival is state.milestones[-1]:
+            return progress
+        merit = np.log(self.problem.objective.shown(progress.history["objective"][-1]))
+        if (
+            merit < rival.merit + self.context.settings.least_gain
+            and progress.history["violation"][-1] < NEARLY_FEASIBLE
+        ):
+            return progress
+        state = replace(state, winner=state.trials.index(rival), chosen=None)
+        fresh = replace(progress, search=state, memory={}, x=rival.design)
+        return self._finishing(fresh, rival.layout, rival.design)
 
     # The outcome.
 
@@ -264,7 +282,7 @@ class Ribs(Stiffening):
         excess = [f"stiffeners.volume is not met: the ribs have {volume:.4g}, not {most:g}."] if is_over else []
         warnings = [*context.warnings(self._ribbed.ribs.ribs), *search_warnings(trials)]
         about = {"failures": excess, "warnings": warnings} if progress.converged else {"warnings": excess + warnings}
-        return search_figures(state_of(progress), self.problem.objective.shown) | about
+        return search_figures(progress, state_of(progress), self.problem.objective.shown) | about
 
     def snapshots(self, progress: Progress) -> Sequence[Snapshot]:
         """Returns each layout that was the best for a while, and last the newest sizes."""

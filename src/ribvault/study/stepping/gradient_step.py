@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ribvault.arrays import Array
 from ribvault.fem.analysis.statics import Statics
 from ribvault.optim.core.base import Method
 from ribvault.optim.core.evaluation import Evaluation, after_functions_changed
@@ -14,6 +15,8 @@ from ribvault.study.formulation.problem import Problem
 from ribvault.study.stepping.move_limits import move_limits
 from ribvault.study.stepping.progress import Progress
 from ribvault.study.stepping.safeguards import bulged_if_flat, shortened_to_keep_quality
+
+_CHEAP_SHARE = 0.5  # of what all variables together could mend in a step
 
 
 def method_for(problem: Problem, part: slice) -> Method:
@@ -49,11 +52,26 @@ def descent_step(problem: Problem, progress: Progress, at: Evaluation, violation
     if is_first_of_stage:
         memory = after_functions_changed(memory)
     x, moves = at.x.copy(), move_limits(problem, progress, violation)
+    if problem.study.ribs and problem.study.has_peaks and not problem.variables.shape:
+        at = _within_reach(problem, at, np.minimum(moves, memory.get("distance", np.inf) / 2))
     x[part], memory = method_for(problem, part).step(at.part(part), memory, moves[part])
     is_first_step = progress.iteration == 0 or (progress.iteration == 1 and progress.corrections)
     if is_first_step and not at.x[problem.variables.of_shape].any():
         x = bulged_if_flat(problem, solved, x)
     return replace(progress.remembering(turn, memory), x=shortened_to_keep_quality(problem, at.x, x))
+
+
+def _within_reach(problem: Problem, at: Evaluation, moves: Array) -> Evaluation:
+    """Asks a step to mend only what the variables that do so cheaply can mend.
+
+    A limit that is out of one step's reach gets a vast multiplier. Then every rib that helps at all grows as fast as it
+    may, and takes many steps to shrink again.
+    """
+    lower, upper = problem.variables.bounds
+    room = np.minimum(np.where(at.gradients < 0, upper - at.x, at.x - lower), moves)
+    reach, is_limit = np.sum(np.abs(at.gradients) * room, axis=1), problem.row_weights(len(at.values)) == 1
+    is_limit[0] = False
+    return replace(at, values=np.where(is_limit, np.minimum(at.values, _CHEAP_SHARE * reach), at.values))
 
 
 def _turn(problem: Problem, progress: Progress) -> tuple[str, slice]:

@@ -15,6 +15,7 @@ _GROWTH = 1.3  # of a shortened move limit, for each step that goes well
 
 # A peak hops from place to place, so the objective zigzags unless the steps shorten.
 _FREE_REVERSALS, _DAMPING_PER_REVERSAL, _LEAST_DAMPING = 3, 0.8, 1e-3
+_RECOVERY, _HASTE = 1.1, 1.7
 
 # After a step that makes a large violation larger.
 _LARGE_VIOLATION, _BACKOFF, _LEAST_BACKOFF = 0.05, 0.25, 0.02
@@ -36,7 +37,9 @@ def move_limits(problem: Problem, progress: Progress, violation: float) -> Array
         moves[problem.variables.of_shape] *= _polishing_factor(objectives, violations)
     if study.has_peaks and problem.variables.distributed:
         moves *= _backoff_factor(violations)
-    if study.has_peaks:
+    if study.has_peaks and study.ribs:
+        moves *= _recovering_damping(objectives) * (_HASTE if violation > 2 * _LARGE_VIOLATION else 1.0)
+    elif study.has_peaks:
         moves *= _oscillation_damping(objectives[:: study.cycle])
     return moves
 
@@ -57,6 +60,18 @@ def _backoff_factor(violations: Array) -> float:
             factor = max(_BACKOFF * factor, _LEAST_BACKOFF)
         else:
             factor = min(_GROWTH * factor, 1.0)
+    return factor
+
+
+def _recovering_damping(objectives: Array) -> float:
+    """Ribs may overshoot a limit that a check has corrected, and then have a long way back down."""
+    factor = 1.0
+    for before, after in pairwise(np.diff(objectives).tolist()):
+        factor = (
+            max(_DAMPING_PER_REVERSAL**2 * factor, _LEAST_DAMPING)
+            if before * after < 0
+            else min(_RECOVERY * factor, 1.0)
+        )
     return factor
 
 

@@ -69,19 +69,21 @@ def crowding(paths: Sequence[Polyline], gap: float) -> set[tuple[int, int]]:
     return {(first, second) for first, second in samples.owner[samples.abreast(gap)].tolist()}
 
 
-def near_misses_closed(ribs: Sequence[Rib], gap: float, touching: float) -> list[Rib]:
+def near_misses_closed(ribs: Sequence[Rib], gap: float, touching: float, borders: Sequence[Polyline] = ()) -> list[Rib]:
     """Where a rib ends within `gap` of another that it does not meet, its end bends over to meet that one.
 
-    Paths that come within `touching` of each other meet.
+    Paths that come within `touching` of each other meet. An end on one of the `borders` stays there.
     """
     result, paths = list(ribs), [rib.path.divided(gap) for rib in ribs]
     if len(ribs) < 2:
         return result
     meeting = {frozenset(pair) for pair in meetings(paths, touching)[0].tolist()}
     samples = Samples(paths, gap)
-    tree = KDTree(samples.points)
+    tree, ends = KDTree(samples.points), np.vstack([path.points[[0, -1]] for path in paths])
+    is_loose = np.min([np.full(len(ends), np.inf), *(border.closest(ends)[1] for border in borders)], axis=0) > touching
     for index in reversed(range(len(result))):
-        for end in () if result[index].drawn or paths[index].closed else (0, -1):
+        loose_ends = [end for end in (0, -1) if is_loose[2 * index - end]]
+        for end in () if result[index].drawn or paths[index].closed else loose_ends:
             path = paths[index]
             nearby = np.unique(samples.owner[tree.query_ball_point(path.points[end], 2.5 * gap)]).tolist()
             others = [paths[other] for other in nearby if other != index and {index, other} not in meeting]

@@ -18,6 +18,7 @@ from ribvault.stiffeners.ribs.layout.rib import Rib
 from ribvault.stiffeners.ribs.layout.skin import Skin
 from ribvault.stiffeners.ribs.model.drawn import drawn_ribs, too_high
 from ribvault.stiffeners.ribs.model.drawn_in_mould import WHERE_RIBS_CAN_STAND
+from ribvault.stiffeners.ribs.model.likeness import likenesses
 from ribvault.stiffeners.ribs.model.meshes import SkinMeshes
 from ribvault.stiffeners.ribs.model.profiles import profile_of
 from ribvault.stiffeners.ribs.model.skin_mesh import SkinMesh
@@ -25,10 +26,12 @@ from ribvault.stiffeners.ribs.processes.process import Footing
 from ribvault.stiffeners.ribs.seeds.charts import Chart, charts_of
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
+from ribvault.study.design.symmetry import Symmetry
 from ribvault.study.errors import SettingError
 from ribvault.study.formulation.inputs import Inputs
 from ribvault.study.formulation.posing import skin_problem
 from ribvault.study.formulation.problem import Problem
+from ribvault.study.model.fe_model import FEModel
 
 _SHORTEST_RIB = 0.25  # of the skin's span: what the volume must at least be enough for
 
@@ -39,7 +42,7 @@ class RibContext:
         assert skin.study.ribs
         self.skin, self.study, self.table, self.settings = skin, skin.study, skin.study.ribs, settings.DEFAULTS
         self.layout, self.profile = self.table.layout or "free", profile_of(self.study, skin.fe_model)
-        self._source, self._token = source, token or uuid.uuid4().hex
+        self._source, self.token = source, token or uuid.uuid4().hex
         self.meshes = SkinMeshes(skin.fe_model, whole, self.profile, self.settings)
         own = self.meshes.own
         if own.moulded and not own.moulded.is_floor.any():
@@ -55,7 +58,7 @@ class RibContext:
         """A worker gets the faces, and so needs no CAD kernel."""
         inputs = Inputs.of(self.skin, "", self._source)
         whole = self.meshes.whole() if self.skin.fe_model.geometry.can_refine else self.skin.cad
-        return _context_in_worker, (self._token, replace(inputs, source=b"") if whole.faces else inputs, whole)
+        return _context_in_worker, (self.token, replace(inputs, source=b"") if whole.faces else inputs, whole)
 
     def _check(self) -> None:
         own, profile, unit = self.meshes.own, self.profile, self.skin.fe_model.geometry.unit
@@ -121,7 +124,12 @@ class RibContext:
 
     @cached_property
     def isometries(self) -> list[Isometry]:
-        return list(self.skin.symmetry.group()[1:])
+        """Returns the symmetries that a layout keeps."""
+        symmetry, first = self.skin.symmetry, self.meshes.first
+        if not (symmetry.imposed or self.layout == "given" or self.study.shape):
+            found = likenesses(FEModel(self.study, self.skin.cad, first.geometry.mesh, first.geometry), first.skin)
+            symmetry = max(symmetry, Symmetry(found), key=lambda each: len(each.group()))
+        return list(symmetry.group()[1:])
 
     def warnings(self, layout: Layout) -> list[str]:
         return [*self._on_symmetry_planes(), *self.meshes.warnings(layout, self.elements_across_bay)]

@@ -27,9 +27,14 @@ def final_cutout(context: RibContext, layout: Layout, design: Array, to_analyse:
 
 
 def final_problem(
-    context: RibContext, cutout: Cutout, design: Array, moves_shape: bool, scalings: Array | None = None
+    context: RibContext,
+    cutout: Cutout,
+    design: Array,
+    moves_shape: bool,
+    scalings: Array | None = None,
+    by_family: bool = False,
 ) -> RibbedProblem:
-    freedom = Freedom(by_family=context.layout not in ("free", "given"), isometries=context.isometries)
+    freedom = Freedom(by_family=by_family or context.layout not in ("free", "given"), isometries=context.isometries)
     study = context.study if moves_shape else with_frozen_shape(context.study)
     is_searched = context.layout != "given"
     return RibbedProblem(study, context.skin, design, cutout, freedom, is_near_optimum=is_searched, scalings=scalings)

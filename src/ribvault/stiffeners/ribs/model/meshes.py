@@ -26,6 +26,7 @@ _BAYS_ON_ANY_MESH = 4  # that cannot be refined, however coarse it is
 _SIZE_STEPS = 16  # to halve an element's side; sizes that are nearer share a mesh
 _COARSE_ENOUGH = 1.2  # times the wanted size
 _KEPT_MESHES = 6
+_WAVE_ELEMENTS = 0.45  # the size of one, over the root of the ribs' height times the skin's radius
 _MESHES_TRIED, _FINER = 3, 0.9
 
 
@@ -68,6 +69,17 @@ class SkinMeshes:
             self._of_search[step] = self._remeshed(Meshing(size=usual / 2 ** (step / _SIZE_STEPS)))
         return self._of_search[step]
 
+    def for_sketches(self, has_modes: bool) -> SkinMesh:
+        """Returns a mesh that resolves the ribs' bending, and the waves in which a curved skin buckles with them."""
+        size = self._size_for(self._settings.sketch_elements[0])
+        if has_modes:
+            skin, height = self.own.skin, self.own.profile.height[1]
+            curvature = np.average(
+                np.maximum(skin.concave_curvature(1), skin.concave_curvature(-1)), weights=skin.areas
+            )
+            size = min(size, _WAVE_ELEMENTS * np.sqrt(height / max(curvature, 1e-300)))
+        return self._remeshed(Meshing(size=max(size, self._size_for(self._settings.sketch_elements[1]))))
+
     def to_finish(self, layout: Layout, across: int) -> Iterator[SkinMesh]:
         """Yields the study's mesh, or a finer one if that has fewer than `across` elements across the widest bays.
 
@@ -96,6 +108,13 @@ class SkinMeshes:
 
     @property
     def narrowest_bay(self) -> float:
+        """Returns the narrowest that a design may have."""
+        if self._geometry.can_refine and not self.own.profile.stock:
+            return self._size_for(self._settings.most_bays**2)
+        return self.narrowest_bay_of_trials
+
+    @property
+    def narrowest_bay_of_trials(self) -> float:
         """In a bay that a trial's mesh cannot resolve, the skin could not bend, and would seem too strong."""
         across, skin = self._settings.elements_across_bay, self.own.skin
         if self._geometry.can_refine:

@@ -69,14 +69,17 @@ def _adopting(variables: Variables, fe_model: FEModel, x: Array, other: Problem,
     """Returns x with the thicknesses and ply angles of the other problem's design."""
     if not (fe_model.study.sizing or fe_model.study.laminates):
         return x
-    skin_elements = np.flatnonzero(other.fe_model.geometry.is_skin)
-    # An element of another face may be nearer than one of the same.
-    places, other_places = (
-        np.c_[each.start_shell.centres, each.geometry.size * each.mesh.face] for each in (fe_model, other.fe_model)
-    )
-    nearest = skin_elements[KDTree(other_places[skin_elements]).query(places)[1]]
-    fields = other.variables.design(other_x).fields
+    nearest, fields = nearest_elements(fe_model, other.fe_model), other.variables.design(other_x).fields
     return variables.adopting(x, {name: values[nearest] for name, values in fields.items()})
+
+
+def nearest_elements(fe_model: FEModel, other: FEModel) -> Indices:
+    """Returns, for each element, the nearest one of the other model's skin on the same face."""
+    skin_elements = np.flatnonzero(other.geometry.is_skin)
+    places, other_places = (
+        np.c_[each.start_shell.centres, each.geometry.size * each.mesh.face] for each in (fe_model, other)
+    )
+    return skin_elements[KDTree(other_places[skin_elements]).query(places)[1]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +134,7 @@ class RibbedProblem:
         if scalings is not None:
             self._sizes = ScaleVariables(ribs, fe_model.wall.core, _SIZE_STEP_NEAR_PEAKS, scalings)
         if sliding_reach:
-            self._paths = PathVariables(Sliding(ribs, skin.symmetry.group()[1:]), nodes, sliding_reach)
+            self._paths = PathVariables(Sliding(ribs, freedom.isometries), nodes, sliding_reach)
         self._offsets, bays = None, None
         if ribs.flat_face:
             is_reversed = cutout.skin_mesh.is_reversed[ribs.imprint.parents]

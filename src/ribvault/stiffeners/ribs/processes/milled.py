@@ -23,7 +23,7 @@ class Milled(Process):
     def buildable(self, ribs: Sequence[Rib], footing: Footing, spacing: float, shortest: float) -> Layout:
         touching = min(footing.gap, footing.skin.element_size) / 8
         apart = kept_apart(ribs, spacing, shortest) if spacing else ribs
-        return Layout(near_misses_closed(apart, footing.gap, touching))
+        return Layout(near_misses_closed(apart, footing.gap, touching, footing.borders))
 
     def fitted(self, layout: Layout, footing: Footing, slack: float) -> Layout:
         ribs = list(layout)

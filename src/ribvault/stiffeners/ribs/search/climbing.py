@@ -1,25 +1,19 @@
-"""Finds the best counts of the regular patterns. Gradients cannot, and a count matters most against buckling."""
+"""Finds the best counts of regular patterns of stock bars, whose merits jump from one count to the next."""
 
-from collections.abc import Generator, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
 from ribvault.stiffeners.ribs.model.context import RibContext
 from ribvault.stiffeners.ribs.search.descent import Trial
+from ribvault.stiffeners.ribs.search.first_patterns import follows_edges, stepped_pattern, ways_of
 from ribvault.stiffeners.ribs.search.state import Candidate, Scope
-from ribvault.stiffeners.ribs.seeds.patterns import Pattern, Weave, pattern_paths
+from ribvault.stiffeners.ribs.search.steps import Steps, ranked
+from ribvault.stiffeners.ribs.seeds.patterns import Pattern, Weave
 
 _SQUARE_REACH = 4  # times what is usually promising. Square weaves win most often, and their counts matter more
 _SPAN = 3.5  # of small ribs between their girders, in their spacing
-
-Value = TypeVar("Value")
-Steps = Generator[list[Trial], list[Candidate], Value]
-
-
-def ranked(candidates: Iterable[Candidate]) -> list[Candidate]:
-    return sorted(candidates, key=lambda candidate: candidate.merit)
 
 
 def _promise(candidate: Candidate) -> float:
@@ -31,26 +25,11 @@ def by_promise(candidates: Iterable[Candidate]) -> list[Candidate]:
     return sorted(candidates, key=_promise)
 
 
-def follows_edges(context: RibContext, pattern: Pattern) -> bool:
-    """Whether a family of the pattern runs along a free edge."""
-    if not context.free_edges:
-        return False
-    on_skin = context.first_skin, context.charts, context.free_edges
-    plain, edged = (pattern_paths(replace(pattern, edged=each), *on_skin) for each in (False, True))
-    return len(edged) > len(plain)
-
-
-def _ways_of(pattern: Pattern) -> list[tuple[int, int]]:
-    """Returns a step in each of the counts that the pattern uses."""
-    return [way for way, is_used in zip([(1, 0), (0, 1)], np.any(pattern.families, axis=0)) if is_used]
-
-
 class Climber:
     """Hill climbing on the counts of regular patterns. No pattern is tried twice."""
 
     def __init__(self, context: RibContext, like: Candidate | None) -> None:
         self._context, self._settings, self._like = context, context.settings, like
-        self._climbed_stringers: list[Weave] = []  # whose count a square grid need not seek again
         self._tried: dict[Pattern, Candidate] = {}
 
     @property
@@ -124,7 +103,11 @@ class Climber:
     def _neighbours(self, candidate: Candidate) -> list[Pattern]:
         pattern = candidate.pattern
         assert pattern
-        return [self._stepped(pattern, way, factor) for way in _ways_of(pattern) for factor in (1.001, 0.999)]
+        return [
+            stepped_pattern(self._context, pattern, way, factor)
+            for way in ways_of(pattern)
+            for factor in (1.001, 0.999)
+        ]
 
     def _best_among(self, patterns: list[Pattern], like: Candidate | None) -> Steps[Candidate]:
         if new := [pattern for pattern in dict.fromkeys(patterns) if pattern not in self._tried]:
@@ -132,31 +115,6 @@ class Climber:
             trials = [Trial(each, like, Scope.FAMILIES, rival=rival) for each in new]
             self._tried.update(zip(new, (yield trials)))
         return by_promise(self._tried[pattern] for pattern in patterns)[0]
-
-    def best_of(self, seeds: list[Pattern]) -> Steps[Candidate]:
-        best = yield from self._best_among(seeds, self._like)
-        waiting = by_promise(self._tried.values())
-        for turn in range(self._settings.most_weaves):
-            if not waiting or (turn and not _promise(waiting[0]) < _promise(best) + self._settings.promising):
-                break
-            climbed = yield from self._climbed(waiting.pop(0))
-            best = by_promise([best, climbed])[0]
-            pattern = climbed.pattern
-            waiting = [
-                each for each in waiting if not (each.pattern and pattern and each.pattern.weave == pattern.weave)
-            ]
-            if pattern and pattern.weave in ("along", "across") and self._context.layout == "free":
-                self._climbed_stringers.append(pattern.weave)
-                # A few frames across the best stringers are the likeliest way to do better.
-                framed = [np.maximum(pattern.counts, frames).tolist() for frames in (2, 3)]
-                grids = [
-                    self._context.symmetric(replace(pattern, weave="square").with_counts(*counts)) for counts in framed
-                ]
-                others = [each for each in waiting if each.pattern and each.pattern.weave == "square"]
-                waiting = [by_promise([(yield from self._best_among(grids, climbed)), *others])[0]] + [
-                    each for each in waiting if each not in others
-                ]
-        return (yield from self._variants_of(best))
 
     def _variants_of(self, best: Candidate) -> Steps[Candidate]:
         if best.pattern:
@@ -168,18 +126,14 @@ class Climber:
     def _climbed(self, best: Candidate, first_factor: float = 0.0) -> Steps[Candidate]:
         assert best.pattern
         # A square grid's two counts vary apart. Those of an oblique weave vary together, and then its angle does.
-        ways = _ways_of(best.pattern) if best.pattern.is_square else [(1, 1)]
+        ways = ways_of(best.pattern) if best.pattern.is_square else [(1, 1)]
         factors = dict.fromkeys(ways, first_factor or self._settings.first_factor)
-        for stringers in (each for each in self._climbed_stringers if best.pattern.weave == "square"):
-            factors[int(stringers == "across"), int(stringers == "along")] = np.sqrt(
-                np.sqrt(self._settings.first_factor)
-            )
         if best.pattern.weave in ("diagonal", "skew", "counter-skew"):
             factors[1, -1] = np.sqrt(self._settings.first_factor)
         while factors:
             for way, factor in list(factors.items()):
                 assert best.pattern
-                steps = [self._stepped(best.pattern, way, power) for power in (factor, 1 / factor)]
+                steps = [stepped_pattern(self._context, best.pattern, way, power) for power in (factor, 1 / factor)]
                 better = yield from self._best_among([best.pattern, *steps], best)
                 if _promise(better) < _promise(best) - self._settings.least_gain:
                     best = better
@@ -188,11 +142,3 @@ class Climber:
                 else:
                     factors[way] = np.sqrt(factor)
         return best
-
-    def _stepped(self, pattern: Pattern, way: tuple[int, int], factor: float) -> Pattern:
-        """Each count that changes does so by at least one. A step to ribs that are too close stays where it is."""
-        counts = np.array(pattern.counts)
-        change = counts * factor ** np.array(way) - counts
-        counts += (np.sign(change) * np.maximum(np.round(np.abs(change)), 1)).astype(int)
-        stepped = self._context.symmetric(pattern.with_counts(*counts.tolist()), pattern)
-        return stepped if stepped.spacing(self._context.chart) >= self._context.least_spacing else pattern

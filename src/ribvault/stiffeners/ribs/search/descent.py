@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -43,12 +44,28 @@ class Trial:
     calibration: Mapping[str, float] = field(default_factory=dict)  # see `Candidate`
     rival: float = np.inf  # the merit that it must beat to be of use
     pruning: float = 0.0  # the share of the ribs' cost that is dropped first
+    is_sketch: bool = False
+    revision: str = ""  # that is made to its sketch first
+    steps: int = 0  # of a sketch, if not the usual
+    is_rival: bool = False  # it is finished and checked as the winner will be
 
     @property
     def origin(self) -> Pattern | GroundNet | None:
         if not isinstance(self.start, Layout):
             return self.start
         return self.like.origin if self.like else None
+
+    @property
+    def marks(self) -> dict[str, Any]:
+        """Returns the fields of its `Candidate` by which a replay of the search knows it."""
+        return {
+            "origin": self.origin,
+            "scope": self.scope,
+            "is_checked": bool(self.checks) or self.is_rival,
+            "is_rival": self.is_rival,
+            "is_sketch": self.is_sketch,
+            "revision": self.revision,
+        }
 
 
 def _bay_of(context: RibContext, trial: Trial, layout: Layout) -> float:

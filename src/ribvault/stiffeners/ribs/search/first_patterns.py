@@ -1,14 +1,14 @@
-"""The patterns that a search begins with."""
+"""The patterns that a search begins with, and the steps from one to the next."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from ribvault.stiffeners.ribs.model.context import RibContext
-from ribvault.stiffeners.ribs.search.climbing import Steps, follows_edges
 from ribvault.stiffeners.ribs.search.descent import Trial
 from ribvault.stiffeners.ribs.search.state import Candidate, Scope
-from ribvault.stiffeners.ribs.seeds.patterns import WEAVES, Pattern, Weave
+from ribvault.stiffeners.ribs.search.steps import Steps
+from ribvault.stiffeners.ribs.seeds.patterns import WEAVES, Pattern, Weave, pattern_paths
 
 
 def first_patterns(context: RibContext, earlier: Candidate | None) -> list[Pattern]:
@@ -35,3 +35,29 @@ def _seed(context: RibContext, weave: Weave) -> Pattern:
     if context.volume is not None:
         bays = np.clip(context.volume / (families * span * context.profile.slender_area), *context.settings.first_bays)
     return Pattern.spaced(weave, context.chart, max(span / bays, 1.3 * context.least_spacing))
+
+
+def follows_edges(context: RibContext, pattern: Pattern) -> bool:
+    """Whether a family of the pattern runs along a free edge."""
+    if not context.free_edges:
+        return False
+    on_skin = context.first_skin, context.charts, context.free_edges
+    plain, edged = (pattern_paths(replace(pattern, edged=each), *on_skin) for each in (False, True))
+    return len(edged) > len(plain)
+
+
+def ways_of(pattern: Pattern) -> list[tuple[int, int]]:
+    """Returns a step in each of the counts that the pattern uses."""
+    return [way for way, is_used in zip([(1, 0), (0, 1)], np.any(pattern.families, axis=0)) if is_used]
+
+
+def stepped_pattern(context: RibContext, pattern: Pattern, way: tuple[int, int], factor: float) -> Pattern:
+    """Each count that changes does so by at least one. A step to ribs that are too close is shortened, or not taken."""
+    counts = np.array(pattern.counts)
+    change = counts * factor ** np.array(way) - counts
+    for share in (1.0, 0.7, 0.4, 0.0):
+        steps = np.sign(change) * np.maximum(np.round(share * np.abs(change)), 1)
+        stepped = context.symmetric(pattern.with_counts(*(counts + steps).astype(int).tolist()), pattern)
+        if stepped.spacing(context.chart) >= context.least_spacing:
+            return stepped
+    return pattern

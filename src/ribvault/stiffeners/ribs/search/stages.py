@@ -5,58 +5,127 @@ depends on nothing else, so a resumed run finds its place by replaying it: a tri
 again.
 
     1. With a free shape, a plain grid is sized together with the shape, on which the other layouts are then compared.
-    2. Each regular weave is tried at a likely spacing, and the counts of the best ones are changed while that pays.
-    3. For a free layout, ground structures on several nets compete with the best pattern, whose spacing may be
-       graded. Where work has a price, idle ribs are dropped. The two best have their paths, heights and gauges
-       optimised with the shape, on meshes that are made anew as the ribs move.
+    2. The regular weaves race to their best counts, as sketches. Shells then choose among the best few.
+    3. For a free layout, that winner is finished and checked, as the rival. Meanwhile the best sketches are freed and
+       revised, and ground structures compete with them unless buckling governs.
+    4. The best of those have their paths, heights and gauges optimised as shells, with the shape, on meshes that are
+       made anew as the ribs move.
 """
 
 import math
 
 from ribvault.stiffeners.ribs.model.context import RibContext
-from ribvault.stiffeners.ribs.search.climbing import Climber, Steps, ranked
+from ribvault.stiffeners.ribs.search.counting import PatternRace
 from ribvault.stiffeners.ribs.search.descent import Trial
 from ribvault.stiffeners.ribs.search.first_patterns import first_patterns, shaped
-from ribvault.stiffeners.ribs.search.pruning import prune
+from ribvault.stiffeners.ribs.search.revising import freed
 from ribvault.stiffeners.ribs.search.state import Candidate, GroundNet, Scope
+from ribvault.stiffeners.ribs.search.steps import Steps, ranked, side_by_side
 from ribvault.stiffeners.ribs.search.stock_stages import stock_search
+from ribvault.stiffeners.ribs.seeds.patterns import Pattern
+from ribvault.study.config.goal_tables import OUTLAYS, STRESS_LIMITS
 
 
-def search(context: RibContext, earlier: Candidate | None = None) -> Steps[None]:
-    """`earlier` is the design of a similar study, to start from. The best of all the trials is the result."""
+def search(context: RibContext, earlier: Candidate | None = None) -> Steps[Candidate | None]:
+    """Returns the layout to finish, or None for the best of all trials. `earlier` is a similar study's design."""
     if context.profile.stock:
         yield from stock_search(context, earlier)
-        return
+        return None
     if earlier and context.layout == "free":
-        yield from _refine(context, [earlier])
-        return
+        return (yield from _slid(context, [earlier]))
     seeds = first_patterns(context, earlier)
     like = yield from shaped(context, seeds, earlier)
-    climber = Climber(context, like)
-    regular = yield from climber.best_of(seeds)
+    patterns = yield from PatternRace(context).run(seeds, like)
+    if not patterns:
+        return None
     if context.layout != "free":
-        return
-    cells = context.settings.net_cells_with_modes if context.has_modes else context.settings.net_cells
-    starts = [Trial(GroundNet(count), regular if regular.layout else like, Scope.RIBS) for count in cells]
-    if regular.layout:
-        best = ranked([regular, *(yield from climber.graded())])[0]
-        starts.append(Trial(best.layout, best, Scope.RIBS))
-    found = ranked((yield starts))
-    for index, candidate in enumerate(found[:2]):
-        found[index] = yield from prune(context, candidate, found[0].merit)
-    found = ranked(found)
-    yield from _refine(context, [candidate for candidate in found[:2] if candidate.layout])
+        return (yield from _best_regular(context, patterns))
+    _, sketched, of_nets = yield from side_by_side(
+        _rival(context, patterns), _free(context, patterns), _from_nets(context, patterns[0])
+    )
+    if sketched.is_sketch:
+        # A net's ribs are less plain, and end where a sketch is least exact, so they must win clearly.
+        clear = [each for each in of_nets if each.merit < sketched.merit - context.settings.error_of_sketches]
+        return ranked([sketched, *clear])[0]
+    return (yield from _slid(context, ranked(each for each in (sketched, *of_nets) if each.layout)[:2]))
 
 
-def _refine(context: RibContext, candidates: list[Candidate]) -> Steps[None]:
-    for round_ in range(context.settings.most_rounds if candidates else 0):
-        moves_shape = bool(context.study.shape)
+def _share_of(sketch: Candidate, *kinds: str) -> float:
+    """Returns the share of a design's price that it pays for these kinds of limit, or of objective."""
+    prices = {kind: price for kind, price in sketch.prices.items() if kind not in (*OUTLAYS, "volume")}
+    return sum(prices.get(kind, 0.0) for kind in kinds) / (sum(prices.values()) or 1.0)
+
+
+def _is_governed_locally(sketch: Candidate) -> bool:
+    """A sketch sees the stress and the buckling of every bay and rib. A trial on shells sees only the few worst."""
+    return _share_of(sketch, "buckling", "collapse", *STRESS_LIMITS) > 0.5
+
+
+def _gains_from_shells(context: RibContext, regular: Candidate) -> bool:
+    return (bool(context.study.shape) or not _is_governed_locally(regular)) and _fits_trial_mesh(context, regular)
+
+
+def _fits_trial_mesh(context: RibContext, sketch: Candidate) -> bool:
+    assert isinstance(sketch.origin, Pattern)
+    return sketch.origin.spacing(context.chart) >= context.meshes.narrowest_bay_of_trials
+
+
+def _best_regular(context: RibContext, patterns: list[Candidate]) -> Steps[Candidate]:
+    """Lets shells choose among the patterns whose sketches are too close to call."""
+    settings = context.settings
+    close = [each for each in patterns if each.merit < patterns[0].merit + settings.error_of_sketches]
+    close = close[: settings.most_regular_finalists]
+    if len(close) < 2 or _is_governed_locally(patterns[0]) or not _fits_trial_mesh(context, close[0]):
+        return patterns[0]
+    best = ranked((yield [Trial(each.layout, each, Scope.FAMILIES, is_near_optimum=True) for each in close]))[0]
+    return best if best.layout else patterns[0]
+
+
+def _rival(context: RibContext, patterns: list[Candidate]) -> Steps[None]:
+    """Finishes the best regular layout. If its check costs it much, as at a hot spot, another weave gets its turn."""
+    best, least, waiting = (yield from _best_regular(context, patterns)), math.inf, list(patterns)
+    for _ in range(context.settings.most_rivals):
+        (found,) = yield [Trial(best.layout, best, Scope.FAMILIES, is_rival=True)]
+        least = min(least, math.inf if found.broken else found.merit)
+        waiting = [each for each in waiting if _weave_of(each) != _weave_of(best)]
+        if not waiting or waiting[0].merit > least - context.settings.hot_spot:
+            return
+        best = waiting[0]
+
+
+def _weave_of(candidate: Candidate) -> str:
+    assert isinstance(candidate.origin, Pattern)
+    return candidate.origin.weave
+
+
+def _free(context: RibContext, patterns: list[Candidate]) -> Steps[Candidate]:
+    sketch = ranked([patterns[0], (yield from freed(context, patterns))])[0]
+    if not _gains_from_shells(context, patterns[0]):
+        return sketch
+    (found,) = yield [Trial(sketch.layout, sketch, Scope.RIBS, is_near_optimum=True)]
+    return found if found.layout else sketch
+
+
+def _from_nets(context: RibContext, regular: Candidate) -> Steps[list[Candidate]]:
+    """Nets are sized for stiffness, which says little of buckling."""
+    if _share_of(regular, "buckling", "collapse") > 0.5 or not _fits_trial_mesh(context, regular):
+        return []
+    cells = context.settings.net_cells_with_peaks if context.study.has_peaks else context.settings.net_cells
+    is_sketch = not _gains_from_shells(context, regular)
+    steps = context.settings.steps_to_free
+    return (yield [Trial(GroundNet(count), regular, Scope.RIBS, is_sketch=is_sketch, steps=steps) for count in cells])
+
+
+def _slid(context: RibContext, candidates: list[Candidate]) -> Steps[Candidate | None]:
+    settings, moves_shape = context.settings, bool(context.study.shape)
+    for round_ in range(settings.most_rounds if candidates else 0):
+        candidates = [each for each in candidates if not each.merit > candidates[0].merit + settings.promising]
         after = yield [
             Trial(each.layout, each, Scope.PATHS, moves_shape, math.isfinite(each.merit)) for each in candidates
         ]
         gain = candidates[0].merit - ranked(after)[0].merit
-        candidates = ranked(ranked(pair)[0] for pair in zip(after, candidates))[
-            : 1 + (round_ + 1 < context.settings.rounds_for_both)
-        ]
-        if not gain > context.settings.least_gain:
+        candidates = ranked(ranked(pair)[0] for pair in zip(after, candidates))
+        candidates = candidates[: 1 + (round_ + 1 < settings.rounds_for_both)]
+        if not gain > settings.least_gain_of_sliding:
             break
+    return next(iter(candidates), None)

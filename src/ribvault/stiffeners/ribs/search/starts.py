@@ -103,7 +103,9 @@ def _spare_volume(context: RibContext, volume: float, drawn: Layout) -> float:
 def ground_structure_layout(context: RibContext, cells: int, design: Array, like: Layout) -> Layout:
     """Uses a net of so many cells, for the skin's `design`. `like` tells the volume if nothing else does."""
     profile, first = _as_blades(context.profile, like), context.meshes.first
-    cell = max(first.skin.span / cells, 1.5 * profile.gap, 1.5 * profile.height[1], context.meshes.narrowest_bay)
+    cell = max(
+        first.skin.span / cells, 1.5 * profile.gap, 1.5 * profile.height[1], context.meshes.narrowest_bay_of_trials
+    )
     skin_mesh, drawn = (
         context.meshes.for_trial(cell / context.settings.elements_across_cell),
         _drawn_like(context, like),

@@ -45,13 +45,19 @@ class Candidate:
     has_failed: bool = False  # it could not be meshed or analysed
     is_checked: bool = False  # on the study's mesh, and on finer ones
     figures: dict[str, Any] = field(default_factory=dict)  # of one that is checked, for the summary
+    is_rival: bool = False  # the best regular layout, finished only to be compared with the winner
+    broken: str = ""  # the limit that it breaks most, in words
+
+    # Of sketches.
+    is_sketch: bool = False
+    revision: str = ""
+    prices: dict[str, float] = field(default_factory=dict)  # the sum of the multipliers of each kind of limit
 
     # Of stock bars.
     promise: float = np.inf  # the merit if sizes were continuous
     hope: float = np.inf  # the merit if the mesh had overrated every limit a little
     usages: dict[str, float] = field(default_factory=dict)  # of each kind of limit
     calibration: dict[str, float] = field(default_factory=dict)  # the checked usages, over those of the search's mesh
-    broken: str = ""  # the limit that it breaks most, in words
 
     @property
     def pattern(self) -> Pattern | None:
@@ -61,7 +67,13 @@ class Candidate:
     @property
     def title(self) -> str:
         freed = {Scope.FAMILIES: "", Scope.RIBS: ", sized rib by rib", Scope.PATHS: ", with free paths"}
-        return f"{self.origin or 'the earlier layout'}{freed[self.scope]}" + ", checked" * self.is_checked
+        notes = [self.revision, "sketched" * self.is_sketch, "checked" * self.is_checked]
+        return ", ".join([f"{self.origin or 'the earlier layout'}{freed[self.scope]}", *filter(None, notes)])
+
+    @property
+    def rank(self) -> tuple[bool, bool, float]:
+        """Sorts the better first. A merit is only compared with those that were found as carefully."""
+        return not self.is_checked, self.is_sketch, self.merit
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,21 +94,31 @@ class SearchState:
     trials: tuple[Candidate, ...] = ()
     earlier: Candidate | None = None  # a similar study's layout, to start from
     chosen: Chosen | None = None
+    winner: int | None = None  # which trial is finished, unless that is the best of all
 
     @property
     def milestones(self) -> list[Candidate]:
-        """Returns the best of each iteration that has brought a better layout. Once one is checked, only such count."""
+        """Returns the best of each iteration that has brought a better layout, and last the one that was chosen."""
         best: dict[int, Candidate] = {}
-        least = True, np.inf
+        least = True, True, np.inf
+        has_free_sketches = any(each.is_sketch and not each.pattern for each in self.trials)
         for candidate in self.trials:
-            if candidate.layout and (rank := (not candidate.is_checked, candidate.merit)) < least:
-                best[candidate.iteration], least = candidate, rank
+            is_only_compared = candidate.pattern and has_free_sketches and not candidate.is_sketch
+            if candidate.layout and candidate.rank < least and not is_only_compared:
+                best[candidate.iteration], least = candidate, candidate.rank
+        if self.winner is not None:
+            best = {iteration: each for iteration, each in best.items() if each is not self.trials[self.winner]}
+            best[-1] = self.trials[self.winner]
         return list(best.values())
 
     @property
     def best_regular(self) -> Candidate | None:
         regular = (each for each in self.trials if each.pattern and not each.pattern.graded and np.isfinite(each.merit))
-        return min(regular, key=lambda each: (not each.is_checked, each.merit), default=None)
+        return min(
+            regular,
+            key=lambda each: (not each.is_checked, each.is_rival and bool(each.broken), each.rank),
+            default=None,
+        )
 
     def slimmed(self) -> "SearchState":
         """Once the search is over, only the milestones and the best regular layout keep their ribs."""

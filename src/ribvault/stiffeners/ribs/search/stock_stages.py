@@ -15,11 +15,12 @@ from dataclasses import replace
 import numpy as np
 
 from ribvault.stiffeners.ribs.model.context import RibContext
-from ribvault.stiffeners.ribs.search.climbing import Climber, Steps, ranked
+from ribvault.stiffeners.ribs.search.climbing import Climber
 from ribvault.stiffeners.ribs.search.descent import Trial
 from ribvault.stiffeners.ribs.search.first_patterns import first_patterns, shaped
 from ribvault.stiffeners.ribs.search.pruning import prune
 from ribvault.stiffeners.ribs.search.state import Candidate, GroundNet, Scope
+from ribvault.stiffeners.ribs.search.steps import Steps, ranked
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern, Weave
 
 _NEAR_LIMIT = 0.85  # a usage

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ribvault.stiffeners.ribs.search.state import Candidate, SearchState
+from ribvault.study.stepping.progress import Progress
 
 
 def search_warnings(trials: Sequence[Candidate]) -> list[str]:
@@ -17,7 +18,7 @@ def search_warnings(trials: Sequence[Candidate]) -> list[str]:
     ]
 
 
-def search_figures(state: SearchState, shown: Callable[[float], float]) -> dict[str, object]:
+def search_figures(progress: Progress, state: SearchState, shown: Callable[[float], float]) -> dict[str, object]:
     """`shown` turns the objective's peak into what users read."""
 
     def about(candidate: Candidate) -> dict[str, object]:
@@ -28,10 +29,13 @@ def search_figures(state: SearchState, shown: Callable[[float], float]) -> dict[
     if not state.milestones:
         return {}
     regular, trials = state.best_regular, [about(each) for each in state.trials if np.isfinite(each.merit)]
+    best = about(state.milestones[-1])
+    if state.chosen and len(progress.history["objective"]) > state.trials[-1].iteration:
+        best["objective"] = float(progress.history["objective"][-1])
     return {
         "layout_search": {
-            "best": about(state.milestones[-1]),
-            "best_regular": regular and about(regular),
+            "best": best,
+            "best_regular": best if state.milestones[-1].pattern else regular and about(regular),
             "trials": trials,
         }
     }

@@ -1,7 +1,10 @@
 """Runs one trial of the search."""
 
 import gc
+from collections.abc import Callable
 from dataclasses import replace
+
+from shapely.errors import GEOSException
 
 from ribvault.arrays import Array
 from ribvault.fem.errors import AnalysisError
@@ -11,6 +14,8 @@ from ribvault.stiffeners.ribs.model.context import RibContext
 from ribvault.stiffeners.ribs.search.demand import demand_in
 from ribvault.stiffeners.ribs.search.descent import Trial, descended
 from ribvault.stiffeners.ribs.search.pruning import pruned
+from ribvault.stiffeners.ribs.search.rival_trials import rival_trial
+from ribvault.stiffeners.ribs.search.sketch_trials import sketch_trial
 from ribvault.stiffeners.ribs.search.starts import ground_structure_layout, pattern_layout
 from ribvault.stiffeners.ribs.search.state import Candidate, GroundNet, Scope
 from ribvault.stiffeners.ribs.search.stock_trials import stock_trial
@@ -27,14 +32,21 @@ def run_trial(context: RibContext, trial: Trial) -> Candidate:
             layout = ground_structure_layout(context, trial.start.cells, design, like)
         else:
             layout = pruned(context, trial.like, trial.pruning) if trial.pruning and trial.like else trial.start
-        size = stock_trial if context.profile.stock else _plate_trial
-        found = size(context, trial, layout, design) if layout else Candidate(layout, design)
-    except (AnalysisError, LayoutError):
+        found = _sizing_for(context, trial)(context, trial, layout, design) if layout else Candidate(layout, design)
+    except (AnalysisError, LayoutError, GEOSException):
         # A degenerate layout, as with a sliver between two ribs, must not end a long run. The summary warns of it.
         found = Candidate(Layout(), design, has_failed=True)
-    gc.collect()  # a problem's solvers are large, and refer to each other
-    promise = min(found.promise, found.merit)
-    return replace(found, origin=trial.origin, scope=trial.scope, is_checked=bool(trial.checks), promise=promise)
+    if not trial.is_sketch:
+        gc.collect()  # a problem's solvers are large, and refer to each other
+    return replace(found, promise=min(found.promise, found.merit), **trial.marks)
+
+
+def _sizing_for(context: RibContext, trial: Trial) -> Callable[[RibContext, Trial, Layout, Array], Candidate]:
+    if trial.is_sketch:
+        return sketch_trial
+    if trial.is_rival:
+        return rival_trial
+    return stock_trial if context.profile.stock else _plate_trial
 
 
 def _plate_trial(context: RibContext, trial: Trial, layout: Layout, design: Array) -> Candidate:

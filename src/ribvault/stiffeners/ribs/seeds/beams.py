@@ -18,6 +18,7 @@ from ribvault.cad.geometry.vectors import unit_vectors
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.layout.skin import Skin, SurfacePoints, facet_normals
 from ribvault.stiffeners.ribs.profile import Profile
+from ribvault.stiffeners.ribs.sections import THICKNESS
 
 _SEGMENT = 1.3  # elements
 _SHEAR_CORRECTION = 5 / 6
@@ -79,15 +80,7 @@ class Beams:
 
     def rigidities(self, sizes: Array) -> Array:
         """(5, segments): EA, ES, EI, GA and GJ, for each member's height, thickness, flange width and thickness."""
-        sizes, section, sides = sizes[:, self.member], self._profile.section, self._profile.sides
-        (height, web), (skin, young, shear) = sizes[:2], self._walls.T
-        area, first_moment, second_moment = (section.moment(sizes, power, skin / 2) for power in range(3))
-        area, first_moment, second_moment = len(sides) * area, sum(sides) * first_moment, len(sides) * second_moment
-        # A segment's own bending, added to its shear, makes one integration point exact for a beam.
-        flexibility = 1 / (_SHEAR_CORRECTION * shear * len(sides) * web * height)
-        flexibility += self.lengths**2 / (12 * young * second_moment)
-        torsion = len(sides) * section.torsion_constant(sizes)
-        return np.array([young * area, young * first_moment, young * second_moment, 1 / flexibility, shear * torsion])
+        return beam_rigidities(self._profile, sizes[:, self.member], self._walls.T, self.lengths)
 
     def stiffness(self, rigidities: Array) -> sparse.csr_array:
         """Between the skin's degrees of freedom, six for each node."""
@@ -102,6 +95,19 @@ class Beams:
         stretch, curvature, shear, twist = (rows @ fields.T for rows in self._strains)
         terms = np.array([stretch**2, 2 * stretch * curvature, curvature**2, shear**2, twist**2])
         return terms.sum(axis=-1) * self.lengths
+
+
+def beam_rigidities(profile: Profile, sizes: Array, walls: Array, lengths: Array | float) -> Array:
+    """Returns EA, ES, EI, GA and GJ as rows. `walls` has the skin's thickness, Young's modulus and shear modulus."""
+    section, sides, (skin, young, shear) = profile.section, profile.sides, walls
+    sizes = sizes - np.outer(THICKNESS, profile.process.taper * sizes[0])  # a tapered web's mean thickness
+    area, first_moment, second_moment = (section.moment(sizes, power, skin / 2) for power in range(3))
+    area, first_moment, second_moment = len(sides) * area, sum(sides) * first_moment, len(sides) * second_moment
+    # A segment's own bending, added to its shear, makes one integration point exact for a beam.
+    flexibility = 1 / (_SHEAR_CORRECTION * shear * len(sides) * sizes[0] * sizes[1])
+    flexibility += lengths**2 / (12 * young * second_moment)
+    torsion = len(sides) * section.torsion_constant(sizes)
+    return np.array([young * area, young * first_moment, young * second_moment, 1 / flexibility, shear * torsion])
 
 
 def _along(vectors: Array) -> sparse.csr_array:

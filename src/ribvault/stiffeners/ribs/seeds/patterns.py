@@ -70,6 +70,11 @@ class Pattern:
         """The least distance between two ribs of a family."""
         return float(1 / np.linalg.norm(np.multiply(self.families, self.counts) / chart.extent, axis=1).max())
 
+    def kind(self, chart: Chart) -> tuple[Weave, bool]:
+        """Returns its weave, and which way a square grid's bays lie. Small steps seldom change either."""
+        along, across = chart.extent / self.counts
+        return self.weave, self.weave == "square" and bool(along > across)
+
     def __str__(self) -> str:
         counts = " by ".join(str(count) for count, used in zip(self.counts, np.any(self.families, axis=0)) if used)
         variants = {"shifted": self.shifted, "with edge ribs": self.edged, "graded": self.graded}

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from ribvault.arrays import Array
-from ribvault.checks.corrections import first_corrections, revised_corrections
+from ribvault.checks.corrections import first_corrections, first_stress_corrections, revised_corrections
 from ribvault.checks.delivery import Delivery
 from ribvault.stiffeners.stiffening import Request
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
@@ -48,13 +48,22 @@ def advance(problem: Problem, progress: Progress, analysis: DesignEvaluation, de
         progress.stage_start + 1 if problem.fe_model.geometry.rib_elements else 1
     )  # a search of layouts comes before it
     is_first = progress.iteration == first and progress.phase == Phase.DESCENT and not progress.corrections
-    if is_first and (corrections := first_corrections((analysis.posed or problem).fe_model, analysis.solution)):
+    if is_first and (corrections := _first_corrections(problem, progress, analysis, deliver)):
         return replace(progress, x=progress.analysed).remembering("corrections", corrections).restarted()
     if progress.phase == Phase.GENETIC:
         return after_generation(problem, progress)
     if progress.phase == Phase.GAUGES:
         return conclude_gauges(problem, progress, deliver) if progress.converged else progress
     return _after_descent(problem, progress, analysis, deliver)
+
+
+def _first_corrections(
+    problem: Problem, progress: Progress, analysis: DesignEvaluation, deliver: Deliver
+) -> dict[str, Array]:
+    corrections, ribs = first_corrections((analysis.posed or problem).fe_model, analysis.solution), problem.study.ribs
+    if ribs and ribs.layout != "given" and problem.study.limits_stress:
+        corrections |= first_stress_corrections(_deliver(problem, progress, deliver)[1])
+    return corrections
 
 
 def _after_descent(problem: Problem, progress: Progress, analysis: DesignEvaluation, deliver: Deliver) -> Progress:

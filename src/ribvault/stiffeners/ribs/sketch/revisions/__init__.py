@@ -1,0 +1,1 @@
+"""Changes to which ribs there are. Gradients cannot make them, so each is proposed, sized and compared."""
