@@ -11,7 +11,6 @@ import numpy as np
 from scipy import sparse
 
 from ribvault.arrays import Array, Indices
-from ribvault.cad.geometry.vectors import unit_vectors
 from ribvault.fem.blocks.part import Part, flat
 from ribvault.fem.blocks.shell import on_translations
 from ribvault.fem.linalg.assembly import Pattern
@@ -50,7 +49,8 @@ class Chords:
         Half of each corner's rotation links into the deflection of its sides, which is exact for constant curvature.
         """
         tangent, slopes = self.tangents[:, None], self.slopes[..., None]
-        lateral = unit_vectors(np.cross(self.upwards[:, None], tangent))
+        lateral = np.cross(self.upwards[:, None], tangent)
+        lateral /= np.linalg.norm(lateral, axis=2, keepdims=True)
         normal = np.cross(tangent, lateral)
         arms = self.weights[..., None] * (self.ends[:, :, None] - self.corners[:, None])
         linking = (arms[:, 1] - arms[:, 0]) / (2 * self.lengths[:, None, None])
