@@ -8,6 +8,8 @@ import shapes
 from ribbed import BLADES, optimisation_of, planes
 from studies import optimised, problem_of, ribvault, write_study
 
+from ribvault.flows.method import iterate
+from ribvault.running.job import Job
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.meshing.sizes import Freedom
@@ -116,6 +118,18 @@ def test_thicknesses_go_with_the_ribs_to_another_mesh_and_layout():
     assert thickness_at(other, other.problem.variables.start(LAST), places) == pytest.approx(
         thickness_at(ribbed, x, places)
     )
+
+
+def test_a_run_resumes_exactly(tmp_path):
+    ribs = BLADES | {"lines": planes(x=[3], y=[5])}
+    tables = {"material": {"E": 200e9, "nu": 0.3, "density": 7850}, "limits": {"mass": 4e4}}
+    study = write_study(tmp_path, shapes.plate(), stiffeners=ribs, sizing=BY_BAY, **tables)
+    for out, limits in (("unbroken", [6]), ("resumed", [3, 6])):
+        for limit in limits:
+            with Job(study, tmp_path / out, {"optimize.max_iterations": limit}, live_reports=False) as job:
+                progress = iterate(job)
+    assert np.ptp(progress.search.chosen.reached[0].flanks[:, 1:]) > 0.1
+    assert (tmp_path / "resumed/history.csv").read_text() == (tmp_path / "unbroken/history.csv").read_text()
 
 
 def test_a_study_without_ribs_has_no_bays(tmp_path):

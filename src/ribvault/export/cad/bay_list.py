@@ -8,6 +8,8 @@ from ribvault.arrays import Indices
 from ribvault.export.cad.cutting_list import write_rows
 from ribvault.export.cad.design import CadDesign
 
+_ROUND_OFF = 1e-12
+
 
 def listed_bays(design: CadDesign, skin: slice, bays: Indices) -> list[dict[str, float]]:
     """Returns a row for each bay, in the order of x, y and z. A bay that `sizing` divides has a row for each part.
@@ -15,6 +17,7 @@ def listed_bays(design: CadDesign, skin: slice, bays: Indices) -> list[dict[str,
     `bays` numbers the elements `skin`. A row's x, y and z are a point within its bay, near the middle.
     """
     core, areas, corners = design.core[skin], design.areas[skin], design.mesh.nodes[design.mesh.elements[skin]]
+    corners = np.where(np.abs(corners) < _ROUND_OFF * np.abs(corners).max(), 0.0, corners)
     parts = np.unique(np.c_[bays, core], axis=0, return_inverse=True)[1].ravel()
     order, rows = np.argsort(parts, kind="stable"), []
     for own in np.split(order, np.flatnonzero(np.diff(parts[order])) + 1):

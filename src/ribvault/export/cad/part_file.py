@@ -17,6 +17,8 @@ from ribvault.export.cad.part.skin import source_solids, thickened
 from ribvault.export.cad.part.stepped_skin import stepped_skin
 from ribvault.export.cad.part.union import volume_of
 
+_MOST_ON_STEPS = 500  # pieces of ribs. Each takes about a second to unite with a stepped skin, so more would time out
+
 
 def write_part_file(stiffeners: StiffenerFiles) -> dict[str, Any]:
     """Returns what the summary should say of it."""
@@ -33,7 +35,8 @@ def _write_whole_part(stiffeners: StiffenerFiles, warnings: Warnings) -> PartExp
     if not core.all():
         raise CadError("the shell is perforated, and its solids are those of stiffeners.step")
     if stepped := stiffeners.stepped_skin:
-        return write_part(folder / "part.step", model, stepped_skin(model, *stepped), stiffeners.solids(), core.min())
+        solids = stepped_skin(model, *stepped), stiffeners.solids()
+        return write_part(folder / "part.step", model, *solids, float(core.min()), _MOST_ON_STEPS)
     areas = element_areas(mesh)
     thicknesses = np.bincount(mesh.face, areas * core) / np.bincount(mesh.face, areas)
     if not np.allclose(core, thicknesses[mesh.face], rtol=0.01, atol=0):

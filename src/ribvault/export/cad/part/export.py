@@ -1,5 +1,6 @@
 """Writes the whole part as STEP: one solid if the kernel can unite its pieces, and otherwise the pieces."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,14 +28,19 @@ class PartExport:
 
 
 def write_part(
-    path: Path, model: Model, skin: Sequence[TopoDS_Shape], stiffeners: Sequence[TopoDS_Shape], thinnest: float
+    path: Path,
+    model: Model,
+    skin: Sequence[TopoDS_Shape],
+    stiffeners: Sequence[TopoDS_Shape],
+    thinnest: float,
+    most_united: float = math.inf,
 ) -> PartExport:
     """The solids are in millimetres, and `thinnest`, the least wall thickness, in the model's unit.
 
-    Ribs unite best if they reach into the skin.
+    Ribs unite best if they reach into the skin. With more than `most_united`, no union is tried.
     """
     scale, unit = MILLIMETRES[model.unit], file_unit(model)
-    if (solid := united([*skin, *stiffeners], thinnest * scale)) is not None:
+    if len(stiffeners) <= most_united and (solid := united([*skin, *stiffeners], thinnest * scale)) is not None:
         for attempt in (without_slivers(solid, skin, thinnest * scale), solid):
             write_step([Part("part", CORE_COLOUR, attempt)], unit, path)
             found = solids_in_step(path)
