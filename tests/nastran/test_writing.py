@@ -163,6 +163,17 @@ def test_a_layout_on_a_coarse_deck_keeps_to_bays_that_it_can_mesh_and_says_that_
     assert any("elements across the widest bay" in warning for warning in summary["warnings"])
 
 
+def test_bays_of_a_deck_get_their_own_thickness_and_offset(tmp_path):
+    rib = {"profile": "blade", "layout": "given", "height": 0.2, "thickness": 0.02, "lines": [{"at": {"x": 4}}]}
+    sizing = {"bounds": [0.02, 0.2], "per": "bay"}
+    tables = {"limits": {"displacement": 0.5, "buckling": 0}, "optimize": {"objective": "mass", "max_iterations": 5}}
+    summary, _, _ = run_on_deck(tmp_path, stiffeners=rib, sizing=sizing, **tables)
+    root, tip = (bay["thickness"] for bay in summary["bays"])
+    assert root > 1.1 * tip
+    offsets = read_deck(tmp_path / "out/model.bdf").shells.offset
+    assert [offsets.min(), offsets.max()] == pytest.approx([(tip - root) / 4, (root - tip) / 4], rel=1e-3)
+
+
 def test_a_rib_replaces_the_elements_that_it_cuts_and_they_keep_their_pressure(tmp_path):
     rib = {"profile": "blade", "layout": "given", "height": [0.1, 0.3], "thickness": 0.02, "volume": 0.025}
     lines = [{"path": [[0, 0.2, 0], [6.5, 0.3, 0]]}]
