@@ -35,8 +35,8 @@ def _write_whole_part(stiffeners: StiffenerFiles, warnings: Warnings) -> PartExp
     if not core.all():
         raise CadError("the shell is perforated, and its solids are those of stiffeners.step")
     if stepped := stiffeners.stepped_skin:
-        solids = stepped_skin(model, *stepped), stiffeners.solids()
-        return write_part(folder / "part.step", model, *solids, float(core.min()), _MOST_ON_STEPS)
+        skin, ribs = stepped_skin(model, *stepped), stiffeners.solids()
+        return write_part(folder / "part.step", model, skin, ribs, float(core.min()), _MOST_ON_STEPS)
     areas = element_areas(mesh)
     thicknesses = np.bincount(mesh.face, areas * core) / np.bincount(mesh.face, areas)
     if not np.allclose(core, thicknesses[mesh.face], rtol=0.01, atol=0):
