@@ -10,6 +10,7 @@ from ribvault.checks.activity import tell
 from ribvault.checks.evaluation import AnalysedDesign
 from ribvault.checks.extrapolation import LEAST_COVERAGE
 from ribvault.checks.tracks import Request, StressTrack, Track
+from ribvault.fem.analysis.eigenproblem import FOR_VALUES
 from ribvault.fem.connectivity import Connectivity
 from ribvault.study.formulation.local_mesh.design import LocalDesign
 from ribvault.study.formulation.plates import with_neighbours
@@ -68,7 +69,12 @@ class Adaptation:
         fe_model = FEModel(coarse.study, coarse.model, geometry.mesh, geometry=geometry)
         fe_model.coarser_placements = self.state.solution.placements
         self.state = AnalysedDesign(
-            fe_model, self.design.nodes, self.design.fields, self.state.penalty, with_modes=with_modes
+            fe_model,
+            self.design.nodes,
+            self.design.fields,
+            self.state.penalty,
+            with_modes=with_modes,
+            eigen_options=FOR_VALUES,
         )
         fe_model.solver.release()
         self.meshes.append(len(geometry.mesh.elements))

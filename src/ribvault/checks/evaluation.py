@@ -13,6 +13,7 @@ from ribvault.checks.activity import tell
 from ribvault.checks.positions import middles_of, position_figures, solved_names, worst_by_case
 from ribvault.checks.section_forces import SectionResults, section_results
 from ribvault.checks.stepped_edges import averaging_along_edges, averaging_factors
+from ribvault.fem.analysis.eigenproblem import TIGHT, EigenOptions
 from ribvault.fem.analysis.modes import LOOSE
 from ribvault.fem.analysis.statics import solve_cases
 from ribvault.fem.analysis.system import factorise
@@ -52,6 +53,7 @@ class AnalysedDesign:
         erosion: Array | float = 1.0,
         averages_edges: bool = False,
         with_modes: bool = True,
+        eigen_options: EigenOptions = TIGHT,
     ) -> None:
         """`penalty` is the SIMP exponent. With None, each pad is solid and as thin as its density says.
 
@@ -63,7 +65,7 @@ class AnalysedDesign:
         wall = fe_model.wall.varied(fields | {"density": self.density}, penalty or 1.0, erosion)
         self.wall = wall if penalty else wall.spread_thin()
         self.structure = fe_model.structure(self.wall, nodes)
-        self.solution = fe_model.solve(self.structure, every_figure=True)
+        self.solution = fe_model.solve(self.structure, eigen_options=eigen_options, every_figure=True)
         if not with_modes:
             self.solution = replace(self.solution, frequency_count=0, buckling_count=0)
         self.solved = self.solution.solved

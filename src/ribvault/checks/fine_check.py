@@ -17,6 +17,7 @@ from ribvault.checks.evaluation import AnalysedDesign, limit_figure, with_nonlin
 from ribvault.checks.extrapolation import LEAST_COVERAGE, MeshSequence
 from ribvault.checks.singularities import Singularity, SingularPeak, near_any, singular_peak, singularities
 from ribvault.checks.tracks import StressTrack, Track, is_limit
+from ribvault.fem.analysis.eigenproblem import FOR_VALUES
 from ribvault.fem.errors import AnalysisError
 from ribvault.study.formulation.constraints import Constraint
 from ribvault.study.formulation.local_mesh.design import LocalDesign
@@ -112,7 +113,7 @@ class FineCheck:
 
 
 def on_finer_mesh(finer: FinerDesign) -> AnalysedDesign:
-    return AnalysedDesign(finer.fe_model, finer.nodes, finer.fields, penalty=None)
+    return AnalysedDesign(finer.fe_model, finer.nodes, finer.fields, penalty=None, eigen_options=FOR_VALUES)
 
 
 def fine_check(

@@ -18,6 +18,7 @@ TOLERANCE = 0.03  # the estimated error above which a mesh is refined again. Ext
 
 _BULK = 0.9  # the share of a field's error that a refinement takes on
 _RIVAL = 0.95  # of the peak: a mode that may reach this is refined along with the lowest
+_GAIN = 4.0  # by which halving the elements divides an estimated error, at most
 _HOT = 0.8  # of the peak: a stress above this is refined along with it
 _HOT_AT_DETAIL = 0.6  # the same at a structural detail, whose stress a coarse mesh underrates far more
 _SMALLEST_ELEMENT = 1.5  # thicknesses; a shell model says nothing of stress on a smaller scale
@@ -96,21 +97,30 @@ class Track:
 
         The lowest mode may have converged while a narrower bay, with fewer elements to a buckle, is truly weaker.
         """
-        solution = state.solution
-        usages = np.atleast_2d(self.limit.response.values(solution)) / self.limit.peak
-        families = solution.buckling if self.limit.kind == "buckling" else [solution.vibration]
-        per_energy = 1.0 if self.limit.kind == "buckling" else 0.5  # a period goes with the root of a flexibility
-        rivals, is_hidden = [], False
-        for modes, own in zip(families, usages):
-            for shape, usage in zip(modes.shapes, own):
-                errors, energies = indicator.of(StressRecovery(state.structure, shape))
-                reach = usage * (1 + per_energy * errors.sum() / max(energies.sum(), 1e-300))
-                if usage and reach >= _RIVAL * self.finest:
-                    rivals.append((errors, energies))
-                    is_hidden |= reach > (1 + TOLERANCE) * self.usage
+        modes, seen = self._modes(state, indicator), 0.0
+        if state.coarser:
+            # If a mode that is resolved as poorly was near the limit before, the sequence has measured that error.
+            before = self._modes(state.coarser, ErrorIndicator(state.coarser))
+            seen = max((doubt for usage, doubt, _ in before if usage >= _RIVAL * self.finest), default=0.0) / _GAIN
+        rivals = [fields for usage, doubt, fields in modes if usage * (1 + doubt) >= _RIVAL * self.finest]
+        is_hidden = any(usage * (1 + doubt - seen) > (1 + TOLERANCE) * self.usage for usage, doubt, _ in modes)
         # Once the rivals have been refined too, the sequence is a better guide than these rough estimates.
         is_hidden &= len(self.sequence.values) < 3
         return rivals if is_hidden or not is_settled else []
+
+    def _modes(
+        self, state: AnalysedDesign, indicator: ErrorIndicator
+    ) -> list[tuple[float, float, tuple[Array, Array]]]:
+        """Returns each mode's usage, the estimated error of that as a share, and its elements' errors and energies."""
+        solution, found = state.solution, []
+        usages = np.atleast_2d(self.limit.response.values(solution)) / self.limit.peak
+        families = solution.buckling if self.limit.kind == "buckling" else [solution.vibration]
+        per_energy = 1.0 if self.limit.kind == "buckling" else 0.5  # a period goes with the root of a flexibility
+        for modes, own in zip(families, usages):
+            for shape, usage in zip(modes.shapes[own[: len(modes.shapes)] > 0], own[own > 0]):
+                errors, energies = indicator.of(StressRecovery(state.structure, shape))
+                found.append((usage, per_energy * errors.sum() / max(energies.sum(), 1e-300), (errors, energies)))
+        return found
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,6 +25,7 @@ class EigenOptions:
 
 
 TIGHT, LOOSE = EigenOptions(1e-6, 300), EigenOptions(1e-2, 4)
+FOR_VALUES = EigenOptions(5e-4, 300)  # which are then right to six digits, and proved to be the lowest
 
 
 @dataclass(frozen=True, eq=False)
