@@ -17,6 +17,7 @@ class SearchSettings:
     sketch_elements: tuple[int, int] = (500, 2_000)  # the usual count, and the most
     sketch_steps: int = 8  # for a regular pattern
     error_of_sketches: float = 0.03  # between similar layouts
+    margin_to_keep: float = 0.015  # behind its rival, beyond which a sketch's ribs are not stored
     most_regular_finalists: int = 3
     most_rivals: int = 2
     hot_spot: float = 0.1  # by which a rival must end behind the sketch of another weave, for that to be finished too

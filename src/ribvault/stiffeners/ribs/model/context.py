@@ -24,7 +24,7 @@ from ribvault.stiffeners.ribs.model.profiles import profile_of
 from ribvault.stiffeners.ribs.model.skin_mesh import SkinMesh
 from ribvault.stiffeners.ribs.processes.process import Footing
 from ribvault.stiffeners.ribs.seeds.charts import Chart, charts_of
-from ribvault.stiffeners.ribs.seeds.patterns import Pattern
+from ribvault.stiffeners.ribs.seeds.patterns import Pattern, pattern_paths
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
 from ribvault.study.design.symmetry import Symmetry
 from ribvault.study.errors import SettingError
@@ -44,6 +44,7 @@ class RibContext:
         self.layout, self.profile = self.table.layout or "free", profile_of(self.study, skin.fe_model)
         self._source, self.token = source, token or uuid.uuid4().hex
         self.meshes = SkinMeshes(skin.fe_model, whole, self.profile, self.settings)
+        self._edged: dict[Pattern, bool] = {}  # every replay of the search asks again
         own = self.meshes.own
         if own.moulded and not own.moulded.is_floor.any():
             raise SettingError(
@@ -119,8 +120,16 @@ class RibContext:
         return any(map(self.study.is_about, ("buckling", "frequency", "collapse")))
 
     @property
+    def suits_sketches(self) -> bool:
+        """A sketch's mesh is too coarse for a wheel, and its closed forms are for loads that cover a bay."""
+        return not self.skin.fe_model.placer
+
+    @property
     def least_spacing(self) -> float:
-        return max(1.02 * self.profile.gap, self.meshes.narrowest_bay)
+        is_sketched = self.suits_sketches and not self.profile.stock
+        return max(
+            1.02 * self.profile.gap, self.meshes.narrowest_bay if is_sketched else self.meshes.narrowest_bay_of_trials
+        )
 
     @cached_property
     def isometries(self) -> list[Isometry]:
@@ -163,6 +172,14 @@ class RibContext:
     @property
     def chart(self) -> Chart:
         return self.charts[0]
+
+    def follows_edges(self, pattern: Pattern) -> bool:
+        """Tells whether a family of the pattern runs along a free edge."""
+        if pattern not in self._edged and self.free_edges:
+            on_skin = self.first_skin, self.charts, self.free_edges
+            plain, edged = (pattern_paths(replace(pattern, edged=each), *on_skin) for each in (False, True))
+            self._edged[pattern] = len(edged) > len(plain)
+        return self._edged.get(pattern, False)
 
     def symmetric(self, pattern: Pattern, before: Pattern | None = None) -> Pattern:
         """Returns the pattern with counts that an imposed rotation allows: the nearest, or the next after `before`."""

@@ -109,7 +109,7 @@ class SkinMeshes:
     @property
     def narrowest_bay(self) -> float:
         """Returns the narrowest that a design may have."""
-        if self._geometry.can_refine and not self.own.profile.stock:
+        if self._geometry.can_refine:
             return self._size_for(self._settings.most_bays**2)
         return self.narrowest_bay_of_trials
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ribvault.stiffeners.ribs.model.context import RibContext
 from ribvault.stiffeners.ribs.search.descent import Trial
-from ribvault.stiffeners.ribs.search.first_patterns import follows_edges, stepped_pattern, ways_of
+from ribvault.stiffeners.ribs.search.first_patterns import stepped_pattern, ways_of
 from ribvault.stiffeners.ribs.search.state import Candidate, Scope
 from ribvault.stiffeners.ribs.search.steps import Steps, ranked
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern, Weave
@@ -119,7 +119,7 @@ class Climber:
     def _variants_of(self, best: Candidate) -> Steps[Candidate]:
         if best.pattern:
             variants = [replace(best.pattern, shifted=True), replace(best.pattern, edged=not best.pattern.edged)]
-            count = 1 + follows_edges(self._context, best.pattern)
+            count = 1 + self._context.follows_edges(best.pattern)
             best = yield from self._best_among([best.pattern, *variants[:count]], best)
         return best
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ribvault.stiffeners.ribs.model.context import RibContext
 from ribvault.stiffeners.ribs.search.descent import Trial
-from ribvault.stiffeners.ribs.search.first_patterns import follows_edges, stepped_pattern, ways_of
+from ribvault.stiffeners.ribs.search.first_patterns import stepped_pattern, ways_of
 from ribvault.stiffeners.ribs.search.state import Candidate, Scope
 from ribvault.stiffeners.ribs.search.steps import Steps, ranked
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern
@@ -27,7 +27,7 @@ class _Climb:
 class PatternRace:
     """No pattern is tried twice."""
 
-    def __init__(self, context: RibContext, are_sketches: bool = True) -> None:
+    def __init__(self, context: RibContext, are_sketches: bool) -> None:
         self._context, self._settings, self._are_sketches = context, context.settings, are_sketches
         self._tried: dict[Pattern, Candidate] = {}
 
@@ -45,7 +45,7 @@ class PatternRace:
             climbs.sort(key=lambda each: each.best.merit)
         if (best := ranked(self._tried.values())[0]).layout and (pattern := best.pattern):
             variants = [replace(pattern, shifted=True), replace(pattern, edged=not pattern.edged)]
-            yield from self._try(dict.fromkeys(variants[: 1 + follows_edges(self._context, pattern)], best))
+            yield from self._try(dict.fromkeys(variants[: 1 + self._context.follows_edges(pattern)], best))
         found = ranked(each for each in self._tried.values() if each.layout)
         if not found and self._are_sketches and any(each.has_failed for each in self._tried.values()):
             return (yield from PatternRace(self._context, are_sketches=False).run(seeds, like))

@@ -8,7 +8,7 @@ from ribvault.stiffeners.ribs.model.context import RibContext
 from ribvault.stiffeners.ribs.search.descent import Trial
 from ribvault.stiffeners.ribs.search.state import Candidate, Scope
 from ribvault.stiffeners.ribs.search.steps import Steps
-from ribvault.stiffeners.ribs.seeds.patterns import WEAVES, Pattern, Weave, pattern_paths
+from ribvault.stiffeners.ribs.seeds.patterns import WEAVES, Pattern, Weave
 
 
 def first_patterns(context: RibContext, earlier: Candidate | None) -> list[Pattern]:
@@ -16,7 +16,7 @@ def first_patterns(context: RibContext, earlier: Candidate | None) -> list[Patte
     if earlier and earlier.pattern:
         return [context.symmetric(replace(earlier.pattern, graded=False))]
     seeds = [_seed(context, weave) for kind, own in WEAVES.items() if context.layout in (kind, "free") for weave in own]
-    edged = [seed for seed in seeds if any(k * m == 0 for k, m in seed.families) and follows_edges(context, seed)]
+    edged = [seed for seed in seeds if any(k * m == 0 for k, m in seed.families) and context.follows_edges(seed)]
     return [context.symmetric(seed) for seed in (*seeds, *(replace(seed, edged=True) for seed in edged))]
 
 
@@ -35,15 +35,6 @@ def _seed(context: RibContext, weave: Weave) -> Pattern:
     if context.volume is not None:
         bays = np.clip(context.volume / (families * span * context.profile.slender_area), *context.settings.first_bays)
     return Pattern.spaced(weave, context.chart, max(span / bays, 1.3 * context.least_spacing))
-
-
-def follows_edges(context: RibContext, pattern: Pattern) -> bool:
-    """Whether a family of the pattern runs along a free edge."""
-    if not context.free_edges:
-        return False
-    on_skin = context.first_skin, context.charts, context.free_edges
-    plain, edged = (pattern_paths(replace(pattern, edged=each), *on_skin) for each in (False, True))
-    return len(edged) > len(plain)
 
 
 def ways_of(pattern: Pattern) -> list[tuple[int, int]]:

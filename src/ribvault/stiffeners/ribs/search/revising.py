@@ -1,12 +1,17 @@
 """Frees the best patterns on their sketches: every rib slides and takes its own sizes, and ribs come and go."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from ribvault.stiffeners.ribs.layout.layout import Layout
+from ribvault.stiffeners.ribs.layout.rib import Rib
 from ribvault.stiffeners.ribs.model.context import RibContext
 from ribvault.stiffeners.ribs.search.descent import Trial
 from ribvault.stiffeners.ribs.search.state import Candidate, Scope
 from ribvault.stiffeners.ribs.search.steps import Steps, ranked
 from ribvault.stiffeners.ribs.sketch.revisions.catalogue import REVISIONS
+from ribvault.stiffeners.ribs.stock.bars import StockBar
 
 
 def freed(context: RibContext, patterns: list[Candidate]) -> Steps[Candidate]:
@@ -21,6 +26,23 @@ def freed(context: RibContext, patterns: list[Candidate]) -> Steps[Candidate]:
         return best
     best = yield from _revised(context, best)
     return ranked([best, *(yield [_resizing(best, settings.steps_to_free, is_near_optimum=True)])])[0]
+
+
+def freed_from_stock(context: RibContext, regular: Candidate) -> Steps[list[Candidate]]:
+    """Returns the free layout that comes of a regular one, if any, with the bars that are nearest to its sizes."""
+    if not context.suits_sketches or not (found := (yield from freed(context, [regular]))).layout:
+        return []
+
+    def nearest_bar(rib: Rib) -> StockBar:
+        wanted = rib.mean_height, rib.section.area(rib.sizes)
+        return min(
+            context.profile.stock, key=lambda bar: np.abs(np.log(np.divide((bar.height, bar.area), wanted))).sum()
+        )
+
+    layout = Layout(
+        rib.made_of(rib.bar if rib.bar and rib.fixed_thickness else nearest_bar(rib)) for rib in found.layout
+    )
+    return [replace(regular, layout=layout, design=found.design)]
 
 
 def _resizing(
@@ -44,7 +66,7 @@ def _revised(context: RibContext, best: Candidate) -> Steps[Candidate]:
 
     def with_ribs_priced(candidate: Candidate) -> float:
         """A rib must earn its place, so that the layout stays plain."""
-        return candidate.merit + settings.least_gain_of_rib * len(candidate.layout)
+        return candidate.merit + settings.least_gain_of_rib * len(candidate.layout) if candidate.layout else np.inf
 
     for _ in range(settings.most_rounds_of_revisions):
         # Further steps alone may gain something too, and a revision must do better than those.

@@ -11,6 +11,7 @@ from ribvault.stiffeners.ribs.layout.images import is_symmetric
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.layout.rib import Rib
 from ribvault.stiffeners.ribs.model.context import RibContext
+from ribvault.stiffeners.ribs.profile import Profile
 from ribvault.stiffeners.ribs.search.descent import Trial
 from ribvault.stiffeners.ribs.search.state import Candidate, Scope, SearchState
 from ribvault.stiffeners.ribs.sketch.canvas import Canvas
@@ -38,9 +39,17 @@ def _reading_of(canvas: Canvas, layout: Layout, design: Array) -> Reading:
     key, settings = (canvas, SearchState(earlier=Candidate(layout, design)).to_json()), canvas.context.settings
     if key not in _readings:
         _readings.clear()
-        sketch = Sketch(canvas, strokes_of(layout, canvas.atlas), design, canvas.context.profile, settings.knots[0])
+        sketch = Sketch(
+            canvas, strokes_of(layout, canvas.atlas), design, _profile_of(canvas.context, layout), settings.knots[0]
+        )
         _readings[key] = Reading(sketch, sized(sketch, steps=1, boldness=settings.boldness_near_optimum))
     return _readings[key]
+
+
+def _profile_of(context: RibContext, layout: Layout) -> Profile:
+    """Stock bars of several kinds are all sketched as the kind that has most plates."""
+    section = max((rib.section for rib in layout), key=lambda each: len(each.plates))
+    return replace(context.profile, section=section)
 
 
 def sketch_trial(context: RibContext, trial: Trial, layout: Layout, design: Array) -> Candidate:
@@ -50,9 +59,11 @@ def sketch_trial(context: RibContext, trial: Trial, layout: Layout, design: Arra
         layout = _revised(canvas, layout, design, trial.revision)
     if not (strokes := strokes_of(layout, canvas.atlas)):
         return Candidate(Layout(), design)
-    sketch = Sketch(canvas, strokes, design, context.profile, knots)
+    sketch = Sketch(canvas, strokes, design, _profile_of(context, layout), knots)
     boldness = settings.boldness_near_optimum if trial.is_near_optimum or trial.revision else 1.0
     found = sized(sketch, trial.steps or settings.sketch_steps, trial.rival, boldness)
+    if found.merit > trial.rival + settings.margin_to_keep:
+        return Candidate(Layout(), design, found.merit, analyses=found.analyses)
     strokes = sketch.variables.strokes(found.evaluation.x)
     design = canvas.design_with(design, found.evaluation.analysis.thickness.values)
     if by_family:

@@ -35,7 +35,7 @@ def search(context: RibContext, earlier: Candidate | None = None) -> Steps[Candi
         return (yield from _slid(context, [earlier]))
     seeds = first_patterns(context, earlier)
     like = yield from shaped(context, seeds, earlier)
-    patterns = yield from PatternRace(context).run(seeds, like)
+    patterns = yield from PatternRace(context, context.suits_sketches).run(seeds, like)
     if not patterns:
         return None
     if context.layout != "free":
@@ -75,7 +75,12 @@ def _best_regular(context: RibContext, patterns: list[Candidate]) -> Steps[Candi
     settings = context.settings
     close = [each for each in patterns if each.merit < patterns[0].merit + settings.error_of_sketches]
     close = close[: settings.most_regular_finalists]
-    if len(close) < 2 or _is_governed_locally(patterns[0]) or not _fits_trial_mesh(context, close[0]):
+    if (
+        len(close) < 2
+        or not close[0].is_sketch
+        or _is_governed_locally(patterns[0])
+        or not _fits_trial_mesh(context, close[0])
+    ):
         return patterns[0]
     best = ranked((yield [Trial(each.layout, each, Scope.FAMILIES, is_near_optimum=True) for each in close]))[0]
     return best if best.layout else patterns[0]
@@ -99,7 +104,9 @@ def _weave_of(candidate: Candidate) -> str:
 
 
 def _free(context: RibContext, patterns: list[Candidate]) -> Steps[Candidate]:
-    sketch = ranked([patterns[0], (yield from freed(context, patterns))])[0]
+    sketch = patterns[0]
+    if sketch.is_sketch:
+        sketch = ranked([sketch, (yield from freed(context, patterns))])[0]
     if not _gains_from_shells(context, patterns[0]):
         return sketch
     (found,) = yield [Trial(sketch.layout, sketch, Scope.RIBS, is_near_optimum=True)]

@@ -4,6 +4,7 @@ import base64
 import json
 from dataclasses import dataclass, field, replace
 from enum import Enum
+from functools import cached_property
 from typing import Any, get_origin
 
 import numpy as np
@@ -70,6 +71,11 @@ class Candidate:
         notes = [self.revision, "sketched" * self.is_sketch, "checked" * self.is_checked]
         return ", ".join([f"{self.origin or 'the earlier layout'}{freed[self.scope]}", *filter(None, notes)])
 
+    @cached_property
+    def unstructured(self) -> dict[str, Any]:
+        """Every checkpoint of a search stores it again."""
+        return dict(_CONVERTER.unstructure(self))
+
     @property
     def rank(self) -> tuple[bool, bool, float]:
         """Sorts the better first. A merit is only compared with those that were found as carefully."""
@@ -101,9 +107,9 @@ class SearchState:
         """Returns the best of each iteration that has brought a better layout, and last the one that was chosen."""
         best: dict[int, Candidate] = {}
         least = True, True, np.inf
-        has_free_sketches = any(each.is_sketch and not each.pattern for each in self.trials)
+        freed = min((each.iteration for each in self.trials if each.is_sketch and not each.pattern), default=np.inf)
         for candidate in self.trials:
-            is_only_compared = candidate.pattern and has_free_sketches and not candidate.is_sketch
+            is_only_compared = candidate.pattern and candidate.iteration >= freed
             if candidate.layout and candidate.rank < least and not is_only_compared:
                 best[candidate.iteration], least = candidate, candidate.rank
         if self.winner is not None:
@@ -127,7 +133,8 @@ class SearchState:
         return replace(self, trials=trials, earlier=None)
 
     def to_json(self) -> bytes:
-        return json.dumps(_CONVERTER.unstructure(self)).encode()
+        others = _CONVERTER.unstructure(replace(self, trials=()))
+        return json.dumps(others | {"trials": [each.unstructured for each in self.trials]}).encode()
 
     @classmethod
     def from_json(cls, text: bytes) -> "SearchState":

@@ -5,8 +5,8 @@
 2. The best are sized again on the study's mesh, and checked on finer ones. If that shows that the search's own
    meshes are far off, the best of that weave are sized again with their figures corrected.
 3. Further finalists are checked for as long as one could win. That gives the best regular design.
-4. For a free layout, ribs are graded, get their own sections, slide, or come from a ground structure, and idle ones
-   are dropped. Those finalists must beat the regular design in the same check.
+4. For a free layout, ribs are graded, get their own sections, slide, or come from a sketch or a ground structure, and
+   idle ones are dropped. Those finalists must beat the regular design in the same check.
 """
 
 from collections.abc import Iterable
@@ -19,8 +19,9 @@ from ribvault.stiffeners.ribs.search.climbing import Climber
 from ribvault.stiffeners.ribs.search.descent import Trial
 from ribvault.stiffeners.ribs.search.first_patterns import first_patterns, shaped
 from ribvault.stiffeners.ribs.search.pruning import prune
+from ribvault.stiffeners.ribs.search.revising import freed_from_stock
 from ribvault.stiffeners.ribs.search.state import Candidate, GroundNet, Scope
-from ribvault.stiffeners.ribs.search.steps import Steps, ranked
+from ribvault.stiffeners.ribs.search.steps import Steps, ranked, side_by_side
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern, Weave
 
 _NEAR_LIMIT = 0.85  # a usage
@@ -115,8 +116,8 @@ def _finalists(
 
 def _free_layouts(context: RibContext, regular: Candidate, climber: Climber) -> Steps[list[Candidate]]:
     settings, moves_shape, calibration = context.settings, bool(context.study.shape), regular.calibration
-    graded = yield from climber.graded()
-    starts = [Trial(each.layout, each, Scope.RIBS) for each in (regular, *graded)]
+    graded, sketched = yield from side_by_side(climber.graded(), freed_from_stock(context, regular))
+    starts = [Trial(each.layout, each, Scope.RIBS) for each in (regular, *graded, *sketched)]
     spacing = regular.pattern.spacing(context.chart) if regular.pattern else np.inf
     cells = int(np.clip(round(context.first_skin.span / spacing), *settings.net_cells_with_stock))
     starts.append(Trial(GroundNet(cells), regular, Scope.RIBS))

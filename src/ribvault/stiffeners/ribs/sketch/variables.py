@@ -21,7 +21,7 @@ from ribvault.stiffeners.ribs.sketch.linearised import Linearised
 from ribvault.stiffeners.ribs.sketch.strokes import Slides, Stroke
 
 _MOST_KNOTS = 130  # of all strokes together
-_TINY = 1e-9  # stands for the sizes of a flange that there is not
+_TINY = 1e-14  # stands for the sizes of a flange that there is not
 
 
 class SketchVariables:
@@ -38,9 +38,13 @@ class SketchVariables:
         images = [] if by_family else images_of(strokes, canvas.atlas, canvas.context.isometries)
 
         sizes, lower, upper = np.log(np.maximum(np.hstack([self._of_skin(groups), *self._of_ribs()]), _TINY))
-        links = self._family_links() if by_family else self._image_links(images)
+        has_few_sections = by_family or canvas.context.table.max_sections
+        links = [*self._image_links(images), *(self._family_links() if has_few_sections else ())]
         group = group_numbers(len(sizes), [pair for pair in links if (lower < upper)[list(pair)].all()])
         self._means = (np.bincount(group, np.clip(sizes, lower, upper)) / np.bincount(group))[group]
+        if profile.stock:  # a bar grows in all its sizes at once
+            bars = np.flatnonzero((lower < upper)[self._first_knots])
+            group[self._gauges[bars]] = group[self._first_knots[bars], None]
         firsts = np.unique(group, return_index=True)[1]
         firsts = firsts[lower[firsts] < upper[firsts]]
         of_slides = np.zeros((len(strokes), 0)) if by_family else _slide_patterns(strokes, images)
@@ -73,10 +77,11 @@ class SketchVariables:
         ranges = self._profile.ranges
         for stroke, count in zip(self._strokes, self._knot_counts):
             rib = stroke.rib
+            is_fixed = rib.fixed_height or (rib.bar and rib.fixed_thickness)
             heights = rib.height_at(np.linspace(0, 1, count)) if count > 1 else np.array([np.median(rib.heights)])
-            yield np.vstack([heights, np.tile(heights, (2, 1)) if rib.fixed_height else ranges[:, [0] * count]])
+            yield np.vstack([heights, np.tile(heights, (2, 1)) if is_fixed else ranges[:, [0] * count]])
         for rib in (stroke.rib for stroke in self._strokes):
-            gauges = np.vstack([rib.sizes, ranges])[:, 1:]
+            gauges = np.vstack([rib.sizes, [rib.sizes] * 2 if rib.bar else ranges])[:, 1:]
             gauges[1:, 0] = rib.thickness if rib.fixed_thickness else gauges[1:, 0]
             yield gauges
 
@@ -125,7 +130,9 @@ class SketchVariables:
     def strokes(self, x: Array) -> list[Stroke]:
         sizes, found = self._sizes(x).values, []
         for index, stroke in enumerate(self.placed(x)):
-            *heights, web, width, flange = np.where(sizes > 2 * _TINY, sizes, 0.0)[self._entries_of(index)].tolist()
+            *heights, web, width, flange = np.where(sizes > np.sqrt(_TINY) * sizes.max(), sizes, 0.0)[
+                self._entries_of(index)
+            ].tolist()
             heights = np.resize(heights, max(len(heights), 2))
             sized = {"thickness": web, "flange_width": width, "flange_thickness": flange}
             rib = replace(stroke.rib, stations=np.linspace(0.0, 1.0, len(heights)), heights=heights, **sized)

@@ -104,7 +104,7 @@ class Reading:
             key=lambda each: abs((each.points[0] - stroke.points[0]) @ stroke.normal),
         ).rib
         even = like.even(stroke.rib.path, like.section, like.sizes)
-        return replace(stroke, rib=replace(even, bar=like.bar))
+        return replace(stroke, rib=replace(even, bar=like.bar, family=like.family if parallel else -1))
 
     def layout(self, strokes: Sequence[Stroke], added: Sequence[Stroke] = ()) -> Layout:
         """Returns the ribs of the strokes, then those that are added with their images. Later ones give way."""
