@@ -46,5 +46,6 @@ def shorten_search(monkeypatch, **others):
         most_rounds=1,
         most_climbs=2,
     )
-    shorter = replace(shorter, net_cells_with_stock=(3, 3), most_neighbours=4, rounds_with_stock=1, **others)
+    shorter = replace(shorter, net_cells_with_stock=(3, 3), most_neighbours=4, rounds_with_stock=1)
+    shorter = replace(shorter, **others)
     monkeypatch.setattr("ribvault.stiffeners.ribs.settings.DEFAULTS", shorter)

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ribvault.arrays import Array, Indices
+from ribvault.arrays import Array, Indices, Mask
 from ribvault.fem.blocks.part import Part, flat
 from ribvault.fem.blocks.shell import on_translations
 from ribvault.fem.linalg.assembly import Pattern
@@ -24,6 +24,7 @@ class Chords:
     corners: Array  # (chords, 4, 3) of the hosts
     weights: Array  # (chords, 2, 4) of those corners, at both ends
     upwards: Array  # (chords, 3): the side on which an offset is positive
+    is_firm: Mask  # (chords, 4): the corners on a support or a crease. A side between two of them cannot bow
 
     @cached_property
     def ends(self) -> Array:
@@ -53,6 +54,7 @@ class Chords:
         lateral /= np.linalg.norm(lateral, axis=2, keepdims=True)
         normal = np.cross(tangent, lateral)
         arms = self.weights[..., None] * (self.ends[:, :, None] - self.corners[:, None])
+        arms[np.all(self.is_firm[:, None] | (self.weights == 0), axis=2)] = 0.0
         linking = (arms[:, 1] - arms[:, 0]) / (2 * self.lengths[:, None, None])
         means = self.weights.mean(axis=1)[..., None]
         matrices = np.zeros((len(slopes), 4, 4, 6))

@@ -35,7 +35,9 @@ def search(context: RibContext, earlier: Candidate | None = None) -> Steps[Candi
         return (yield from _slid(context, [earlier]))
     seeds = first_patterns(context, earlier)
     like = yield from shaped(context, seeds, earlier)
-    patterns = yield from PatternRace(context, context.suits_sketches).run(seeds, like)
+    # A moulded rib runs on over a fillet to its wall. A sketch's stops short, and so cannot tell the best count.
+    are_sketches = context.suits_sketches and not (context.meshes.own.moulded and context.meshes.own.moulded.wall_feet)
+    patterns = yield from PatternRace(context, are_sketches).run(seeds, like)
     if not patterns:
         return None
     if context.layout != "free":
@@ -105,8 +107,8 @@ def _weave_of(candidate: Candidate) -> str:
 
 def _free(context: RibContext, patterns: list[Candidate]) -> Steps[Candidate]:
     sketch = patterns[0]
-    if sketch.is_sketch:
-        sketch = ranked([sketch, (yield from freed(context, patterns))])[0]
+    if context.suits_sketches and (free := (yield from freed(context, patterns))).layout:
+        sketch = ranked([free, sketch])[0] if sketch.is_sketch else free
     if not _gains_from_shells(context, patterns[0]):
         return sketch
     (found,) = yield [Trial(sketch.layout, sketch, Scope.RIBS, is_near_optimum=True)]

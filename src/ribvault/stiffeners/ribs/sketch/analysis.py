@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ribvault.arrays import Array
 from ribvault.fem.analysis.modes import EigenOptions, Modes
-from ribvault.fem.blocks.embedded_beams import Chords, EmbeddedBeams
+from ribvault.fem.blocks.embedded_beams import EmbeddedBeams
 from ribvault.fem.elements.shell import mean_strains, stiffness_product
 from ribvault.fem.loads import total_forces
 from ribvault.fem.materials.sections import stiffness_in_plane
@@ -62,7 +62,7 @@ class SketchAnalysis:
         self._thicker = fe_model.wall.varied(fields | {"core": core * (1 + STEP)})
         self._growth = self.thickness.slopes / (STEP * core[:, None])  # turns a change to `_thicker` into slopes
 
-        self.chords = Chords(canvas.corners[cut.hosts], cut.weights, canvas.normals[cut.hosts])
+        self.chords = canvas.chords_of(cut)
         self._nudge = STEP * cut.size
         self._nudged = replace(self.chords, weights=cut.weights + self._nudge * cut.rates)
         lengths = self.chords.lengths * cut.covered

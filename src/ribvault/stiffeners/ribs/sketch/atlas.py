@@ -20,7 +20,7 @@ _TILES = np.array([-1.0, 0.0, 1.0])  # a chart that runs around an axis is repea
 class Atlas:
     """Places in the plane are lengths, true on average over each chart. A periodic one repeats along the second."""
 
-    def __init__(self, skin: Skin, free_edges: Sequence[Polyline]) -> None:
+    def __init__(self, skin: Skin, free_edges: Sequence[Polyline], pinned_edges: Sequence[Polyline]) -> None:
         self.skin, self.size = skin, skin.element_size
         self.corners = np.full((len(skin.areas), 4, 2), np.nan)
         lefts, periods = [0.0], []
@@ -37,7 +37,7 @@ class Atlas:
         self.elements: Indices = np.concatenate(skin.panels)
         self._borders, self._periods = np.array(lefts[1:-1]) - _BETWEEN_CHARTS * self.size / 2, np.array(periods)
         self._panel_locators = [SkinLocator(skin, panel) for panel in skin.panels]
-        self.free_edges = [points for edge in free_edges for points in self.flattened(edge)]
+        self.free_lines, self.pinned_lines = self._tree_of(free_edges), self._tree_of(pinned_edges)
 
     def panel_at(self, points: Array) -> Indices:
         return np.searchsorted(self._borders, points[..., 0])
@@ -83,10 +83,10 @@ class Atlas:
         rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(self.outline)))
         return segments_of(*shapely.get_coordinates(rings, return_index=True))[0]
 
-    @cached_property
-    def free_lines(self) -> shapely.STRtree:
-        lines = np.repeat(np.arange(len(self.free_edges)), [len(points) for points in self.free_edges])
-        segments, _ = segments_of(np.vstack([np.zeros((0, 2)), *self.free_edges]), lines)
+    def _tree_of(self, edges: Sequence[Polyline]) -> shapely.STRtree:
+        runs = [points for edge in edges for points in self.flattened(edge)]
+        lines = np.repeat(np.arange(len(runs)), [len(points) for points in runs])
+        segments, _ = segments_of(np.vstack([np.zeros((0, 2)), *runs]), lines)
         return shapely.STRtree(shapely.linestrings(self.repeated(segments)[0]))
 
     @cached_property

@@ -6,6 +6,7 @@ the lowest frequency of a rectangle and an equilateral triangle, and within 7% f
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
@@ -18,19 +19,19 @@ from ribvault.stiffeners.ribs.sketch.strokes import TOUCHING, Stroke, all_segmen
 _KERF = 0.004  # of an element: half the width of the cut that a stroke makes
 _SLIVER = 0.1  # of an element: twice the area of the narrowest bay, over its perimeter
 _MOST_PATCHES = 8  # along one bay
-_FREE_EDGE = 3.0  # a bay with one free side buckles like one that is 1 + half of this times as wide
+_ON_EDGE = 0.04  # of an element
 
 
 @dataclass(frozen=True, eq=False)
 class Bays:
-    polygons: np.ndarray
     moments: Array  # (bays, 6): the integrals of 1, u, v, uu, uv and vv about `centres`
     rates: sparse.csr_array  # (6 bays, strokes): how those grow as each stroke slides to its left
     centres: Array  # (bays, 2)
-    free: Array  # (bays, 2, 2): the sum of n n over the free edges, by length
-    rims: Array  # and over all edges
+    rims: Array  # (bays, 2, 2): the integral of n n around each, where n is the normal to its edge
+    free: Array  # the same over its free edges
+    pinned: Array  # and over those on a support that lets it turn
 
-    @property
+    @cached_property
     def axes(self) -> tuple[Array, Array]:
         """Returns the sides (bays, 2) of the rectangles with the same second moments, and their directions as rows."""
         variances, directions = np.linalg.eigh(self.moments[:, [[3, 4], [4, 5]]] / self.moments[:, :1, None])
@@ -46,10 +47,11 @@ class Bays:
         halves = np.c_[sides[:, 0] / counts, sides[:, 1]][bay, :, None] * directions[bay] / 2
         return bay, centres, halves
 
-    def widening(self, directions: Array) -> Array:
-        """Returns the factors (bays, 2) that free edges put on the sides along these directions."""
-        free, whole = (np.einsum("bki,bij,bkj->bk", directions, each, directions) for each in (self.free, self.rims))
-        return 1 + _FREE_EDGE * free / whole
+    def shares_of(self, some_rims: Array) -> Array:
+        """Returns the share (bays, 2) that these edges have of those across each of a bay's axes."""
+        directions = self.axes[1]
+        some, whole = (np.einsum("bki,bij,bkj->bk", directions, each, directions) for each in (some_rims, self.rims))
+        return some / whole
 
 
 def bays_of(strokes: Sequence[Stroke], atlas: Atlas) -> Bays:
@@ -81,12 +83,14 @@ def bays_of(strokes: Sequence[Stroke], atlas: Atlas) -> Bays:
     places = (6 * bay[edge, None] + np.arange(6)).ravel(), np.repeat(owners[originals[line]], 6)
     rates = sparse.csr_array(((pushes[:, None] * means[edge]).ravel(), places), shape=(6 * len(polygons), len(strokes)))
 
-    is_free = np.zeros(len(bay), dtype=bool)
-    is_free[atlas.free_lines.query(middles, "dwithin", 0.04 * atlas.size)[0]] = True
-    is_free[edge] = False
     rims = (outwards[:, :, None] * outwards[:, None]).reshape(-1, 4) / np.linalg.norm(outwards, axis=1)[:, None]
-    free, whole = ((summing @ each).reshape(-1, 2, 2) for each in (rims * is_free[:, None], rims))
-    return Bays(polygons, summing @ shares, rates, centres, free, whole)
+
+    def rims_on(lines: shapely.STRtree) -> Array:
+        near = np.setdiff1d(lines.query(middles, "dwithin", _ON_EDGE * atlas.size)[0], edge)
+        return (summing[:, near] @ rims[near]).reshape(-1, 2, 2)
+
+    free, pinned = rims_on(atlas.free_lines), rims_on(atlas.pinned_lines)
+    return Bays(summing @ shares, rates, centres, (summing @ rims).reshape(-1, 2, 2), free, pinned)
 
 
 def _monomial_means(edges: Array) -> Array:

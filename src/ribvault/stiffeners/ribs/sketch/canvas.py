@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from ribvault.arrays import Array, Indices
+from ribvault.arrays import Array, Indices, Mask
 from ribvault.cad.geometry.vectors import unit_vectors
+from ribvault.fem.blocks.embedded_beams import Chords
 from ribvault.fem.elements.facet import axes
 from ribvault.fem.elements.shell import mean_strains
 from ribvault.stiffeners.ribs.layout.skin import facet_normals
@@ -15,6 +16,7 @@ from ribvault.stiffeners.ribs.model.context import RibContext
 from ribvault.stiffeners.ribs.model.problem import nearest_elements, with_frozen_shape
 from ribvault.stiffeners.ribs.model.skin_mesh import SkinMesh
 from ribvault.stiffeners.ribs.sketch.atlas import Atlas
+from ribvault.stiffeners.ribs.sketch.cutting import Cut
 from ribvault.study.formulation.constraints import limits_of
 from ribvault.study.model.fe_model import FEModel
 from ribvault.study.model.wall import Fields
@@ -27,13 +29,17 @@ class Canvas:
     def __init__(self, context: RibContext, skin_mesh: SkinMesh, design: Array) -> None:
         """Takes its shape from the skin's `design`."""
         self.context, self.skin = context, skin_mesh.skin
-        self.atlas, self.nodes = Atlas(self.skin, skin_mesh.free_edges), context.shaped_nodes(skin_mesh, design)
+        self.nodes = context.shaped_nodes(skin_mesh, design)
         study, geometry = with_frozen_shape(context.study), skin_mesh.geometry
-        analysis = study.analysis.model_copy(update={"frequencies": 0, "buckling_modes": 0})
+        analysis = study.analysis.model_copy(update={"frequencies": 0, "buckling_modes": 0, "stress_at": "centres"})
         self.fe_model = FEModel(
             study.model_copy(update={"analysis": analysis}), context.skin.cad, geometry.mesh, geometry
         )
         self.limits, self.grid = limits_of(self.fe_model), self.fe_model.grid
+        fixed, edges = self.fe_model.conditions.fixed, self.skin.sides[self.skin.is_free]
+        self.is_pinned: Mask = (fixed[:, :3].sum(axis=1) > 0) & (fixed[:, 3:].sum(axis=1) == 0)  # of the nodes
+        pinned_edges = self.skin.lines_of(edges[self.is_pinned[edges].all(axis=1)])
+        self.atlas = Atlas(self.skin, skin_mesh.free_edges, pinned_edges)
         self.corners = self.grid.gather(self.nodes)
         self.axes = axes(self.grid, self.corners)[:, :2]
         self._own_of_study = nearest_elements(context.skin.fe_model, self.fe_model)
@@ -98,6 +104,21 @@ class Canvas:
     @property
     def dof_count(self) -> int:
         return 6 * len(self.fe_model.start_structure.nodes)
+
+    @cached_property
+    def _is_firm(self) -> Mask:
+        skin, is_firm = self.skin, self.fe_model.conditions.fixed[:, :3].sum(axis=1) > 0
+        is_firm[np.setdiff1d(skin.structural_sides, skin.sides[skin.is_free])] = True
+        return is_firm
+
+    def chords_of(self, cut: Cut) -> Chords:
+        is_firm = self._is_firm[self.grid.elements[cut.hosts]]
+        return Chords(self.corners[cut.hosts], cut.weights, self.normals[cut.hosts], is_firm)
+
+    @cached_property
+    def on_borders(self) -> Mask:
+        """Marks the elements along the edges and the creases."""
+        return np.isin(self.skin.mesh.elements, self.skin.structural_sides).sum(axis=1) > 1
 
     @cached_property
     def zones(self) -> Indices:

@@ -1,13 +1,14 @@
 """What a sketch's objective and limits measure: the mesh's own figures, and closed forms for each bay and rib."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ribvault.arrays import Array, Indices
 from ribvault.fem.analysis.stress import measured
+from ribvault.fem.blocks.shell_stress import ShellStresses
 from ribvault.stiffeners.ribs.sketch.analysis import SketchAnalysis
 from ribvault.stiffeners.ribs.sketch.formulas import RibWall
 from ribvault.stiffeners.ribs.sketch.linearised import Linearised, chained
@@ -15,6 +16,9 @@ from ribvault.stiffeners.ribs.sketch.patches import ALIGNED, Patches
 
 _SEEN_COLUMN = (2.0, 4.5)  # elements along a bay, between which the mesh comes to see its ribs buckle as columns
 _BEARING = 0.7  # the structural stress where a web takes a force at its root, over that force per its thickness squared
+_MOST_RISE = 1.6  # beyond which the strain at an element's centre says little of that at its side
+_SEEN_BAY = 7.0  # elements across a bay, from which the mesh resolves its stress
+_DOUBLED = 0.45  # of a narrower bay's stress by the closed form: what is taken off the mesh's
 _MEAN_SAG = 0.5  # of a clamped bay's greatest
 _SHEAR_AT_ROOT = 1.2  # of the mean shear stress in a web
 
@@ -38,6 +42,8 @@ class Measures:
         self._analysis, self._patches, self._stretches = analysis, patches, stretches
         self._wall, self._canvas = patches.wall(analysis), analysis.canvas
         self._sides = {"thickness": analysis.thickness[patches.hosts], "length": patches.length, "width": patches.width}
+        spans = {name: self._sides[name] * factors for name, factors in zip(("length", "width"), patches.pinning.T)}
+        self._sides_in_bending = self._sides | spans
         self._cases = range(len(analysis.solution.solved.cases))
 
     def _of_patches(self, values: Linearised, case: int) -> Measure:
@@ -67,10 +73,9 @@ class Measures:
     @cached_property
     def _ends_on_their_roots(self) -> Indices:
         """Returns the chords with which ribs end on a support that holds only the skin."""
-        analysis, fixed = self._analysis, self._canvas.fe_model.conditions.fixed
+        analysis, is_pinned = self._analysis, self._canvas.is_pinned
         if analysis.profile.process.name == "welded":
             return np.zeros(0, dtype=int)
-        is_pinned = (fixed[:, :3].sum(axis=1) > 0) & (fixed[:, 3:].sum(axis=1) == 0)
         is_end = (np.diff(analysis.cut.stroke, prepend=-1) != 0) | (np.diff(analysis.cut.stroke, append=-1) != 0)
         return np.flatnonzero(is_end & (is_pinned[analysis.beams.elements].sum(axis=1) > 1))
 
@@ -166,12 +171,13 @@ class Measures:
         """`kind` is one of the study's limits on stress."""
         signs = {"tension": (1,), "compression": (-1,)}.get(kind, (-1, 1))
         for case, forces in enumerate(self._bay_forces):
-            yield self._skin_stress(kind, case)
+            in_bays = None
+            if kind == "stress" and self._pressures[case].any():
+                in_bays = chained(self._wall.stress, **self._sides_in_bending, **forces, pressure=self._pressures[case])
+                yield self._of_patches(in_bays, case)
+            yield self._skin_stress(kind, case, in_bays)
             if kind == "failure_index":
                 continue
-            if kind == "stress" and self._pressures[case].any():
-                in_bays = chained(self._wall.stress, **self._sides, **forces, pressure=self._pressures[case])
-                yield self._of_patches(in_bays, case)
             if kind != "tension" and len(ends := self._ends_on_their_roots):
                 shears = self._analysis.rigidities[ends, 3] * self._rib_strains[case][ends, 2]
                 bearing = chained(
@@ -186,11 +192,17 @@ class Measures:
                 for values in (at_tip, at_root) if kind == "stress" else (at_tip,):
                     yield self._of_chords(values, case)
 
-    def _skin_stress(self, kind: str, case: int) -> Measure:
+    def _skin_stress(self, kind: str, case: int, in_bays: Linearised | None) -> Measure:
         """Every measure of stress is taken to change in proportion to the strain at the worse face."""
         analysis, zones = self._analysis, self._canvas.zones
         stresses = (analysis.solution.ply_stresses if kind == "failure_index" else analysis.solution.stresses)[case]
-        values = measured(kind, stresses).max(axis=1)
+        values = measured(kind, stresses).max(axis=1) * self._rise_to_borders(case)
+        if in_bays:
+            # The mesh's figure for a narrow bay's own bending jumps as the ribs slide, and the closed form's does not.
+            elements = self._canvas.atlas.elements
+            own = self._patches.nearest(self._canvas.atlas.corners[elements].mean(axis=1))
+            is_narrow = self._patches.width.values[own] < _SEEN_BAY * analysis.cut.size
+            values[elements] -= _DOUBLED * is_narrow * np.minimum(in_bays.values[own], values[elements])
         worst = worst_of_groups(values, zones)
         strains = analysis.cases[case].skin_strains[worst]
 
@@ -202,6 +214,15 @@ class Measures:
         size = chained(at_faces, thickness=analysis.thickness[worst], **{f"e{k}": strains[:, k] for k in range(6)})
         found = size * (values[worst] / np.maximum(size.values, 1e-300))
         return Measure(found, case, worst, fields=self._own_field(case, len(worst)))
+
+    def _rise_to_borders(self, case: int) -> Array:
+        """Returns the stress at the sides of the elements along a border, over that at their centres."""
+        solution, structure = self._analysis.solution, self._analysis.structure
+        if self._canvas.context.study.analysis.stress_at == "centres":
+            return np.ones(len(structure.areas))
+        at_sides = ShellStresses(replace(structure, stress_at="edges"), solution.solved.deformations[case].of(0))
+        ratios = at_sides.von_mises.max(axis=1) / np.maximum(solution.stresses[case].von_mises.max(axis=1), 1e-300)
+        return np.where(self._canvas.on_borders, ratios.clip(1.0, _MOST_RISE), 1.0)
 
     def _own_field(self, case: int, count: int) -> Array:
         """A rib that stiffens the whole case is taken to relieve its worst places too."""
@@ -215,7 +236,7 @@ class Measures:
         def missed(thickness: Array, length: Array, width: Array) -> Array:
             return self._patches.unresolved(width) * self._wall.sag(thickness, length, width, self._pressures[case])
 
-        return chained(missed, **self._sides)
+        return chained(missed, **self._sides_in_bending)
 
     def displacement(self, node: int | None = None) -> Iterator[Measure]:
         """Yields the greatest in each zone, or that of one node."""

@@ -19,6 +19,8 @@ _NEAR_ELEMENTS = 4  # of each sample
 _BLUR = 0.5  # of an element
 _ISOTROPIC = np.array([3, 2, 3, 0, 0, 4]) / 8  # turns a section's rigidities into their mean over all directions
 ALIGNED = 0.9  # the cosine between a rib and the long side of the bay beside it
+# A bay with one free side, or under pressure with one pinned side, acts as if it were wider by half of these shares.
+_FREE_EDGE, _PINNED_EDGE = 3.0, 0.3
 _RESOLVED = 1.5  # elements across a bay whose bending the mesh sees half of
 
 
@@ -42,9 +44,10 @@ class Patches:
         of_spans = (np.stack([u * u, 2 * u * v, v * v], axis=-1) @ rates[:, 3:] / variances[..., None]) / 2
         of_spans -= of_area[:, None] / 2
         spans, areas = np.sqrt(12 * variances / moments[:, :1]), moments[:, 0] * np.abs(np.linalg.det(stretch))
-        sides = areas[:, None] / spans[:, ::-1] * bays.widening(bays.axes[1])[self.bay]
+        sides = areas[:, None] / spans[:, ::-1] * (1 + _FREE_EDGE * bays.shares_of(bays.free))[self.bay]
         slopes = sides[..., None] * (of_area[:, None] - of_spans[:, ::-1])
         self.length, self.width = (Linearised(sides[:, k], slopes[:, k]) for k in range(2))
+        self.pinning = (1 + _PINNED_EDGE * bays.shares_of(bays.pinned))[self.bay]  # on the sides, under pressure
         self.areas = Linearised(areas, areas[:, None] * of_area) * (1 / np.bincount(self.bay)[self.bay])
         self.curvatures = np.einsum("pki,pij,pkj->kp", directions, canvas.curvatures[self.hosts], directions)
 
@@ -91,7 +94,7 @@ class Patches:
 
     def unresolved(self, width: Array) -> Array:
         """Returns the share of a bay's own bending that the mesh misses."""
-        return 1 / (1 + (width / (_RESOLVED * self._canvas.atlas.size)) ** 4)
+        return 1 / (1 + (width / (_RESOLVED * self._canvas.atlas.size)) ** 10)
 
     def nearest(self, places: Array) -> Indices:
         wrapped = self._canvas.atlas.wrapped

@@ -18,7 +18,7 @@ from ribvault.stiffeners.ribs.sketch.sketch import Evaluation, Sketch
 
 _SIZE_MOVE = 0.3  # of a size's logarithm
 _SLIDE_MOVE = 0.3  # of the strokes' mean spacing
-_SHRINK, _GROW = 0.5, 1.2
+_SHRINK, _GROW = 0.5, 1.4
 _WITH_FEW_VARIABLES = 1.7  # times those
 _CAUTION = 0.7  # on all move limits, after a step that has lost more than it hoped to gain, and in the last steps
 _REMEMBERED = 3  # earlier designs

@@ -12,7 +12,6 @@ import shapely
 
 from ribvault.arrays import Array, Indices
 from ribvault.cad.geometry.vectors import unit_vectors
-from ribvault.fem.blocks.embedded_beams import Chords
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.sketch.atlas import left_of
 from ribvault.stiffeners.ribs.sketch.cutting import cut
@@ -87,7 +86,7 @@ def with_best_line(reading: Reading, rank: int) -> Layout:
         return Layout()
     canvas = reading.sketch.canvas
     pieces = cut(lines, reading.atlas, canvas.grid.elements)
-    chords = Chords(canvas.corners[pieces.hosts], pieces.weights, canvas.normals[pieces.hosts])
+    chords = canvas.chords_of(pieces)
     lengths, nodes = chords.lengths * pieces.covered, canvas.grid.elements[pieces.hosts]
     # A rib bridges the dimples of single bays, so only a curvature that keeps its sign along it is worth much.
     gains = np.zeros(len(lines))

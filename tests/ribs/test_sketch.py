@@ -1,0 +1,146 @@
+"""The sketch of a layout against closed forms, shells and finite differences."""
+
+import numpy as np
+import pytest
+import shapes
+from ribbed import optimisation_of, planes
+
+from ribvault.fem.analysis.modes import TIGHT
+from ribvault.stiffeners.ribs.layout.layout import Layout
+from ribvault.stiffeners.ribs.search.starts import pattern_layout
+from ribvault.stiffeners.ribs.seeds.patterns import Pattern
+from ribvault.stiffeners.ribs.sketch import analysis
+from ribvault.stiffeners.ribs.sketch.bays import bays_of
+from ribvault.stiffeners.ribs.sketch.canvas import Canvas
+from ribvault.stiffeners.ribs.sketch.formulas import BayWall, RibWall
+from ribvault.stiffeners.ribs.sketch.patches import Patches
+from ribvault.stiffeners.ribs.sketch.sketch import Sketch
+from ribvault.stiffeners.ribs.sketch.strokes import Slides, layout_of, strokes_of
+
+STEEL = {"material": {"E": 200e9, "nu": 0.3, "density": 7850, "expansion": 1e-5}, "shell": {"thickness": 0.03}}
+FREE = {"profile": "blade", "height": 0.5, "thickness": [0.02, 0.1], "volume": 0.5}
+RIGIDITY = 200e9 / (12 * 0.91)  # of a unit thickness
+
+
+def canvas_of(*faces, stiffeners=FREE, **tables):
+    tables = STEEL | {"mesh": {"size": 0.4}, "supports": [{"at": "boundary", "fix": "pinned"}]} | tables
+    context = optimisation_of(*faces, stiffeners=stiffeners, **tables).stiffening.context
+    return Canvas(context, context.meshes.own, context.start_design())
+
+
+def strokes_in(canvas, pattern):
+    context = canvas.context
+    return strokes_of(pattern_layout(context, pattern, context.start_design(), Layout()), canvas.atlas)
+
+
+def sketch_of(canvas, strokes, knots=3):
+    return Sketch(canvas, strokes, canvas.context.start_design(), canvas.context.profile, knots)
+
+
+def flat_wall(curvature=0.0):
+    return BayWall(*(np.array([value]) for value in (RIGIDITY, 200e9, 7850.0, 0.0, curvature)))
+
+
+def bay_buckling(wall, length, along=0.0, shear=0.0, torsion=0.0, thickness=0.01):
+    """Returns the buckling factor of a bay of unit width."""
+    columns = (np.array([value]) for value in (thickness, length, 1.0, along, 0.0, shear, torsion, torsion))
+    return 1 / wall.buckling(*columns)[0]
+
+
+@pytest.mark.parametrize(
+    ("length", "loads", "coefficient"),
+    [
+        (1, {"along": -1}, 4.0),
+        (20, {"along": -1}, 4.0),
+        (0.5, {"along": -1}, 6.25),
+        (20, {"along": -1, "torsion": 1e12}, 6.97),
+        (1, {"shear": 1}, 9.34),
+        (50, {"shear": 1, "torsion": 1e12}, 8.98),
+    ],
+)
+def test_a_flat_bay_has_timoshenkos_buckling_coefficient(length, loads, coefficient):
+    assert bay_buckling(flat_wall(), length, **loads) == pytest.approx(
+        coefficient * np.pi**2 * RIGIDITY / 1e6, rel=0.03
+    )
+
+
+def test_a_wide_curved_bay_buckles_like_the_whole_cylinder():
+    classical = 200e9 * 0.002**2 / (2.0 * np.sqrt(3 * 0.91))
+    assert bay_buckling(flat_wall(1 / 2.0), 3, along=-1, thickness=0.002) == pytest.approx(classical, rel=0.03)
+
+
+def test_a_blade_on_a_limp_skin_trips_like_an_outstand():
+    ribs = RibWall(canvas_of(shapes.plate()).context.profile.section, np.array([200e9]), np.array([0.3]))
+    usage = ribs.buckling(*(np.array([value]) for value in (-1, -1, 1e3, 1, 1e-6, 0.2, 0.01, 0, 0)))
+    assert 1 / usage[0] == pytest.approx(0.425 * np.pi**2 * RIGIDITY * (0.01 / 0.2) ** 2, rel=0.01)
+
+
+def test_bays_are_the_rectangles_and_triangles_that_vibrate_like_them():
+    canvas = canvas_of(shapes.plate(6 * np.sqrt(3), 6))
+    for pattern, eigenvalue in (
+        (Pattern("square", (2, 3)), np.pi**2 * (1 / 27 + 1 / 4)),
+        (Pattern("isogrid across", (3, 3)), 16 * np.pi**2 / 3 / 2**2),
+    ):
+        strokes = strokes_in(canvas, pattern)
+        patches = Patches(canvas, bays_of(strokes, canvas.atlas), np.zeros((len(strokes), 1)))
+        found = np.pi**2 * (patches.length.values**-2 + patches.width.values**-2)
+        assert found.min() == pytest.approx(eigenvalue, rel=0.02)
+
+
+def test_the_bays_of_a_tube_cover_it_once():
+    canvas = canvas_of(shapes.tube(2, 6), stiffeners=FREE | {"height": 0.2})
+    for pattern, count in ((Pattern("square", (3, 8)), 24), (Pattern("across", (4, 1)), 4)):
+        bays = bays_of(strokes_in(canvas, pattern), canvas.atlas)
+        assert len(bays.moments) == count
+    areas = bays_of(strokes_in(canvas, Pattern("diagonal", (3, 6))), canvas.atlas).moments[:, 0]
+    assert areas.sum() == pytest.approx(24 * np.pi, rel=0.01)
+
+
+def test_a_line_that_a_hole_cuts_slides_as_one_and_heals_beyond_it():
+    canvas = canvas_of(shapes.holed_plate())
+    strokes = strokes_in(canvas, Pattern("along", (1, 2)))
+    assert len(strokes) == 1
+    lengths = [
+        [rib.path.length for rib in layout_of(Slides(strokes, canvas.atlas).slid(np.array([by])), canvas.atlas)]
+        for by in (0.0, 3.0)
+    ]
+    assert lengths == [pytest.approx([3, 3], rel=0.02), pytest.approx([10], rel=1e-3)]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [planes(x=[2.9, 7.3], y=[4.9]), [{"path": [[0, 1, 0], [10, 8, 0]]}, {"path": [[0, 9, 0], [9, 0, 0]]}]],
+    ids=["square", "oblique"],
+)
+def test_a_sketch_gives_the_energy_and_the_frequency_of_the_shells(lines):
+    ribs = {"profile": "blade", "height": 0.3, "thickness": 0.04, "layout": "given", "lines": lines}
+    tables = STEEL | {"mesh": {"size": 0.4}, "supports": [{"at": "boundary", "fix": "pinned"}]}
+    tables |= {"stiffeners": ribs, "analysis": {"frequencies": 1, "fine_check": False}}
+    shells = optimisation_of(shapes.plate(), **tables).start_outcome().summary(0.0)["initial"]
+    canvas = canvas_of(shapes.plate(), stiffeners=ribs, limits={"frequency": shells["frequencies"][0]})
+    sketch = sketch_of(canvas, strokes_of(canvas.context.drawn, canvas.atlas))
+    at = sketch.evaluate(np.zeros(sketch.variables.count), {})
+    assert np.exp(at.peaks(2)[0]) == pytest.approx(shells["strain_energy"], rel=0.08)
+    assert at.analysis.solution.vibration.frequencies[0] == pytest.approx(shells["frequencies"][0], rel=0.04)
+
+
+@pytest.mark.parametrize("face", [shapes.plate(10, 7), shapes.vault(4, 10)], ids=["flat", "curved"])
+def test_a_sketchs_slopes_are_those_of_its_rows(face, monkeypatch):
+    monkeypatch.setattr(analysis, "_ROUGH", TIGHT)
+    loads = [{"pressure": 2e3}, {"gravity": [1, 2, -10]}, {"case": "warm", "temperature": 3}]
+    tables = {"loads": loads, "sizing": {"bounds": [0.01, 0.1]}, "mesh": {"size": 0.6}}
+    canvas = canvas_of(face, limits={"buckling": 1e3, "frequency": 1e2, "displacement": 1e-4}, **tables)
+    sketch = sketch_of(canvas, strokes_in(canvas, Pattern("diagonal", (3, 2), shifted=True)))
+    count, random = sketch.variables.count, np.random.default_rng(0)
+    x = 0.1 * random.uniform(-1, 1, count)
+    for is_slide in (False, True):
+        step = 1e-5 * random.normal(size=count) * ((np.arange(count) >= sketch.variables.size_count) == is_slide)
+        before, after = (sketch.evaluate(each, {}) for each in (x, x + step))
+        # Closed forms hold a bay's place as it slides, and so are exact for the sizes only.
+        of_mesh = np.array([field is not None for field in before.row_fields]) | (not is_slide)
+        changes, expected = (after.rows.values - before.rows.values)[of_mesh], (before.rows.slopes @ step)[of_mesh]
+        for number, goal in enumerate(sketch.goals):
+            own = before.goals[of_mesh] == number
+            # The slopes of a buckling mode take each element's membrane forces as even.
+            tolerance = 0.2 if goal.kind == "buckling" else 0.05
+            assert np.linalg.norm((changes - expected)[own]) <= tolerance * np.linalg.norm(changes[own]), goal.kind
