@@ -113,7 +113,12 @@ class SurfaceLoad(SpreadLoad):
 
     def shares(self, structure: Structure) -> Array:
         column, factor = self._measure(structure)
-        return structure.grid.scatter(structure.tributaries[..., column] * factor[:, None])
+        shares = structure.grid.scatter(structure.tributaries[..., column] * factor[:, None])
+        for part in structure.parts if self.per == "mass" else ():
+            if part.host_elements is not None:  # it weighs where its hosts do
+                slide = np.isin(part.host_elements, self.where)[:, None, None] * np.eye(6)[[0] * 4]
+                shares = shares + part.scatter(structure, part.inertia_forces(structure, slide))[:, 0]
+        return shares
 
     def add_share_derivative(self, into: Sensitivity, weights: Array) -> None:
         column, factor = self._measure(into.structure)
@@ -184,7 +189,7 @@ class PartsWeight(Load):
 
     def forces(self, structure: Structure) -> Array:
         forces = super().forces(structure)
-        for part in structure.parts:
+        for part in (part for part in structure.parts if part.host_elements is None):
             forces += part.scatter(structure, part.inertia_forces(structure, self._accelerations(part.elements)))
         return forces
 
