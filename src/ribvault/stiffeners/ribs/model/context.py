@@ -16,6 +16,7 @@ from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.layout.rib import Rib
 from ribvault.stiffeners.ribs.layout.skin import Skin
+from ribvault.stiffeners.ribs.model.close_spacing import close_spacing
 from ribvault.stiffeners.ribs.model.drawn import drawn_ribs, too_high
 from ribvault.stiffeners.ribs.model.drawn_in_mould import WHERE_RIBS_CAN_STAND
 from ribvault.stiffeners.ribs.model.likeness import likenesses
@@ -32,6 +33,7 @@ from ribvault.study.formulation.inputs import Inputs
 from ribvault.study.formulation.posing import skin_problem
 from ribvault.study.formulation.problem import Problem
 from ribvault.study.model.fe_model import FEModel
+from ribvault.study.model.solution import Solution
 
 _SHORTEST_RIB = 0.25  # of the skin's span: what the volume must at least be enough for
 
@@ -132,11 +134,27 @@ class RibContext:
         )
 
     @cached_property
+    def _bare(self) -> tuple[FEModel, Solution]:
+        """Returns the skin without ribs on the first mesh, and its statics."""
+        geometry = self.meshes.first.geometry
+        fe_model = FEModel(self.study, self.skin.cad, geometry.mesh, geometry)
+        return fe_model, fe_model.solve(fe_model.start_structure)
+
+    @cached_property
+    def close_spacing(self) -> float:
+        """Returns that at which the thinnest skin would not buckle, or the least that is allowed."""
+        if not self.study.is_about("buckling"):
+            return np.inf
+        fe_model, solution = self._bare
+        return max(close_spacing(fe_model, self.first_skin, solution), self.least_spacing)
+
+    @cached_property
     def isometries(self) -> list[Isometry]:
         """Returns the symmetries that a layout keeps."""
-        symmetry, first = self.skin.symmetry, self.meshes.first
+        symmetry = self.skin.symmetry
         if not (symmetry.imposed or self.layout == "given" or self.study.shape):
-            found = likenesses(FEModel(self.study, self.skin.cad, first.geometry.mesh, first.geometry), first.skin)
+            fe_model, solution = self._bare
+            found = likenesses(fe_model, self.first_skin, solution)
             symmetry = max(symmetry, Symmetry(found), key=lambda each: len(each.group()))
         return list(symmetry.group()[1:])
 

@@ -13,12 +13,13 @@ from ribvault.fem.elements.facet import axes
 from ribvault.stiffeners.ribs.layout.skin import Skin
 from ribvault.study.design.symmetry import MIRROR_NORMALS, Isometry
 from ribvault.study.model.fe_model import FEModel
+from ribvault.study.model.solution import Solution
 
 _ALIKE = 0.04  # the most by which a field and its image may differ, in the mean
 _OFF_SKIN = 0.3  # of an element
 
 
-def likenesses(fe_model: FEModel, skin: Skin) -> list[Isometry]:
+def likenesses(fe_model: FEModel, skin: Skin, bare: Solution) -> list[Isometry]:
     """Returns the mirrors and the half turns under which the skin, its wall and its response are their own images."""
     study = fe_model.study
     if fe_model.wall.stacks or study.limits.specific or study.limits.probes or (study.ribs and study.ribs.lines):
@@ -27,7 +28,7 @@ def likenesses(fe_model: FEModel, skin: Skin) -> list[Isometry]:
     mirrors = [Isometry.mirror(centre, normal) for normal in MIRROR_NORMALS]
     half_turns = [Isometry.about(centre, 2 * np.outer(axis, axis) - np.eye(3)) for axis in np.eye(3)]
     fitting = [each for each in (*mirrors, *half_turns) if _keeps_skin(skin, each)]
-    fields = _fields(fe_model, skin) if fitting else []
+    fields = _fields(fe_model, skin, bare) if fitting else []
     return [each for each in fitting if all(_is_own_image(skin, field, each) for field in fields)]
 
 
@@ -41,10 +42,9 @@ def _keeps_skin(skin: Skin, isometry: Isometry) -> bool:
     return bool(is_on.all() and min(is_upright.mean(), is_as_allowed.mean()) > 1 - _ALIKE / 2)
 
 
-def _fields(fe_model: FEModel, skin: Skin) -> list[Array]:
+def _fields(fe_model: FEModel, skin: Skin, solution: Solution) -> list[Array]:
     """Returns fields on the elements, as scalars or tensors: the wall, its supports, and the stresses of each case."""
     structure = fe_model.start_structure
-    solution = fe_model.solve(structure)
     system, normals = solution.solved.systems[0], skin.normals.mean(axis=1)
     # How far it sags under its own weight, were that to act along the normals, tells its supports and its masses.
     directions = np.zeros((len(structure.nodes), 6))

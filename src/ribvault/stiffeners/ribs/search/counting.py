@@ -15,7 +15,8 @@ from ribvault.stiffeners.ribs.search.state import Candidate, Scope
 from ribvault.stiffeners.ribs.search.steps import Steps, ranked
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern
 
-_FRAMES = 3  # bays between the cross ribs that stringers are first given
+_LONG_BAY = 4.5  # its length over its width, between the first cross ribs
+_TRIANGLES = 1.4  # times the width of a long bay: the height of a triangle that buckles with it
 
 
 @dataclass(eq=False)
@@ -33,7 +34,7 @@ class PatternRace:
 
     def run(self, seeds: list[Pattern], like: Candidate | None) -> Steps[list[Candidate]]:
         """Returns every pattern that is possible, the best first. Shells take over if no sketch can be made."""
-        yield from self._try(dict.fromkeys([*seeds, *self._with_long_bays(seeds)], like))
+        yield from self._try(dict.fromkeys([*seeds, *self._closer(seeds)], like))
         climbs = self._first_climbs()
         for number in range(self._settings.most_rounds_of_counts):
             margin = max(self._settings.first_margin * 0.5**number, self._settings.last_margin)
@@ -51,13 +52,22 @@ class PatternRace:
             return (yield from PatternRace(self._context, are_sketches=False).run(seeds, like))
         return found
 
-    def _with_long_bays(self, seeds: list[Pattern]) -> list[Pattern]:
-        """Returns close ribs each way on a few deep ones, which steps from a square grid would seldom reach."""
-        found = []
-        for seed in (seed for seed in seeds if seed.weave == "square" and not seed.edged):
-            along, across = (stepped_pattern(self._context, seed, way, 2.0).counts for way in ((1, 0), (0, 1)))
-            found += [seed.with_counts(along[0], _FRAMES), seed.with_counts(_FRAMES, across[1])]
-        return [self._context.symmetric(pattern) for pattern in found] if len(seeds) > 1 else []
+    def _closer(self, seeds: list[Pattern]) -> list[Pattern]:
+        """Returns close ribs on a few deep ones, and isogrids as fine as the skin's buckling calls for.
+
+        Steps from the seeds would take long to reach those, or never would.
+        """
+        context, found = self._context, []
+        for seed in (seed for seed in seeds if len(seed.families) > 1 and not seed.edged):
+            spacing = seed.spacing(context.chart)
+            close = min(context.close_spacing, max(spacing / 2, context.least_spacing))
+            if seed.weave == "square":
+                along, across = (context.chart.extent / close).astype(int).tolist()
+                long, wide = np.maximum(context.chart.extent / (_LONG_BAY * close), 2).astype(int).tolist()
+                found += [seed.with_counts(along, wide), seed.with_counts(long, across)]
+            elif len(seed.families) == 3 and context.close_spacing < spacing / 2:
+                found.append(Pattern.spaced(seed.weave, context.chart, _TRIANGLES * close))
+        return [context.symmetric(pattern) for pattern in found] if len(seeds) > 1 else []
 
     def _first_climbs(self) -> list[_Climb]:
         """Returns a climb from the best of each kind."""
