@@ -78,8 +78,11 @@ def test_ribs_follow_the_compression_in_a_sheared_panel():
 def test_a_hole_gets_heavier_ribs_beside_it():
     loads = [{"at": {"x": x}, "line_force": [sign * 3e5, 0, 0]} for x, sign in ((0, 1), (3, -1))]
     _, regular, free = searched(shapes.holed_plate(3, 2, 0.4), supports=ON_EDGES + HELD, loads=loads)
-    stiffest = max(free.layout, key=lambda rib: rib.thickness * rib.heights.max() ** 3)
-    assert stiffest.path.closest(np.array([[1.5, 1.0, 0.0]]))[1][0] < 0.65
+    shares = np.linspace(0, 1, 21)
+    places = np.vstack([rib.path.at(shares * rib.path.length) for rib in free.layout])
+    rigidities = np.concatenate([rib.thickness * rib.height_at(shares) ** 3 for rib in free.layout])
+    is_near = np.linalg.norm(places - [1.5, 1, 0], axis=1) < 0.8
+    assert rigidities[is_near].mean() > 1.5 * rigidities[~is_near].mean()
     assert free.merit < regular.merit - 0.03
 
 

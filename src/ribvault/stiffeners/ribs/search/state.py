@@ -109,7 +109,9 @@ class SearchState:
         least = True, True, np.inf
         freed = min((each.iteration for each in self.trials if each.is_sketch and not each.pattern), default=np.inf)
         for candidate in self.trials:
-            is_only_compared = candidate.pattern and candidate.iteration >= freed
+            is_only_compared = candidate.is_rival or (
+                candidate.pattern and not candidate.is_checked and candidate.iteration >= freed
+            )
             if candidate.layout and candidate.rank < least and not is_only_compared:
                 best[candidate.iteration], least = candidate, candidate.rank
         if self.winner is not None:
