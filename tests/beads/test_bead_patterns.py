@@ -66,6 +66,9 @@ def test_any_field_and_gradient_give_beads_of_full_height_and_width_with_land_be
     tops = shapely.union_all([plan_area(pattern, each, TOP) for each in room.sides])
     assert share_narrower_than(tops, 0.85 * WIDTH / 4) < 0.002
     assert lifts[shapely.contains_xy(tops.buffer(-0.03), nodes[:, :2])] == pytest.approx(HEIGHT)
+    areas, corners = element_areas(pattern.skin.mesh), lifts[pattern.skin.mesh.elements]
+    assert areas[corners.min(axis=1) > 0.999 * HEIGHT].sum() == pytest.approx(tops.area, rel=0.03)
+    assert areas[corners.max(axis=1) > 0.001 * HEIGHT].sum() == pytest.approx(covered.area, rel=0.01)
     assert tops.boundary.distance(covered.boundary) > 0.98 * RUN  # the chords of an arc take 1%
 
 
@@ -81,6 +84,13 @@ def test_a_straight_bead_has_its_drawn_size_and_plane_walls_at_the_angle():
     at_middle = slopes[np.linalg.norm(pattern.skin.centres[:, :2] - 5, axis=1) < 2]
     assert np.all((at_middle < 1e-3) | (np.abs(at_middle - 60) < 1))
     assert np.degrees(pattern.wall_angles(1, pattern.outlines[1][0])) == pytest.approx(60)
+
+
+def test_the_mesh_keeps_a_top_that_is_narrower_than_its_elements():
+    problem = beaded_problem(mesh={"size": 0.6})
+    pattern = drawn(problem, either(bar((2.9, 2), (2.9, 8), 1.2), bar((6, 2), (7, 8), 1.2))).pattern
+    is_top = pattern.lifts[pattern.skin.mesh.elements].min(axis=1) > 0.999 * HEIGHT
+    assert element_areas(pattern.skin.mesh)[is_top].sum() == pytest.approx(plan_area(pattern, 1, TOP).area, rel=0.03)
 
 
 def test_a_narrow_bead_is_widened_a_hair_is_dropped_and_a_slit_is_filled():

@@ -15,6 +15,7 @@ Level = Callable[[Array], Array]  # of points (n, 3)
 
 _FARTHEST_SLIDE = 0.4  # of a side
 _PASSING = 0.01  # of a side: the line goes through a held node that is so near
+_GRAZING = 0.08  # of a side: how deep the line may cut into one without crossing it in the mesh
 _BISECTIONS = 14
 
 
@@ -30,11 +31,13 @@ def cut_at_zero(mesh: PolygonMesh, level: Level) -> Indices:
     shares = np.minimum(shares, 1 - shares)
     order = np.argsort(shares * np.linalg.norm(np.diff(points[sides], axis=1)[:, 0], axis=1), kind="stable")
     crossings = list(zip(*sides[order].T.tolist(), shares[order].tolist()))
+    in_strips = _within_strips(points, sides[order], shares[order], level)
 
     for near, far, share in crossings:
         if signs[near] and signs[far]:
             target = between(mesh.points[near], mesh.points[far], share)
-            has_slid = share < _FARTHEST_SLIDE and mesh.may_slide(near, far) and mesh.try_move(near, target)
+            may_slide = share < _FARTHEST_SLIDE and near not in in_strips and mesh.may_slide(near, far)
+            has_slid = may_slide and mesh.try_move(near, target)
             if has_slid or share < _PASSING:
                 signs[near] = 0
     for near, far, share in crossings:
@@ -47,6 +50,20 @@ def cut_at_zero(mesh: PolygonMesh, level: Level) -> Indices:
     return on_line
 
 
+def _within_strips(points: Array, sides: Indices, shares: Array, level: Level) -> set[int]:
+    """Returns the nodes that the line passes on two sides. If one slid, a narrow land or top would lose its width.
+
+    The crossed sides come in the order in which their first nodes would slide.
+    """
+    starts, ends = points[sides[:, 0]], points[sides[:, 1]]
+    crossings = starts + shares[:, None] * (ends - starts)
+    targets, (sliding, first) = points.copy(), np.unique(sides[:, 0], return_index=True)
+    targets[sliding] = crossings[first]
+    nodes = sides.T.ravel()
+    lost = np.sign(level(points[nodes])) * level((targets[nodes] + np.tile(crossings, (2, 1))) / 2)
+    return set(nodes[lost > _GRAZING * np.tile(np.linalg.norm(ends - starts, axis=1), 2)].tolist())
+
+
 def _sides(mesh: PolygonMesh) -> Indices:
     sides = np.sort([side for polygon in mesh.polygons for side in sides_of(polygon)], axis=1)
     return np.column_stack(np.divmod(np.unique(sides @ [len(mesh.points), 1]), len(mesh.points)))
@@ -57,7 +74,7 @@ def _split_twice_crossed(mesh: PolygonMesh, level: Level) -> None:
     points, sides = np.array(mesh.points), _sides(mesh)
     at_ends, at_middles = level(points)[sides], level(points[sides].mean(axis=1))
     lengths = np.linalg.norm(np.diff(points[sides], axis=1)[:, 0], axis=1)
-    is_missed = (at_ends * at_middles[:, None] < 0).all(axis=1) & (np.abs(at_middles) > 0.15 * lengths)
+    is_missed = (at_ends * at_middles[:, None] < 0).all(axis=1) & (np.abs(at_middles) > _GRAZING * lengths)
     for first, second in sides[is_missed].tolist():
         mesh.split_side(first, second, 0.5)
 
