@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+import numpy as np
 from ribs import Tables, measured
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
@@ -31,8 +32,9 @@ CORNER_PLATE = {
 def design(name: str, sides: tuple[float, float], tables: Tables, figure: str) -> None:
     found = measured("run", shapes.plate(*sides), "mm", tables)
     summary = found.summary
+    flat, beaded = (np.ravel(summary[state][figure])[0] for state in ("initial", "fine"))
     print(f"{name}: {summary['status']}, {found.seconds:.0f} s, {found.gigabytes:.1f} GB.")
-    print(f"  {figure}: {summary['initial'][figure]} flat, {summary['fine'][figure]} beaded.", flush=True)
+    print(f"  {figure}: {flat:.4g} flat, {beaded:.4g} with {summary['fine']['stiffeners']['count']} beads.", flush=True)
 
 
 if __name__ == "__main__":

@@ -38,6 +38,12 @@ def written(folder, problem, pressing):
     return state
 
 
+def test_a_sheet_with_a_crease_is_one_valid_solid(tmp_path):
+    wall = shapes.quad((0, 0, 0), (0, 6, 0), (0, 6, 3), (0, 0, 3))
+    problem = beaded_problem(shapes.plate(6, 6), wall)
+    written(tmp_path, problem, drawn(problem, bar((3, 2), (3, 4), 2)))
+
+
 def test_the_surface_gives_the_same_answer_as_a_new_study(tmp_path):
     problem = beaded_problem(*shapes.strips(2))
     pressing = with_varying_walls(problem, bar((2.5, 3), (7.5, 7), 2.2))

@@ -64,6 +64,14 @@ class BeadedProblem(Problem):
     def pressing(self, x: Array) -> Pressing:
         return Pressing.of(self.fe_model, self._basis(x), x[self.variables.of_distributed][self.beads.of_walls])
 
+    def _rules(self, x: Array) -> WallRules | None:
+        return WallRules(basis) if (basis := self._basis(x)).drawn else None
+
+    def shortfall(self, x: Array) -> float:
+        """Returns the most by which the clean pattern misses one of the toolmaker's rules, in widths."""
+        rules = self._rules(x)
+        return rules.at(x[self.variables.of_distributed][self.beads.of_walls])[0].missed if rules else 0.0
+
     def own_method(self, steps: int) -> WallSteps:
         """Each pattern has a new mesh, whose noise sizes could not follow. So the walls slow down, and then stop."""
         variables, room, first = self.variables, self.beads.room, self.variables.of_distributed.start
@@ -73,12 +81,8 @@ class BeadedProblem(Problem):
             pace = 0.0 if first else _LEAST_PACE
         moves = variables.each(lambda block: 0.0 if block is self.beads else block.move(STAGES[LAST_STAGE]))
         moves[walls] = pace * _WALL_MOVE
-
-        def rules_for(x: Array) -> WallRules | None:
-            return WallRules(basis) if (basis := self._basis(x)).drawn else None
-
         price_of_wiggles = _PRICE_OF_WIGGLES * room.sizes.width**2 / room.area
-        return WallSteps(*variables.bounds, moves, walls, rules_for, price_of_wiggles)
+        return WallSteps(*variables.bounds, moves, walls, self._rules, price_of_wiggles)
 
     def analyse(
         self,

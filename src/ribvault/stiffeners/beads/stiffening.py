@@ -20,6 +20,8 @@ from ribvault.study.design.schedule import LAST_STAGE
 from ribvault.study.formulation.problem import Problem
 from ribvault.study.stepping.progress import Phase, Progress
 
+_NOTABLE_SHORTFALL = 0.05  # of the width
+
 
 @dataclass(frozen=True, eq=False)
 class Pressed(Delivery):
@@ -86,9 +88,17 @@ class Beads(Stiffening):
         return Described(delivery.state, {"stiffeners": _figures(delivery)}, delivery.pattern)
 
     def summary(self, progress: Progress | None, figures: dict[str, Any]) -> dict[str, Any]:
-        if not progress or figures["crisp"]["stiffeners"]["count"]:
+        if not progress:
             return {}
-        return {"warnings": ["The design has no beads: none of this width and height was found to be of use."]}
+        if not figures["crisp"]["stiffeners"]["count"]:
+            return {"warnings": ["The design has no beads: none of this width and height was found to be of use."]}
+        if (shortfall := self.problem.shortfall(progress.analysed)) < _NOTABLE_SHORTFALL:
+            return {}
+        warning = (
+            f"Somewhere a bead, a land or a radius is too small, by about {shortfall:.0%} of stiffeners.width. Check "
+            "stiffeners.dxf, or try another optimize.start."
+        )
+        return {"warnings": [warning]}
 
 
 def _figures(pressed: Pressed) -> dict[str, Any]:

@@ -3,11 +3,13 @@
 from collections.abc import Iterable
 
 import numpy as np
+from OCP.BRep import BRep_Tool
 from OCP.BRepAdaptor import BRepAdaptor_Curve
 from OCP.BRepBuilderAPI import BRepBuilderAPI_MakeSolid, BRepBuilderAPI_Sewing
 from OCP.BRepFill import BRepFill
 from OCP.ShapeFix import ShapeFix_Solid
 from OCP.TopAbs import TopAbs_ShapeEnum
+from OCP.TopExp import TopExp_Explorer
 from OCP.TopoDS import TopoDS, TopoDS_Edge, TopoDS_Face, TopoDS_Shape, TopoDS_Solid
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
@@ -24,12 +26,39 @@ def sheet_solids(model: Model, pattern: BeadPattern, thickness: float) -> list[T
     """Returns one solid for each smooth piece of the sheet, in millimetres."""
     surfaces = [BeadedSurface(model, pattern, side * thickness / 2) for side in (1, -1)]
     tolerance = surfaces[0].tolerance
-    upper, lower = (sewn([face for face, _ in surface.faces()], tolerance) for surface in surfaces)
-    whole = sewn([upper.SewedShape(), lower.SewedShape(), *_rim(_free_edges(upper), _free_edges(lower))], tolerance)
+    uppers, lowers = (_smooth_pieces(surface) for surface in surfaces)
+    if len(uppers) != len(lowers):
+        raise CadError("the sheet's two faces fall into different pieces")
+    pairs = linear_sum_assignment(cdist(*(list(map(_box_of, pieces)) for pieces in (uppers, lowers))))
+    return [solid for upper, lower in zip(*pairs) for solid in _between(uppers[upper], lowers[lower], tolerance)]
+
+
+def _smooth_pieces(surface: BeadedSurface) -> list[TopoDS_Shape]:
+    """A parallel surface parts at each crease of the sheet."""
+    whole = sewn([face for face, _ in surface.faces()], surface.tolerance).SewedShape()
+    pieces, lone_faces = list(parts_of(whole, TopAbs_ShapeEnum.TopAbs_SHELL)), TopExp_Explorer()
+    lone_faces.Init(whole, TopAbs_ShapeEnum.TopAbs_FACE, TopAbs_ShapeEnum.TopAbs_SHELL)
+    while lone_faces.More():
+        pieces.append(lone_faces.Current())
+        lone_faces.Next()
+    return pieces
+
+
+def _box_of(piece: TopoDS_Shape) -> Array:
+    """Returns the least and the greatest coordinates of a piece's edges."""
+    edges = map(TopoDS.Edge, parts_of(piece, TopAbs_ShapeEnum.TopAbs_EDGE))
+    points = np.reshape([_points_on(edge) for edge in edges if not BRep_Tool.Degenerated_s(edge)], (-1, 3))
+    return np.r_[points.min(axis=0), points.max(axis=0)]
+
+
+def _between(upper: TopoDS_Shape, lower: TopoDS_Shape, tolerance: float) -> list[TopoDS_Shape]:
+    above, below = sewn([upper], tolerance), sewn([lower], tolerance)
+    rim = _rim(_free_edges(above), _free_edges(below))
+    whole = sewn([above.SewedShape(), below.SewedShape(), *rim], tolerance)
     if whole.NbFreeEdges():
         raise CadError("the sheet's faces do not close")
     shells = parts_of(whole.SewedShape(), TopAbs_ShapeEnum.TopAbs_SHELL)
-    if not upper.NbFreeEdges():  # a closed sheet has an outer shell and an inner one
+    if not rim:  # a closed sheet has an outer shell and an inner one
         fix = ShapeFix_Solid(_solid_of(shells))
         fix.Perform()
         return list(parts_of(fix.Solid(), TopAbs_ShapeEnum.TopAbs_SOLID))

@@ -34,6 +34,11 @@ class Rows:
         matrix = sparse.csr_array(sparse.vstack([part.matrix for part in parts]))
         return cls(matrix, np.concatenate([part.slack for part in parts]))
 
+    @property
+    def missed(self) -> float:
+        """Returns the most by which any row is missed."""
+        return float(-self.slack.min(initial=0.0))
+
     def misses(self) -> Array:
         """Returns, for each variable, the most by which a row that depends on it is missed."""
         entries, misses = self.matrix.tocoo(), np.zeros(self.matrix.shape[1])

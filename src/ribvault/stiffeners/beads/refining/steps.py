@@ -48,7 +48,7 @@ class WallSteps(Method):
             loss = self._merit(at, hollows, penalty) - self._merit(accepted, earlier_hollows, penalty)
             if loss <= allowance:
                 allowance = min(allowance - loss, _NOISE)
-            elif _missed(earlier_rows) < max(_missed(rows) + _MENDED, _BROKEN):
+            elif earlier_rows.missed < max(rows.missed + _MENDED, _BROKEN):
                 at, rows, hollows, scales = accepted, earlier_rows, earlier_hollows, _SHRINK * scales
                 last_step = np.zeros(len(at.x))
 
@@ -105,7 +105,3 @@ class WallSteps(Method):
             return step, np.zeros(counts[0])
         step[free] = found.x[: len(free)] - found.x[len(free) : 2 * len(free)]
         return step, -found.ineqlin.marginals[: counts[0]] / _COST_SCALE
-
-
-def _missed(rules: Rows) -> float:
-    return float(-rules.slack.min(initial=0.0))
