@@ -30,7 +30,8 @@ def with_varying_walls(problem, depth):
 def written(folder, problem, pressing):
     state = AnalysedDesign(pressing.fe_model, pressing.pattern.pressed_nodes(), {})
     mesh, areas, core = replace(pressing.fe_model.mesh, nodes=state.nodes), state.structure.areas, state.wall.core
-    design = CadDesign(problem.cad, mesh, areas, areas * core, areas, state.density, core, core > 0, 0, (), None, None)
+    walls = {"core": core, "offsets": 0 * core, "cored": core > 0, "pad_thickness": 0, "pad_sides": ()}
+    design = CadDesign(problem.cad, mesh, areas, areas * core, areas, state.density, **walls, pieces=None, source=None)
     assert BeadFiles(design, folder, pressing.pattern).write()["warnings"] == []
     (solid,) = solids_in_step(folder / "part.step")
     assert solid.valid
