@@ -1,12 +1,13 @@
 """Whole runs with beads, and the input that they refuse."""
 
+import numpy as np
 import pytest
 import shapely
 import shapes
 from beaded import BEADS, HEIGHT, SHEET, beaded_problem, plan_area
 from studies import optimised, ribvault, summary_in, write_study
 
-from ribvault.stiffeners.beads.search import coarse_problem, run_trial
+from ribvault.stiffeners.beads.search import coarse_problem, planned_trials, run_trial
 from ribvault.stiffeners.beads.starts import PITCH
 
 
@@ -48,6 +49,14 @@ def test_beads_on_both_sides_raise_the_buckling_factor_of_a_curved_sheet():
     assert outcome.status == "converged"
     assert factors["fine"] > 2 * factors["initial"]
     assert factors["fine"] == pytest.approx(factors["crisp"], rel=0.1)
+
+
+def test_the_last_trial_fills_the_lanes_that_regions_leave():
+    lanes = [{"at": {"x": x, "y": [1, 9]}, "stiffeners": "free"} for x in ([2, 4.5], [5.5, 8])]
+    problem = beaded_problem(regions=[{"at": "all", "stiffeners": "never"}, *lanes])
+    trial = run_trial(problem, problem, *planned_trials(np.zeros(0))[-1])
+    feet = plan_area(problem.pressing(trial.x).pattern, 1)
+    assert [bead.area for bead in feet.geoms] == pytest.approx([2.5 * 8] * 2, rel=0.1)
 
 
 RIM = [{"at": at, "fix": "pinned"} for at in ({"x": 0}, {"x": 12}, {"y": 0}, {"y": 8})]

@@ -27,7 +27,7 @@ from ribvault.study.formulation.problem import DesignEvaluation, Problem
 from ribvault.study.model.fe_model import FEModel
 
 _WALL_MOVE = 0.08  # of the width
-_STEPS_AT_FULL_PACE = 20  # the trials count too
+_STEPS_AT_FULL_PACE = 21  # the trials count too
 _SLOWING, _LEAST_PACE = 0.8, 0.15
 _PRICE_OF_WIGGLES = 0.02  # the share of the objective, for a radian in each square of a bead's width
 

@@ -27,6 +27,7 @@ from ribvault.study.stepping.step import analyse_next, first_progress, stepped
 
 _SMOOTH_STAGES = 3  # a sharper step would only show the mesh
 _PRICE_OF_VIOLATION = 2.0  # the share of the objective that mending a limit takes, for each share of the limit
+_FULL = "beads wherever there is room"  # as where regions leave only lanes
 _OTHER_PITCHES = (0.8, 1.35)  # times the first
 
 
@@ -41,7 +42,8 @@ def planned_trials(merits: Array) -> list[tuple[str, float]]:
     """Returns the start and the pitch of each trial, given the merits of those that are done."""
     of_patterns = {name: merit for name, merit in zip(STARTS, merits) if name != EVEN}
     best = min(of_patterns, key=of_patterns.__getitem__, default=EVEN)
-    return [(name, PITCH) for name in STARTS] + [(best, factor * PITCH) for factor in _OTHER_PITCHES]
+    others = [(best, factor * PITCH) for factor in _OTHER_PITCHES]
+    return [*((name, PITCH) for name in STARTS), *others, (_FULL, PITCH)]
 
 
 def coarse_problem(problem: BeadedProblem, whole: Callable[[], Model]) -> BeadedProblem:
@@ -58,6 +60,10 @@ def coarse_problem(problem: BeadedProblem, whole: Callable[[], Model]) -> Beaded
 
 
 def run_trial(problem: BeadedProblem, coarse: BeadedProblem, start: str, pitch: float) -> Trial:
+    if start == _FULL:
+        x = first_progress(problem).x
+        full = np.full(len(problem.fe_model.mesh.elements), float(problem.beads.room.sides[0]))
+        return _judged(problem, problem.variables.adopting(x, {"beads": full}), analyses=0)
     progress = first_progress(coarse)
     x = progress.x.copy()
     x[coarse.variables.of_distributed] = coarse.beads.patterned(start, pitch, coarse.study.optimize.start)
@@ -66,10 +72,13 @@ def run_trial(problem: BeadedProblem, coarse: BeadedProblem, start: str, pitch: 
         progress = _iterated(coarse, replace(progress, stage=stage, stage_start=progress.iteration))
         while not stage_is_done(_of_stage(progress), coarse.study):
             progress = _iterated(coarse, progress)
+    return _judged(problem, _carried(progress.analysed, coarse, problem), progress.iteration)
 
-    x = _carried(progress.analysed, coarse, problem)
+
+def _judged(problem: BeadedProblem, x: Array, analyses: int) -> Trial:
+    """`analyses` were needed to find this design."""
     clean = replace(first_progress(problem), x=x, analysed=x, stage=LAST_STAGE, phase=Phase.LAYOUTS)
-    clean = _iterated(problem, replace(clean, extra_analyses=progress.iteration))
+    clean = _iterated(problem, replace(clean, extra_analyses=analyses))
     row = {name: float(column[-1]) for name, column in clean.history.items()}
     merit = np.log(problem.objective.shown(row["objective"])) + _PRICE_OF_VIOLATION * np.log1p(max(row["violation"], 0))
     return Trial(x, row, float(merit))
