@@ -22,12 +22,25 @@ ENTRIES = {
     "machine_floor": (RIBS, KILOGRAMS, ("Lowest frequency, Hz", "frequencies.0", 1)),
     "gear_housing": (RIBS, ("Mass, g", "mass", 1e6), ("Strain energy, N mm", "strain_energy", 1), DEFLECTION),
     "water_tank": (KILOGRAMS, DEFLECTION, STRESS),
+    "beaded_panel": (
+        ("Beads", "stiffeners.count", 1),
+        ("Mass, kg", "mass", 1),
+        ("Lowest frequency, Hz", "frequencies.0", 1),
+    ),
     "tied_roof": (("Mass, t", "mass", 1), DEFLECTION_FROM_METRES, ("Buckling factor", "buckling_factors.0", 1)),
     "groin_vault": (("Mass, t", "mass", 1e-3), DEFLECTION_FROM_METRES, ("Tension, MPa", "max_tension", 1e-6)),
 }
 # These are shown as solids, each beside a sensible design that is drawn by these settings.
 SPOKES = [{"path": [[44 * x, 8.3 * y, 1.25], [86 * x, 47 * y, 1.25]]} for x in (-1, 1) for y in (-1, 1)]
+LANES = [{"x": [x / 100, (x + 8) / 100], "y": [0.02, 0.98]} for x in (5, 20, 35, 46, 57, 72, 87)]
 DRAWN = {
+    "beaded_panel": {
+        "regions": [
+            {"at": "all", "stiffeners": "never"},
+            *({"at": lane, "stiffeners": "free"} for lane in LANES),
+            {"at": {"x": [0.44, 0.56], "y": [0.44, 0.56]}, "stiffeners": "never"},
+        ]
+    },
     "gear_housing": {
         "stiffeners.layout": "given",
         "stiffeners.lines": [{"at": {"y": 0}}, *({"at": {"x": x}} for x in (-35, 0, 35)), *SPOKES],
