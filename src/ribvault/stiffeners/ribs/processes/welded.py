@@ -171,4 +171,4 @@ def _with_start_at(path: Polyline, stops: Array, reach: float) -> Polyline:
         return path
     stop = stops[np.argmin(costs)]
     (arc,), _ = path.closest(stop[None])
-    return Polyline.through(np.vstack([stop, path.points[path.arc > arc + 1e-3 * reach]]))
+    return Polyline.through(np.vstack([stop, path.points[path.arc > arc + 1e-3 * min(reach, path.length)]]))
