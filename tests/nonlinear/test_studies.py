@@ -103,3 +103,13 @@ def test_a_collapse_load_that_swings_about_its_limit_ends_on_the_safe_side(monke
         **PERFECT, limits={"collapse": 1.0}, sizing={"bounds": [0.005, 0.04]}, optimize={"objective": "mass"}
     )
     assert 1.0 <= optimised(problem).delivered.nonlinear.reached < 1.25
+
+
+def test_a_snap_that_moves_the_load_is_a_collapse_with_a_yield_stress_too():
+    never_yields = {"E": 1e9, "nu": 0.3, "yield_stress": 2e7}
+    elastic, other = (
+        followed(roof(nonlinear={"imperfection": 0, "up_to": 5}, **tables)).figures()["default"]
+        for tables in ({}, {"material": never_yields})
+    )
+    assert other["collapse"] == pytest.approx(elastic["collapse"], rel=0.01)
+    assert other["first_instability"] is None

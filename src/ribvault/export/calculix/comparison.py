@@ -23,6 +23,10 @@ _NO_COLLAPSE_DECK = (
     "The collapse factor is not compared: there is no model_collapse.inp. A model with planes of symmetry has none if "
     "its collapse is not symmetric. Model the whole structure to compare it."
 )
+_PASSED_SNAP = (
+    "The collapse factor is not confirmed: our path carries on after a wall buckles or snaps at {:.4g}, which "
+    "CalculiX's load control may not get past."
+)
 _PASSED_BIFURCATION = (
     "The collapse factor is not confirmed: our path ends in a bifurcation at {:.4g}, and CalculiX, which does not look "
     "for one, loads on to {:.4g}. The shell may carry more once it has buckled."
@@ -137,4 +141,6 @@ def verify_folder(folder: ResultFolder, program: str = "ccx") -> tuple[str, list
         figures.append(figure := replace(figure, tolerance=_COLLAPSE_TOLERANCE))
         if first["outcome"] == "bifurcation" and figure.theirs > figure.ours and not figure.agrees:
             notes.append(_PASSED_BIFURCATION.format(figure.ours, figure.theirs))
+        elif first.get("first_instability") and figure.theirs < figure.ours and not figure.agrees:
+            notes.append(_PASSED_SNAP.format(first["first_instability"]))
     return state[1], figures, notes

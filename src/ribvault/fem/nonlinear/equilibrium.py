@@ -124,9 +124,7 @@ class Equilibrium:
         at, loading, pattern = state.configuration, self._loading, self._layout.pattern
         deformed, deformations = self._deformed(at.moves), self.deformations(at, state.factor)
         blocks = [block.in_state(state.plastic) for block in self.blocks]
-        internal = [block.internal_forces(at, block.forces(own)) for block, own in zip(blocks, deformations)]
-        scaled = loading.scaled.forces(deformed, at)
-        unbalanced = sum(internal) - loading.steady.forces(deformed, at) - state.factor * scaled
+        scaled, unbalanced = loading.scaled.forces(deformed, at), self._unbalanced(state, deformed, deformations)
         if loading.scaled.strains is not None:
             for block, expansion in zip(blocks, self._expansions(loading.scaled.strains)):
                 scaled = scaled + block.internal_forces(at, block.force_change(np.asarray(expansion)))
@@ -152,6 +150,21 @@ class Equilibrium:
         tangent = Tangent(self._solver, negative, remainder, self.weights * self._free.ravel(), bowed)
         correction, rate = tangent.solve(right_sides, precision).T
         return Linearisation(correction, rate + self._enforced, tangent)
+
+    def residual(self, state: State) -> Array:
+        """Returns r, for a correction with a tangent that is already factored."""
+        deformed = self._deformed(state.configuration.moves)
+        unbalanced = self._unbalanced(state, deformed, self.deformations(state.configuration, state.factor))
+        return deformed.transformation.reduce(unbalanced[None]).ravel()
+
+    def _unbalanced(self, state: State, deformed: Structure, deformations: list[Array]) -> Array:
+        at, blocks = state.configuration, (block.in_state(state.plastic) for block in self.blocks)
+        internal = sum(block.internal_forces(at, block.forces(own)) for block, own in zip(blocks, deformations))
+        return internal - self._loading.forces(deformed, at, state.factor)
+
+    def scaled_forces(self, state: State) -> Array:
+        """Returns the loads (nodes, 6) that the factor scales."""
+        return self._loading.scaled.forces(self._deformed(state.configuration.moves), state.configuration)
 
     def secant_stiffness(self, state: State) -> float:
         """Returns the stiffness of springs on every translation that would store this state's strain energy."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -126,16 +127,21 @@ class NonlinearCase:
         pairs = zip(blocks_of(self.structure), self.deformations(point))
         stresses = [block.stresses(self.structure, own).max(axis=1, initial=0.0) for block, own in pairs]
         if self.yielding and point.state.plastic:
-            stresses[0] = YieldingWalls(self.structure, self.yielding).stresses(point.state.plastic)
+            stresses[0] = self._walls.stresses(point.state.plastic)
         return stresses
 
     def section_usages(self, point: Point) -> Array:
         """Returns how much of each element's wall is used up by yielding."""
-        assert self.yielding and point.state.plastic
-        return YieldingWalls(self.structure, self.yielding).section_usages(point.state.plastic)
+        assert point.state.plastic
+        return self._walls.section_usages(point.state.plastic)
 
     def largest_stress(self, point: Point) -> float:
         return float(max(own.max(initial=0.0) for own in self.stresses(point)))
+
+    @cached_property
+    def _walls(self) -> YieldingWalls:
+        assert self.yielding
+        return YieldingWalls(self.structure, self.yielding)
 
     @property
     def _constant_loads(self) -> list[Load]:

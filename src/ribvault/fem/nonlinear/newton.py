@@ -63,6 +63,11 @@ def step(equations: Equilibrium, start: Point, factor: float, metric: Array | No
             return None
         state, travelled = equations.advanced(state, correction, state.factor + extra), travelled + correction
         load_step = max(abs(state.factor - start.factor), tolerance * abs(factor))
+        if metric is None and tolerance < corrections[-1] <= STEP_TOLERANCE:  # this tangent will do for a last one
+            last = -found.tangent.solve(equations.residual(state)[:, None], tolerance)[:, 0]
+            if (size := float(np.abs(weights * last).max()) / length) <= tolerance:
+                state, travelled = equations.advanced(state, last, factor), travelled + last
+                corrections.append(size)
         if corrections[-1] <= tolerance and abs(extra) <= tolerance * load_step:
             modes = found.tangent.unstable_modes()
             return Point(state.committed(), start.travelled + travelled, found.rate, modes, tuple(corrections))

@@ -4,7 +4,7 @@ The count of the tangent's negative eigenvalues is known at every point. When a 
 bisected. That brackets a true limit point or bifurcation, and undoes a jump to another branch.
 
 Walls that yield may also end a path without making it unstable: on a plateau, or by straining too far. Their path
-goes on past a bifurcation if the buckled structure carries more, as a plate does.
+goes on past a bifurcation or a small snap if the buckled structure carries more, as a plate does.
 """
 
 from collections.abc import Callable
@@ -35,8 +35,9 @@ _STEPS_IN_BRACKET = 3  # stable steps at the resolution, after which the instabi
 _SNAP_STEP = 0.1  # of the load factor after collapse, as a share of it, or of half the target if that is more
 _MOST_ATTEMPTS = 600  # at a step, on the way to collapse
 _NEARLY_YIELDING = 0.99  # of the yield stress, from where the first yield is extrapolated
+_FORESIGHT = 0.1  # of the load factor. A first yield that lies nearer needs no step of its own
 _FLAT = 4e-3  # the tangent stiffness over the secant on a plateau. About that share of the load is still to come
-_NEAR_PEAK = 0.1  # the same ratio, below which no branch would carry noticeably more
+_NEAR_PEAK = 0.1  # the same ratio, below which an instability is a limit point
 _WANTED_FLOW = 0.02  # of plastic strain in one step, or a quarter of that so far if that is more
 _STRAIN_LIMIT = 0.2  # of the plastic strain, unless a hardening table goes further. Structural steel tears near it
 
@@ -67,10 +68,11 @@ class LoadPath:
     length: float = np.inf  # of the next step
     direction: float = 1.0  # -1 while the load falls
     first_yield: float | None = None  # a load factor
-    has_branched: bool = False  # whether it has left its first branch at a bifurcation
+    first_instability: float | None = None  # the load factor at which it left its first branch, and carried on
     bracket_steps: int = 0  # more than 0 while an unstable point is known to lie ahead
     attempts: int = 0  # at a step, on the way to collapse
     yield_usage: float = 0.0  # the share of the yield stress at the last point, until that is reached
+    gap_to_yield: float | None = None  # of the load factor from the last point, along the tangent, if it is in sight
 
     def goes_on(self, target: float) -> bool:
         return self.last.factor < target and self.outcome == Outcome.REACHED
@@ -199,14 +201,18 @@ class PathFollower:
         return float(min(_FIRST_DEFLECTION * wall / deflection, _FIRST_TURN / turn))
 
     def _up_to_first_yield(self, change: float) -> float:
-        """Shortens a load step that would go beyond the first yield, so that it lands there."""
+        """Shortens a load step that would go beyond a distant first yield, so that it lands there."""
         path, equations, start = self.path, self._equations, self.path.last
+        path.gap_to_yield = None
         if not equations.walls or path.first_yield is not None or path.direction < 0:
             return change
         increments = equations.increments(start.state, change * start.rate)
         deformation = equations.extrapolated(start.state.configuration, increments, start.factor + change)[0]
         usage = equations.walls.elastic_usage(deformation)
-        return change * (1 - path.yield_usage) / (max(usage, 1.0) - path.yield_usage)
+        if usage <= 1:
+            return change
+        path.gap_to_yield = change * (1 - path.yield_usage) / (usage - path.yield_usage)
+        return change if path.gap_to_yield < _FORESIGHT * start.factor else path.gap_to_yield
 
     def _is_smooth(self, taken: _Step) -> bool:
         """Where much of a wall yields at once, the path has a corner that no shorter step would round off."""
@@ -223,12 +229,14 @@ class PathFollower:
 
     def _switch_branch(self, unstable: _Step, target: float) -> bool:
         """Goes on along the buckled branch of walls that can yield, if that rises."""
-        path = self.path
-        if not self._equations.walls or unstable.direction < 0 or self._stiffness_left() < _NEAR_PEAK:
+        path, equations = self.path, self._equations
+        if not (equations.walls and equations.large_deflection):
             return False
-        point = rising_branch(self._equations, path.last, target, partial(self._on_step, path.last.factor))
+        is_bifurcation = unstable.direction > 0 and self._stiffness_left() >= _NEAR_PEAK
+        point = rising_branch(equations, path.last, target, partial(self._on_step, path.last.factor), is_bifurcation)
         if point:
-            path.length, path.has_branched = _SNAP_STEP * point.factor, True
+            path.length = _SNAP_STEP * point.factor
+            path.first_instability = path.first_instability or path.last.factor
             self._record(point)
         return point is not None
 
@@ -290,7 +298,13 @@ class PathFollower:
         usage = walls.elastic_usage(plastic.deformation.reshape(-1, 4, 6))
         if usage >= _NEARLY_YIELDING:
             share = (1 - path.yield_usage) / (usage - path.yield_usage)
-            path.first_yield = path.last.factor + share * (point.factor - path.last.factor)
+            change = point.factor - path.last.factor
+            gap = share * change
+            if (
+                path.gap_to_yield and path.gap_to_yield < change
+            ):  # the tangent is right at the start, the chord at the end
+                gap = path.gap_to_yield + (gap - path.gap_to_yield) * path.gap_to_yield / change
+            path.first_yield = path.last.factor + gap
         path.yield_usage = usage
 
     def _record(self, point: Point) -> None:

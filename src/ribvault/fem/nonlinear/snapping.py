@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ribvault.fem.nonlinear.equilibrium import Equilibrium
+from ribvault.fem.nonlinear.equilibrium import Equilibrium, State
 from ribvault.fem.nonlinear.newton import FINAL_TOLERANCE, Point
 
 _MOST_ITERATIONS = 80
@@ -23,6 +23,7 @@ def settle(
     factor: float,
     on_iteration: Callable[[], None],
     iterations: int = _MOST_ITERATIONS,
+    is_too_far: Callable[[State], bool] = lambda _: False,
 ) -> Point | None:
     """Returns the stable equilibrium at this load factor that the structure moves to; None if it finds none nearby."""
     secant, weights = equations.secant_stiffness(start.state), equations.weights
@@ -43,6 +44,6 @@ def settle(
             damping = max(damping, _LEAST_DAMPING)
         else:
             damping = damping / _DAMPING_RATIO if damping > _LEAST_DAMPING else 0.0
-        if np.abs(state.configuration.moves[:, :3]).max() > equations.size:
+        if np.abs(state.configuration.moves[:, :3]).max() > equations.size or is_too_far(state):
             break
     return None

@@ -113,14 +113,13 @@ def _follow_case(
         at_design_load=_design_load_state(imperfect, path, shown),
         keeps_symmetry=not any(shape.flipped) and (branch is None or whole.is_symmetric(branch)),
         harmful_offsets=[each.offsets[: len(fe_model.mesh.nodes)] for each in _harmful(paths)],
-        has_branched=path.has_branched,
         mode=collapse_mode(panel, path, speeds[shown]),
         elastic_usages=elastic_usages(fe_model, imperfect, critical),
     )
     if not (plastic := critical.state.plastic):
         return result
     strains = whole.unfolding.by_copy(plastic.peak_strains)[shown.start // len(solved.structure.nodes)]
-    parts = parts_of(panel, _section_usages(whole, paths, path.reached), strains, path, limit or 1.0)
+    parts = parts_of(panel, _section_usages(whole, paths, shape, imperfect), strains, path, limit or 1.0)
     return replace(result, plastic_strains=strains, parts=parts)
 
 
@@ -162,13 +161,13 @@ def _fingerprint(study: Study, solved: Statics, index: int) -> bytes:
     return digest.digest()
 
 
-def _section_usages(whole: WholeCase, paths: Paths, reached: float) -> Array:
-    """Returns each element's worst, with any imperfection whose path ends at about this load factor."""
-    usages = [
-        whole.with_imperfection(shape).section_usages(path.last_stable or path.last)
-        for shape, path in paths.items()
-        if path.reached <= _AT_THE_END * reached
-    ]
+def _section_usages(whole: WholeCase, paths: Paths, worst: Imperfection, imperfect: NonlinearCase) -> Array:
+    """Returns each element's highest, with any imperfection whose path ends at about the worst one's load factor."""
+    usages = []
+    for shape, path in paths.items():
+        if path.reached <= _AT_THE_END * paths[worst].reached:
+            case = imperfect if shape is worst else whole.with_imperfection(shape)
+            usages.append(case.section_usages(path.last_stable or path.last))
     return whole.unfolding.by_copy(np.max(usages, axis=0)).max(axis=0)
 
 
@@ -204,6 +203,7 @@ def _trial(shape: Imperfection, path: LoadPath) -> Trial:
         path.deflections,
         path.stable,
         path.first_yield,
+        path.first_instability,
     )
 
 

@@ -26,6 +26,7 @@ class Trial:
     deflections: list[float]  # the largest displacement, at each factor
     stable: list[bool]
     first_yield: float | None = None
+    first_instability: float | None = None  # a bifurcation or a small snap, after which it carried more
 
     @property
     def converged(self) -> bool:
@@ -38,6 +39,7 @@ class Trial:
             "collapse": self.collapse,
             "reached": self.reached,
             "first_yield": self.first_yield,
+            "first_instability": self.first_instability,
         }
 
 
@@ -63,7 +65,6 @@ class CaseResult:
     keeps_symmetry: bool = True  # whether the worst imperfection and the branch do, about the model's planes
     solved_case: int = 0  # its index in the solution, which tells the position of a moving load
     harmful_offsets: list[Array] = field(default_factory=list)  # of the imperfections to try on a finer mesh
-    has_branched: bool = False  # whether the worst path has passed a bifurcation
     mode: str | None = None  # of collapse, in words
     elastic_usages: dict[str, float] = field(default_factory=dict)  # of what cannot yield, at the worst path's end
     plastic_strains: Array | None = None  # (elements,) there, if any wall can yield
@@ -85,7 +86,7 @@ class CaseResult:
     @property
     def seeded_offsets(self) -> Array:
         """Adds a trace of the branch's mode, since a solver that does not look for bifurcations would pass it by."""
-        offsets = self.offsets + self.has_branched * _TRACE_OF_SHAPE * self.shape
+        offsets = self.offsets + bool(self.worst.first_instability) * _TRACE_OF_SHAPE * self.shape
         if self.branch is None:
             return offsets
         return offsets + _TRACE * np.linalg.norm(self.offsets, axis=1).max() * self.branch
