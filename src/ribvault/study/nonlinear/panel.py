@@ -108,6 +108,12 @@ class Panel:
         return self.structure.grid.sides[0][self.is_line & (self._side_counts(self.is_skin) > 0)]
 
     @cached_property
+    def within_bays(self) -> Indices:
+        """The nodes of the skin that neither a line nor a support holds."""
+        of_skin = self.structure.grid.elements[self.is_skin]
+        return np.setdiff1d(of_skin[~self.is_supported[of_skin]], self.skin_lines)
+
+    @cached_property
     def roots(self) -> Indices:
         """The sides (sides, 2) on which ribs stand."""
         is_root = (self._side_counts(self.is_skin) > 0) & (self._side_counts(~self.is_skin) > 0)

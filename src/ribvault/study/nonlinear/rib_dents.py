@@ -3,13 +3,15 @@
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import depth_first_order
-from scipy.sparse.linalg import LinearOperator, eigs, splu, spsolve
+from scipy.sparse.linalg import LinearOperator, eigs, spsolve
 from scipy.spatial import KDTree
 
 from ribvault.arrays import Array, Indices
 from ribvault.cad.geometry.graph import group_numbers
 from ribvault.cad.geometry.vectors import unit_vectors
+from ribvault.fem.analysis.overall_buckling import SoapFilm
 from ribvault.fem.analysis.system import System
+from ribvault.study.nonlinear.membrane_forces import tautness
 from ribvault.study.nonlinear.panel import Panel
 from ribvault.study.nonlinear.workmanship import MEMBER_DEPTH
 
@@ -19,27 +21,25 @@ _LARGEST_TILT = 1 / 50  # radians, as in EN 1993-1-5
 _TRACE = 1e-9  # of a matrix's diagonal, which makes it regular
 
 
-def rib_bows(panel: Panel, system: System, softening: Array, tautness: Array) -> Array:
+def rib_bows(panel: Panel, system: System, softening: Array) -> Array:
     """Returns the offsets (nodes, 3) of the overall mode, in which the bays only follow the ribs.
 
-    `softening` and `tautness` (elements, 4, 4) are the geometric stiffness of the compression, and of an even tension.
+    `softening` (elements, 4, 4) is the geometric stiffness of the compression.
     """
     grid, lines = panel.structure.grid, np.unique(panel.skin_lines)
     if panel.is_supported[lines].all():
         return np.zeros((len(panel.fixed), 3))
-    geometric, membrane = grid.matrix(softening), grid.matrix(tautness)
     inner = np.setdiff1d(np.flatnonzero(grid.on_shell & ~panel.is_supported), lines)
-    within, coupling = membrane[inner][:, inner], membrane[inner][:, lines]
-    soap_film = splu(sparse.csc_array(within + sparse.diags_array(_TRACE * within.diagonal())))
+    geometric, film = grid.matrix(softening), SoapFilm(tautness(panel.structure), inner)
 
     def spread(on_lines: Array) -> Array:
         moves = np.zeros((len(panel.fixed), 3))
-        moves[lines], moves[inner] = on_lines, -soap_film.solve(coupling @ on_lines)
-        return moves
+        moves[lines] = on_lines
+        return film.spread(moves)
 
     def deflected(on_lines: Array) -> Array:
         pushes, forces = geometric @ spread(on_lines.reshape(-1, 3)), np.zeros((1, *panel.fixed.shape))
-        forces[0, lines, :3] = pushes[lines] - coupling.T @ soap_film.solve(pushes[inner])
+        forces[0, lines, :3] = film.carried(pushes)[lines]
         return system.solve(forces)[0][0, lines, :3].ravel()
 
     start = deflected(np.random.default_rng(0).standard_normal(3 * len(lines)))
