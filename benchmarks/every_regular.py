@@ -57,7 +57,9 @@ def cheaper_choices(context: RibContext, pattern: Pattern, cost: float) -> Itera
             if sizing.usage(point) <= HOLDS:
                 point = sizing.analyse(cheap[-1], with_modes=True)
             if sizing.usage(point) <= HOLDS:
-                sizing.check(point)
+                check = sizing.new_check(point)
+                while not check.is_done:
+                    sizing.advance(check, point)
             yield point.objective, sizing.usage(point) <= HOLDS
 
 

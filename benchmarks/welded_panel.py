@@ -1,6 +1,7 @@
 """Designs a welded panel to a limit on collapse, with a searched layout: python benchmarks/welded_panel.py [FOLDER]
 
-It is designed twice: so that it does not buckle under its load, and with a skin that may.
+It is compressed between two rigid bulkheads, and designed twice: so that it does not buckle under its load, and with a
+skin that may.
 """
 
 import sys
@@ -10,22 +11,24 @@ from pathlib import Path
 import tomli_w
 from common import measure, write_plate
 
-LENGTH, WIDTH = 2400.0, 1500.0
+LENGTH, WIDTH, FORCE = 2400.0, 1500.0, 900e3
 
 
 def write_study(folder: Path, name: str, buckling: float) -> Path:
     write_plate(folder / "panel.json", LENGTH, WIDTH)
+    end = [LENGTH + 50, WIDTH / 2, 0]
     study = {
         "geometry": {"file": "panel.json", "unit": "mm"},
         "mesh": {"size": 100},
         "material": {"E": 210e3, "nu": 0.3, "density": 7.85e-9, "yield_stress": 355},
         "shell": {"thickness": 8},
+        "couplings": [{"at": {"x": LENGTH}, "kind": "rigid", "point": end}],
         "supports": [
-            {"at": "boundary", "fix": ["z"]},
-            {"at": {"x": 0}, "fix": ["x"]},
-            {"at": {"point": [0, 0, 0]}, "fix": ["y"]},
+            {"at": {"x": 0}, "fix": "clamped"},
+            {"at": {"point": end}, "fix": ["y", "z", "rx", "ry", "rz"]},
+            *({"at": {"y": y}, "fix": ["z"]} for y in (0, WIDTH)),
         ],
-        "loads": [{"at": {"x": LENGTH}, "line_force": [-600, 0, 0]}],
+        "loads": [{"at": {"point": end}, "force": [-FORCE, 0, 0]}],
         "stiffeners": {"process": "welded", "side": "top", "stock": "flat bars", "height": [50, 150], "min_gap": 350},
         "sizing": {"bounds": [3, 14]},
         "limits": {"collapse": 1.2, "buckling": buckling},

@@ -6,7 +6,6 @@ takes the best of those. A prediction that has failed stays as a constraint.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,8 @@ from ribvault.optim.subproblems.selection import Selected, Selection
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.model.context import RibContext
 from ribvault.stiffeners.ribs.model.problem import RibbedProblem
-from ribvault.stiffeners.ribs.search.stock_check import checked_usages
+from ribvault.stiffeners.ribs.search.stock_check import StockCheck
+from ribvault.stiffeners.ribs.search.stock_collapse import COLLAPSE, CollapseRatios
 from ribvault.stiffeners.ribs.search.stock_groups import bars_that_fit, with_groups
 from ribvault.stiffeners.ribs.search.stock_model import Options
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
@@ -84,6 +84,7 @@ class StockSizing:
         """`calibration` has the factors by which finer meshes have raised each kind of row in similar designs."""
         self._layout, self._groups, self._design, self._pose = layout, groups, design, pose
         self._calibration, self._own_factors = calibration, dict[tuple[str, int], float]()
+        self.collapse_ratios = CollapseRatios(calibration)
         self._skin, profile = context.skin.variables, context.profile
         sizes, gauges = self._skin.sizes, np.zeros(0)
         if sizes and sizes.count <= _MOST_SKIN_GROUPS:
@@ -167,7 +168,8 @@ class StockSizing:
     def usages(self, point: Point) -> Array:
         """Returns what is expected of each row on finer meshes. A limit must hold on this mesh too."""
         factors = [self._own_factors.get(key, self._calibration.get(key[0], 1.0)) for key in point.keys]
-        return point.usages * factors
+        is_collapse = [name == COLLAPSE for name, _ in point.keys]
+        return point.usages * np.where(is_collapse, self.collapse_ratios.factor(point.choice), factors)
 
     def usage(self, point: Point) -> float:
         too_many = self.options.count_of_sections(point.choice) / (self.options.most_sections or np.inf)
@@ -255,18 +257,24 @@ class StockSizing:
         of_modes = [usage for (name, _), usage in zip(point.keys, self.usages(point)) if name.startswith(OF_BUCKLING)]
         return max(of_modes, default=0.0)
 
-    def check(self, point: Point) -> dict[str, Any]:
-        """Checks a choice on finer meshes, and takes each row's factor from that. Returns the design's figures."""
-        ribbed, x = self._problem_of(point.choice)
+    def new_check(self, point: Point) -> StockCheck:
         may_buckle = not point.has_modes or self.buckling_usage(point) > _WORTH_REFINING
-        by_element, figures = checked_usages(ribbed, x, may_buckle)
-        zones = self._zones(ribbed)
+        return StockCheck(*self._problem_of(point.choice), may_buckle)
+
+    def advance(self, check: StockCheck, point: Point) -> None:
+        """Takes the next step of a choice's check, and each row's factor from what that has found so far."""
+        check.advance()
+        zones = self._zones(check.ribbed)
         for (name, zone), seen in zip(point.keys, point.usages):
-            found = by_element.get(name.removesuffix(" of ribs"))
-            if found is not None and seen > 0:
-                self._own_factors[name, zone] = float(found[(zones == zone) | (zone < 0)].max() / seen)
+            if (found := check.usages.get(name.removesuffix(" of ribs"))) is None or seen <= 0:
+                continue
+            usage = float(found[(zones == zone) | (zone < 0)].max())
+            if name == COLLAPSE:
+                final = usage if check.is_done else None
+                self.collapse_ratios.record(point.choice, seen, check.rough_collapse_usage, final)
+            else:
+                self._own_factors[name, zone] = usage / seen
         self.analyses += 2
-        return figures
 
 
 def by_kind(point: Point, usages: Array) -> dict[str, float]:

@@ -7,6 +7,8 @@
 3. Further finalists are checked for as long as one could win. That gives the best regular design.
 4. For a free layout, ribs are graded, get their own sections, slide, or come from a sketch or a ground structure, and
    idle ones are dropped. Those finalists must beat the regular design in the same check.
+
+Only a finalist is followed to collapse. All other trials hold the linear estimate, times the ratio that those found.
 """
 
 from collections.abc import Iterable
@@ -22,6 +24,8 @@ from ribvault.stiffeners.ribs.search.pruning import prune
 from ribvault.stiffeners.ribs.search.revising import freed_from_stock
 from ribvault.stiffeners.ribs.search.state import Candidate, GroundNet, Scope
 from ribvault.stiffeners.ribs.search.steps import Steps, ranked, side_by_side
+from ribvault.stiffeners.ribs.search.stock_collapse import COLLAPSE, ON_FINER_MESHES
+from ribvault.stiffeners.ribs.search.stock_trials import least_gain_of_check
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern, Weave
 
 _NEAR_LIMIT = 0.85  # a usage
@@ -32,7 +36,7 @@ def stock_search(context: RibContext, earlier: Candidate | None) -> Steps[None]:
     if context.layout == "given" or (earlier and context.layout == "free"):
         start = earlier.layout if earlier else context.drawn
         (sized,) = yield [Trial(start, earlier, Scope.RIBS, moves_shape=bool(context.study.shape))]
-        yield from _finalists(context, [sized], np.inf)
+        yield from _finalists(context, [sized], np.inf, known=[])
         return
     seeds = first_patterns(context, earlier)
     like = yield from shaped(context, seeds, earlier)
@@ -42,14 +46,14 @@ def stock_search(context: RibContext, earlier: Candidate | None) -> Steps[None]:
     best = ranked(each for each in (yield from _regular_finalists(context, climber.tried)) if each.layout)[:1]
     if context.layout == "free" and best:
         free = yield from _free_layouts(context, best[0], climber)
-        yield from _finalists(context, free, best[0].merit - settings.least_gain)
+        yield from _finalists(context, free, best[0].merit - settings.least_gain, known=best)
 
 
 def _regular_finalists(context: RibContext, waiting: list[Candidate]) -> Steps[list[Candidate]]:
     """Checks the best patterns. Where a weave's figures prove far off, its best are sized again."""
     checked, corrected = list[Candidate](), set[Weave]()
     for _ in range(context.settings.rounds_of_finalists):
-        if not (found := (yield from _finalists(context, waiting, _least_merit(checked), rounds=1))):
+        if not (found := (yield from _finalists(context, waiting, _least_merit(checked), checked, rounds=1))):
             break
         checked += found
         for each in found:
@@ -88,13 +92,17 @@ def _has_misled(context: RibContext, checked: Candidate) -> bool:
     return any(
         abs(np.log(factor)) > context.settings.misleading and checked.usages[name] / min(factor, 1) > _NEAR_LIMIT
         for name, factor in checked.calibration.items()
+        if name in checked.usages
     )
 
 
 def _finalists(
-    context: RibContext, candidates: Iterable[Candidate], rival: float, rounds: int = 0
+    context: RibContext, candidates: Iterable[Candidate], rival: float, known: list[Candidate], rounds: int = 0
 ) -> Steps[list[Candidate]]:
-    """Checks candidates two at a time, for as long as one could beat the best that holds."""
+    """Checks candidates two at a time, for as long as one could beat the best that holds.
+
+    The `known` ones have been checked before.
+    """
     settings, checked = context.settings, list[Candidate]()
     distinct: dict[object, Candidate] = {}
     for each in (each for each in candidates if each.layout):
@@ -105,13 +113,27 @@ def _finalists(
     waiting = sorted(distinct.values(), key=lambda each: each.merit + _best_case(each))
     for _ in range(rounds or settings.rounds_of_finalists):
         rival = min(rival, _least_merit(checked))
-        waiting = [each for each in waiting if _best_case(each) < rival - settings.least_gain / 3]
+        waiting = [each for each in waiting if _best_case(each) < rival - least_gain_of_check(context)]
         if not waiting:
             break
         count = 1 + any(_best_case(each) < waiting[0].merit + settings.least_gain for each in waiting[1:2])
         batch, waiting = waiting[:count], waiting[count:]
-        checked += yield [Trial(each.layout, each, each.scope, checks=settings.checks, rival=rival) for each in batch]
+        trials = [Trial(each.layout, each, each.scope, checks=settings.checks, rival=rival) for each in batch]
+        checked += yield [replace(each, calibration=_of_collapse(each, [*known, *checked])) for each in trials]
     return checked
+
+
+def _of_collapse(trial: Trial, checked: list[Candidate]) -> dict[str, float]:
+    """Returns the ratios for collapse with which a finalist starts, and may be given up without any path.
+
+    They are those of its own weave, or else the most hopeful.
+    """
+    weave = trial.origin.weave if isinstance(trial.origin, Pattern) else None
+    followed = [each for each in checked if COLLAPSE in each.calibration]
+    alike = [each for each in followed if isinstance(each.origin, Pattern) and each.origin.weave == weave]
+    ratios = [each.calibration[COLLAPSE] for each in alike] or [1.0, *(each.calibration[COLLAPSE] for each in followed)]
+    of_meshes = [each.calibration[ON_FINER_MESHES] for each in checked if ON_FINER_MESHES in each.calibration]
+    return {COLLAPSE: min(ratios)} | ({ON_FINER_MESHES: of_meshes[-1]} if of_meshes else {})
 
 
 def _free_layouts(context: RibContext, regular: Candidate, climber: Climber) -> Steps[list[Candidate]]:

@@ -11,10 +11,14 @@ from ribvault.stiffeners.ribs.model.finishing import final_cutout, final_problem
 from ribvault.stiffeners.ribs.model.problem import RibbedProblem
 from ribvault.stiffeners.ribs.search.descent import ALL_SIZES, Trial, descended, trial_cutout, trial_problem
 from ribvault.stiffeners.ribs.search.state import Candidate, Scope
+from ribvault.stiffeners.ribs.search.stock_check import StockCheck
+from ribvault.stiffeners.ribs.search.stock_collapse import ON_FINER_MESHES, WORTH_PATHS
 from ribvault.stiffeners.ribs.search.stock_groups import groups_of, with_groups
 from ribvault.stiffeners.ribs.search.stock_model import PROBES
 from ribvault.stiffeners.ribs.search.stock_sizing import OF_BUCKLING, Point, StockSizing, by_kind
 from ribvault.study.formulation.constraints import HOLDS
+
+_MOST_BEGUN = 7  # checks of one finalist that have been left unfinished
 
 
 def stock_trial(context: RibContext, trial: Trial, layout: Layout, design: Array) -> Candidate:
@@ -27,6 +31,10 @@ def stock_trial(context: RibContext, trial: Trial, layout: Layout, design: Array
     moved = descended(context, trial, with_groups(found.layout, groups), found.design, ALL_SIZES)
     sized = _sized(context, trial, moved.layout, moved.design) if moved.layout else moved
     return replace(sized, analyses=found.analyses + moved.analyses + sized.analyses)
+
+
+def least_gain_of_check(context: RibContext) -> float:
+    return WORTH_PATHS if context.study.limits.collapse else context.settings.least_gain / 3
 
 
 def _buckling_usage(trial: Trial) -> float | None:
@@ -71,17 +79,40 @@ def _checked(context: RibContext, trial: Trial, layout: Layout, design: Array) -
     def pose(sized: Layout, design: Array) -> RibbedProblem:
         return final_problem(context, cutout.resized(sized), design, moves_shape=False, scalings=PROBES)
 
-    sizing = StockSizing(context, layout, groups_of(context, layout, trial.scope == Scope.FAMILIES), design, pose, {})
-    start, checked, settings = sizing.analyse(sizing.start, with_modes=True), list[Candidate](), context.settings
+    groups = groups_of(context, layout, trial.scope == Scope.FAMILIES)
+    sizing = StockSizing(context, layout, groups, design, pose, trial.calibration)
+    start = sizing.analyse(sizing.start, with_modes=True)
+    checked, has_begun = _checked_choices(context, trial, sizing, start)
+    found, seen = by_kind(start, sizing.usages(start)), like.usages if like and has_begun else {}
+    calibration = {name: found[name] / seen[name] for name in found if seen.get(name)}
+    if checked and context.study.limits.collapse:
+        calibration[ON_FINER_MESHES] = sizing.collapse_ratios.mesh_factor
+    best = min(checked, key=lambda each: each.merit, default=Candidate(Layout(), design, usages=found))
+    return replace(best, analyses=sizing.analyses, calibration=calibration)
+
+
+def _checked_choices(
+    context: RibContext, trial: Trial, sizing: StockSizing, start: Point
+) -> tuple[list[Candidate], bool]:
+    """Returns the choices whose check was completed, and whether any was begun.
+
+    The sizes are chosen again after each step of a check, and it only goes on while its choice is still about the best.
+    """
+    checked, begun, gain = list[Candidate](), dict[bytes, StockCheck](), least_gain_of_check(context)
     while len(checked) < trial.checks:
-        sizing.improve(settings.choices_tried, sizing.buckling_usage(start), is_final=False)
+        sizing.improve(context.settings.choices_tried, sizing.buckling_usage(start), is_final=False)
         point, to_beat = sizing.best, min([trial.rival, *(each.merit for each in checked)])
-        if not sizing.merit(point) < to_beat - settings.least_gain / 3:
+        if in_hand := [each for each in sizing.points if each.choice.tobytes() in begun]:
+            leader = min(in_hand, key=sizing.merit)
+            if len(begun) >= _MOST_BEGUN or sizing.merit(leader) < sizing.merit(point) + gain:
+                point = leader
+        if not sizing.merit(point) < to_beat - gain:
             break
         point = point if point.has_modes else sizing.analyse(point.choice, with_modes=True)
-        figures = sizing.check(point)
-        checked.append(replace(_candidate(sizing, point), figures=figures, usages=by_kind(point, sizing.usages(point))))
-    found, seen = by_kind(start, sizing.usages(start)), like.usages if like and checked else {}
-    calibration = {name: found[name] / seen[name] for name in found if seen.get(name)}
-    best = min(checked, key=lambda each: each.merit, default=Candidate(Layout(), design))
-    return replace(best, analyses=sizing.analyses, calibration=calibration)
+        key = point.choice.tobytes()
+        check = begun[key] = begun.get(key) or sizing.new_check(point)
+        sizing.advance(check, point)
+        if check.is_done:
+            usages = by_kind(point, sizing.usages(point))
+            checked.append(replace(_candidate(sizing, point), figures=begun.pop(key).figures(), usages=usages))
+    return checked, bool(checked or begun)
