@@ -22,7 +22,7 @@ class SearchSettings:
     most_rivals: int = 2
     hot_spot: float = 0.1  # by which a rival must end behind the sketch of another weave, for that to be finished too
     most_steps_of_rival: int = 40
-    checks_of_rival: int = 1  # on finer meshes, and one more under a stress limit
+    checks_of_rival: int = 1  # on finer meshes
 
     # The counts of regular patterns.
     most_bays: int = 64  # across the skin

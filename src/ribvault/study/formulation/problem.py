@@ -68,6 +68,7 @@ class Problem:
     penalties: Callable[[Stage], list[tuple[Response, float]]] | None = None  # factors on f, with their exponents
     watched: Mapping[str, Response] = field(default_factory=dict)  # further columns of the history
     buckling_modes: int = 0  # the least that a step must see, if it sees any
+    largest_fall: float = np.inf  # of a size in one step, where the sizes are near their optimum already
 
     @property
     def study(self) -> Study:

@@ -55,6 +55,8 @@ def descent_step(problem: Problem, progress: Progress, at: Evaluation, violation
     if problem.study.ribs and problem.study.has_peaks and not problem.variables.shape:
         at = _within_reach(problem, at, np.minimum(moves, memory.get("distance", np.inf) / 2))
     x[part], memory = method_for(problem, part).step(at.part(part), memory, moves[part])
+    of_sizes = slice(problem.variables.of_shape.stop, None)
+    x[of_sizes] = np.maximum(x, at.x - problem.largest_fall)[of_sizes]
     is_first_step = progress.iteration == 0 or (progress.iteration == 1 and progress.corrections)
     if is_first_step and not at.x[problem.variables.of_shape].any():
         x = bulged_if_flat(problem, solved, x)

@@ -33,6 +33,7 @@ from ribvault.study.model.solution import Solution
 
 _SIZE_STEP = 0.9  # of a size's logarithm
 _SIZE_STEP_NEAR_PEAKS = 0.35  # from a design that is nearly right, where a longer one would only raise unseen peaks
+_LARGEST_FALL = 0.025  # likewise. A step sees only the few worst stresses, and would thin all other ribs alike
 _LEAST_TIP_LENGTH = 0.1  # of the root's, that a change of shape may leave a web's element
 _BUCKLING_MODES_WATCHED = 12  # in a step on ribs that are sized one by one, each of whose bays can buckle by itself
 _ANY_STAGE = STAGES[LAST_STAGE]  # only pads depend on the stage
@@ -144,12 +145,14 @@ class RibbedProblem:
         blocks = [block for block in (self._offsets, self._paths, self._sizes) if block]
         variables = remeshed_variables(skin, design, fe_model, ribs.skin.mesh, blocks, bays)
         problem = pose(fe_model, self._with_carried_bays(variables) if by_bay else variables, skin.symmetry)
+        is_sized_to_stress = is_near_optimum and study.limits_stress and study.saves_material
         self.of_sizes = problem.variables.part_of(self._sizes)
         self.problem = replace(
             problem,
             cad=skin.shaped_cad(design),
             hard_constraints=self._hard_constraints(problem),
             needs_continuation=False,
+            largest_fall=_LARGEST_FALL if is_sized_to_stress and not (sliding_reach or study.laminates) else np.inf,
             buckling_modes=0 if ribs.freedom.by_family else _BUCKLING_MODES_WATCHED,
         )
 

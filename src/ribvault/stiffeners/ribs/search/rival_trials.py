@@ -33,10 +33,10 @@ def rival_trial(context: RibContext, trial: Trial, layout: Layout, design: Array
 def _finished(context: RibContext, layout: Layout, design: Array) -> Candidate:
     ribbed = final_problem(context, final_cutout(context, layout, design), design, moves_shape=True, by_family=True)
     problem, progress = ribbed.problem, first_progress(ribbed.problem)
-    checks_left = context.settings.checks_of_rival + context.study.limits_stress
+    checks_left = context.settings.checks_of_rival
 
     def deliver(request: Request) -> Delivery:
-        """The last correction is not confirmed by a further check. That can only flatter the rival."""
+        """Its correction is not confirmed by a further check, which could only make the rival heavier."""
         nonlocal checks_left
         checks_left, delivery = checks_left - 1, Stiffening(problem).deliver(request)
         return delivery if checks_left >= 0 else _Unchecked(delivery.state, delivery.cad, delivery.corrections)

@@ -100,7 +100,7 @@ class Beams:
 def beam_rigidities(profile: Profile, sizes: Array, walls: Array, lengths: Array | float) -> Array:
     """Returns EA, ES, EI, GA and GJ as rows. `walls` has the skin's thickness, Young's modulus and shear modulus."""
     section, sides, (skin, young, shear) = profile.section, profile.sides, walls
-    sizes = sizes - np.outer(THICKNESS, profile.process.taper * sizes[0])  # a tapered web's mean thickness
+    sizes = sizes - np.outer(THICKNESS, np.minimum(profile.process.taper * sizes[0], sizes[1] / 2))  # a taper's mean
     area, first_moment, second_moment = (section.moment(sizes, power, skin / 2) for power in range(3))
     area, first_moment, second_moment = len(sides) * area, sum(sides) * first_moment, len(sides) * second_moment
     # A segment's own bending, added to its shear, makes one integration point exact for a beam.
