@@ -61,9 +61,8 @@ def cylinder(folder: Path) -> None:
                 peak = max(peak, sum(each.memory_info().rss for each in (run, *run.children(recursive=True))))
             time.sleep(0.3)
     summary = json.loads((folder / "out/summary.json").read_text())
-    print(
-        f"Cylinder: {summary['status']}, {summary['layout_search']['best']['layout']}, {summary['crisp']['mass']:.1f} kg."
-    )
+    layout = summary["layout_search"]["best"]["layout"]
+    print(f"Cylinder: {summary['status']}, {layout}, {summary['crisp']['mass']:.1f} kg.")
     print(f"  {time.perf_counter() - start:.0f} s and {peak / 1e9:.1f} GB, on {summary['fine']['meshes']} elements.")
     print(f"  Its converged buckling factor is {summary['fine']['limits']['buckling']['value']:.3f}.")
 
@@ -84,9 +83,7 @@ def serial(folder: Path) -> None:
             f"{name}: {total:.0f} s, {between / total:.1%} between batches and {alone / total:.1%} in lone trials.",
             end=" ",
         )
-        print(
-            f"Up to {max(map(len, batches))} trials at once; {WORKERS} workers would be {total / shortest:.1f} times as fast."
-        )
+        print(f"Batches of up to {max(map(len, batches))}; {total / shortest:.1f} times as fast on {WORKERS} cores.")
 
 
 def _timed_search(study: Path, out: Path) -> tuple[float, list[list[float]]]:

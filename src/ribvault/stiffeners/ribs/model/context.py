@@ -4,7 +4,7 @@ import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -37,6 +37,8 @@ from ribvault.study.model.solution import Solution
 
 _SHORTEST_RIB = 0.25  # of the skin's span: what the volume must at least be enough for
 
+Kept = TypeVar("Kept")
+
 
 class RibContext:
     def __init__(self, skin: Problem, source: bytes, whole: Callable[[], Model], token: str | None = None) -> None:
@@ -44,8 +46,9 @@ class RibContext:
         assert skin.study.ribs
         self.skin, self.study, self.table, self.settings = skin, skin.study, skin.study.ribs, settings.DEFAULTS
         self.layout, self.profile = self.table.layout or "free", profile_of(self.study, skin.fe_model)
-        self._source, self.token = source, token or uuid.uuid4().hex
+        self._source, self._token = source, token or uuid.uuid4().hex
         self.meshes = SkinMeshes(skin.fe_model, whole, self.profile, self.settings)
+        self._kept: dict[str, tuple[bytes, Any]] = {}
         self._edged: dict[Pattern, bool] = {}  # every replay of the search asks again
         own = self.meshes.own
         if own.moulded and not own.moulded.is_floor.any():
@@ -61,7 +64,13 @@ class RibContext:
         """A worker gets the faces, and so needs no CAD kernel."""
         inputs = Inputs.of(self.skin, "", self._source)
         whole = self.meshes.whole() if self.skin.fe_model.geometry.can_refine else self.skin.cad
-        return _context_in_worker, (self.token, replace(inputs, source=b"") if whole.faces else inputs, whole)
+        return _context_in_worker, (self._token, replace(inputs, source=b"") if whole.faces else inputs, whole)
+
+    def kept(self, name: str, key: bytes, make: Callable[[], Kept]) -> Kept:
+        """Returns what was last made under this name, or makes it anew if its key has changed."""
+        if name not in self._kept or self._kept[name][0] != key:
+            self._kept[name] = key, make()
+        return self._kept[name][1]
 
     def _check(self) -> None:
         own, profile, unit = self.meshes.own, self.profile, self.skin.fe_model.geometry.unit

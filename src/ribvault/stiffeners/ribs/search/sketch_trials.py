@@ -21,29 +21,26 @@ from ribvault.stiffeners.ribs.sketch.sizing import Sized, sized
 from ribvault.stiffeners.ribs.sketch.sketch import Sketch
 from ribvault.stiffeners.ribs.sketch.strokes import layout_of, strokes_of
 
-_canvases: dict[tuple[str, bytes], Canvas] = {}
-_readings: dict[tuple[Canvas, bytes], Reading] = {}
-
 
 def _canvas_of(context: RibContext, design: Array) -> Canvas:
-    """The last canvas is kept, with its solver, for as long as the shape stays."""
-    key = context.token, design[context.skin.variables.of_shape].tobytes()
-    if key not in _canvases:
-        _canvases.clear()
-        _canvases[key] = Canvas(context, context.meshes.for_sketches(context.has_modes), design)
-    return _canvases[key]
+    """A canvas is kept, with its solver, for as long as the shape stays."""
+    shape = design[context.skin.variables.of_shape].tobytes()
+    return context.kept(
+        "canvas", shape, lambda: Canvas(context, context.meshes.for_sketches(context.has_modes), design)
+    )
 
 
 def _reading_of(canvas: Canvas, layout: Layout, design: Array) -> Reading:
-    """The last reading is kept too, since a whole batch revises one layout."""
-    key, settings = (canvas, SearchState(earlier=Candidate(layout, design)).to_json()), canvas.context.settings
-    if key not in _readings:
-        _readings.clear()
+    """A reading is kept too, since a whole batch revises one layout."""
+    context = canvas.context
+
+    def read() -> Reading:
         sketch = Sketch(
-            canvas, strokes_of(layout, canvas.atlas), design, _profile_of(canvas.context, layout), settings.knots[0]
+            canvas, strokes_of(layout, canvas.atlas), design, _profile_of(context, layout), context.settings.knots[0]
         )
-        _readings[key] = Reading(sketch, sized(sketch, steps=1, boldness=settings.boldness_near_optimum))
-    return _readings[key]
+        return Reading(sketch, sized(sketch, steps=1, boldness=context.settings.boldness_near_optimum))
+
+    return context.kept("reading", SearchState(earlier=Candidate(layout, design)).to_json(), read)
 
 
 def _profile_of(context: RibContext, layout: Layout) -> Profile:
