@@ -28,13 +28,16 @@ def canvas_of(*faces, stiffeners=FREE, **tables):
     return Canvas(context, context.meshes.own, context.start_design())
 
 
+def ribs_in(canvas, pattern):
+    return pattern_layout(canvas.context, pattern, canvas.context.start_design(), Layout())
+
+
 def strokes_in(canvas, pattern):
-    context = canvas.context
-    return strokes_of(pattern_layout(context, pattern, context.start_design(), Layout()), canvas.atlas)
+    return strokes_of(ribs_in(canvas, pattern), canvas.atlas)
 
 
-def sketch_of(canvas, strokes, knots=3):
-    return Sketch(canvas, strokes, canvas.context.start_design(), canvas.context.profile, knots)
+def sketch_of(canvas, layout):
+    return Sketch(canvas, layout, canvas.context.start_design(), knots=3)
 
 
 def flat_wall(curvature=0.0):
@@ -118,7 +121,7 @@ def test_a_sketch_gives_the_energy_and_the_frequency_of_the_shells(lines):
     tables |= {"stiffeners": ribs, "analysis": {"frequencies": 1, "fine_check": False}}
     shells = optimisation_of(shapes.plate(), **tables).start_outcome().summary(0.0)["initial"]
     canvas = canvas_of(shapes.plate(), stiffeners=ribs, limits={"frequency": shells["frequencies"][0]})
-    sketch = sketch_of(canvas, strokes_of(canvas.context.drawn, canvas.atlas))
+    sketch = sketch_of(canvas, canvas.context.drawn)
     at = sketch.evaluate(np.zeros(sketch.variables.count), {})
     assert np.exp(at.peaks(2)[0]) == pytest.approx(shells["strain_energy"], rel=0.08)
     assert at.analysis.solution.vibration.frequencies[0] == pytest.approx(shells["frequencies"][0], rel=0.04)
@@ -130,7 +133,7 @@ def test_a_sketchs_slopes_are_those_of_its_rows(face, monkeypatch):
     loads = [{"pressure": 2e3}, {"gravity": [1, 2, -10]}, {"case": "warm", "temperature": 3}]
     tables = {"loads": loads, "sizing": {"bounds": [0.01, 0.1]}, "mesh": {"size": 0.6}}
     canvas = canvas_of(face, limits={"buckling": 1e3, "frequency": 1e2, "displacement": 1e-4}, **tables)
-    sketch = sketch_of(canvas, strokes_in(canvas, Pattern("diagonal", (3, 2), shifted=True)))
+    sketch = sketch_of(canvas, ribs_in(canvas, Pattern("diagonal", (3, 2), shifted=True)))
     count, random = sketch.variables.count, np.random.default_rng(0)
     x = 0.1 * random.uniform(-1, 1, count)
     for is_slide in (False, True):
@@ -144,3 +147,14 @@ def test_a_sketchs_slopes_are_those_of_its_rows(face, monkeypatch):
             # The slopes of a buckling mode take each element's membrane forces as even.
             tolerance = 0.2 if goal.kind == "buckling" else 0.05
             assert np.linalg.norm((changes - expected)[own]) <= tolerance * np.linalg.norm(changes[own]), goal.kind
+
+
+def test_the_ribs_carry_each_bays_thickness_to_the_next_sketch():
+    canvas = canvas_of(shapes.plate(10, 7), sizing={"bounds": [0.01, 0.1], "per": "bay"})
+    sketch = sketch_of(canvas, ribs_in(canvas, Pattern("square", (4, 3))))
+    x = np.random.default_rng(0).uniform(-0.5, 0.5, sketch.variables.count)
+    x[sketch.variables.size_count :] = 0.0
+    thickness = sketch.variables.thickness(x).values
+    assert len(np.unique(thickness)) == 4  # of twelve bays, between two mirrors
+    again = Sketch(canvas, sketch.layout_of(x), sketch.design_of(x), knots=3).variables
+    assert again.thickness(np.zeros(again.count)).values == pytest.approx(thickness)

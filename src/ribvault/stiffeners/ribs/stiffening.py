@@ -140,6 +140,8 @@ class Ribs(Stiffening):
 
     def _no_layout(self, candidates: Sequence[Candidate]) -> SettingError:
         table = self.context.table
+        if cause := next((each.broken for each in candidates if each.has_failed and each.broken), None):
+            return SettingError("stiffeners", f"no layout of ribs can be placed. {cause}")
         if any(candidate.has_failed for candidate in candidates):
             return SettingError(
                 "stiffeners",

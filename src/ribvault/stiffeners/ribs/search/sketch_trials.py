@@ -11,7 +11,6 @@ from ribvault.stiffeners.ribs.layout.images import is_symmetric
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.layout.rib import Rib
 from ribvault.stiffeners.ribs.model.context import RibContext
-from ribvault.stiffeners.ribs.profile import Profile
 from ribvault.stiffeners.ribs.search.descent import Trial
 from ribvault.stiffeners.ribs.search.state import Candidate, Scope, SearchState
 from ribvault.stiffeners.ribs.sketch.canvas import Canvas
@@ -19,7 +18,6 @@ from ribvault.stiffeners.ribs.sketch.revisions.catalogue import REVISIONS
 from ribvault.stiffeners.ribs.sketch.revisions.reading import Reading
 from ribvault.stiffeners.ribs.sketch.sizing import Sized, sized
 from ribvault.stiffeners.ribs.sketch.sketch import Sketch
-from ribvault.stiffeners.ribs.sketch.strokes import layout_of, strokes_of
 
 
 def _canvas_of(context: RibContext, design: Array) -> Canvas:
@@ -35,18 +33,10 @@ def _reading_of(canvas: Canvas, layout: Layout, design: Array) -> Reading:
     context = canvas.context
 
     def read() -> Reading:
-        sketch = Sketch(
-            canvas, strokes_of(layout, canvas.atlas), design, _profile_of(context, layout), context.settings.knots[0]
-        )
+        sketch = Sketch(canvas, layout, design, context.settings.knots[0])
         return Reading(sketch, sized(sketch, steps=1, boldness=context.settings.boldness_near_optimum))
 
     return context.kept("reading", SearchState(earlier=Candidate(layout, design)).to_json(), read)
-
-
-def _profile_of(context: RibContext, layout: Layout) -> Profile:
-    """Stock bars of several kinds are all sketched as the kind that has most plates."""
-    section = max((rib.section for rib in layout), key=lambda each: len(each.plates))
-    return replace(context.profile, section=section)
 
 
 def sketch_trial(context: RibContext, trial: Trial, layout: Layout, design: Array) -> Candidate:
@@ -54,19 +44,18 @@ def sketch_trial(context: RibContext, trial: Trial, layout: Layout, design: Arra
     knots = 0 if by_family else settings.knots[trial.is_near_optimum]
     if trial.revision:
         layout = _revised(canvas, layout, design, trial.revision)
-    if not (strokes := strokes_of(layout, canvas.atlas)):
+    if not layout:
         return Candidate(Layout(), design)
-    sketch = Sketch(canvas, strokes, design, _profile_of(context, layout), knots)
+    sketch = Sketch(canvas, layout, design, knots)
     boldness = settings.boldness_near_optimum if trial.is_near_optimum or trial.revision else 1.0
     found = sized(sketch, trial.steps or settings.sketch_steps, trial.rival, boldness)
     if found.merit > trial.rival + settings.margin_to_keep:
         return Candidate(Layout(), design, found.merit, analyses=found.analyses)
-    strokes = sketch.variables.strokes(found.evaluation.x)
-    design = canvas.design_with(design, found.evaluation.analysis.thickness.values)
-    if by_family:
-        layout = _with_sizes_of(layout, [stroke.rib for stroke in strokes])
-    else:
-        layout = context.profile.process.buildable(layout_of(strokes, canvas.atlas), context.footing(design), 0.0, 0.0)
+    x = found.evaluation.x
+    design = sketch.design_of(x)
+    layout = (
+        _with_sizes_of(layout, [each.rib for each in sketch.variables.strokes(x)]) if by_family else sketch.layout_of(x)
+    )
     return Candidate(
         layout, design, found.merit, row=_row(sketch, found), analyses=found.analyses, prices=_prices(sketch, found)
     )

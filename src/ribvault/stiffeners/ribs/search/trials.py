@@ -20,6 +20,7 @@ from ribvault.stiffeners.ribs.search.starts import ground_structure_layout, patt
 from ribvault.stiffeners.ribs.search.state import Candidate, GroundNet, Scope
 from ribvault.stiffeners.ribs.search.stock_trials import stock_trial
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern
+from ribvault.study.errors import SettingError
 
 
 def run_trial(context: RibContext, trial: Trial) -> Candidate:
@@ -33,9 +34,9 @@ def run_trial(context: RibContext, trial: Trial) -> Candidate:
         else:
             layout = pruned(context, trial.like, trial.pruning) if trial.pruning and trial.like else trial.start
         found = _sizing_for(context, trial)(context, trial, layout, design) if layout else Candidate(layout, design)
-    except (AnalysisError, LayoutError, GEOSException):
+    except (AnalysisError, LayoutError, GEOSException, SettingError) as error:
         # A degenerate layout, as with a sliver between two ribs, must not end a long run. The summary warns of it.
-        found = Candidate(Layout(), design, has_failed=True)
+        found = Candidate(Layout(), design, has_failed=True, broken=str(error) * isinstance(error, SettingError))
     if not trial.is_sketch:
         gc.collect()  # a problem's solvers are large, and refer to each other
     return replace(found, promise=min(found.promise, found.merit), **trial.marks)

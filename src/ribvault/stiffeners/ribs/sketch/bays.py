@@ -24,6 +24,7 @@ _ON_EDGE = 0.04  # of an element
 
 @dataclass(frozen=True, eq=False)
 class Bays:
+    polygons: np.ndarray
     moments: Array  # (bays, 6): the integrals of 1, u, v, uu, uv and vv about `centres`
     rates: sparse.csr_array  # (6 bays, strokes): how those grow as each stroke slides to its left
     centres: Array  # (bays, 2)
@@ -46,6 +47,15 @@ class Bays:
         centres = self.centres[bay] + (shares * sides[bay, 0])[:, None] * directions[bay, 0]
         halves = np.c_[sides[:, 0] / counts, sides[:, 1]][bay, :, None] * directions[bay] / 2
         return bay, centres, halves
+
+    def nearest(self, places: Array, atlas: Atlas) -> Indices:
+        """Returns the bay that each place of the atlas lies in, or is nearest to."""
+        copies, owners = atlas.repeated(np.stack([places, places], axis=1))
+        (found, bay), distances = shapely.STRtree(self.polygons).query_nearest(
+            shapely.points(copies[:, 0]), return_distance=True, all_matches=False
+        )
+        order = np.lexsort((distances, owners[found]))
+        return bay[order[np.diff(owners[found][order], prepend=-1) != 0]]
 
     def shares_of(self, some_rims: Array) -> Array:
         """Returns the share (bays, 2) that these edges have of those across each of a bay's axes."""
@@ -90,7 +100,7 @@ def bays_of(strokes: Sequence[Stroke], atlas: Atlas) -> Bays:
         return (summing[:, near] @ rims[near]).reshape(-1, 2, 2)
 
     free, pinned = rims_on(atlas.free_lines), rims_on(atlas.pinned_lines)
-    return Bays(summing @ shares, rates, centres, (summing @ rims).reshape(-1, 2, 2), free, pinned)
+    return Bays(polygons, summing @ shares, rates, centres, (summing @ rims).reshape(-1, 2, 2), free, pinned)
 
 
 def _monomial_means(edges: Array) -> Array:

@@ -8,15 +8,17 @@ import numpy as np
 
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.optim.core.evaluation import Memory
-from ribvault.stiffeners.ribs.profile import Profile
+from ribvault.stiffeners.ribs.errors import LayoutError
+from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.sketch.analysis import SketchAnalysis
+from ribvault.stiffeners.ribs.sketch.bay_thicknesses import carried_factors, groups_by_bay, with_flanks
 from ribvault.stiffeners.ribs.sketch.bays import bays_of
 from ribvault.stiffeners.ribs.sketch.canvas import Canvas
 from ribvault.stiffeners.ribs.sketch.cutting import Cut, cut
 from ribvault.stiffeners.ribs.sketch.linearised import Linearised
 from ribvault.stiffeners.ribs.sketch.measures import Measure, Measures, worst_of_groups
 from ribvault.stiffeners.ribs.sketch.patches import Patches
-from ribvault.stiffeners.ribs.sketch.strokes import Stroke, all_segments, piercings
+from ribvault.stiffeners.ribs.sketch.strokes import Stroke, all_segments, layout_of, piercings, strokes_of
 from ribvault.stiffeners.ribs.sketch.variables import SketchVariables
 from ribvault.study.config.goal_tables import OUTLAYS, STRESS_LIMITS
 from ribvault.study.formulation.constraints import Constraint, objective_of
@@ -54,10 +56,21 @@ class Evaluation:
 
 
 class Sketch:
-    def __init__(self, canvas: Canvas, strokes: Sequence[Stroke], design: Array, profile: Profile, knots: int) -> None:
+    def __init__(self, canvas: Canvas, layout: Layout, design: Array, knots: int) -> None:
         """Starts from the skin's `design`. A long stroke's height has so many `knots`; see `SketchVariables`."""
-        self.canvas, self._profile, self._fields, self._strokes = canvas, profile, canvas.fields_of(design), strokes
-        self.variables = SketchVariables(canvas, strokes, self._fields["core"], profile, knots)
+        self.canvas, self._design, self._fields = canvas, design, canvas.fields_of(design)
+        self._strokes, sizing = strokes_of(layout, canvas.atlas), canvas.context.study.sizing
+        if not self._strokes:
+            raise LayoutError("no rib lies on the sketch's mesh")
+        # Stock bars of several kinds are all sketched as the kind that has most plates.
+        section = max((rib.section for rib in layout), key=lambda each: len(each.plates))
+        self._profile = replace(canvas.context.profile, section=section)
+        core, groups = self._fields["core"], canvas.thickness_groups
+        self._is_by_bay = bool(knots and sizing and sizing.per == "bay" and not self._profile.stock)
+        if self._is_by_bay:
+            groups = groups_by_bay(canvas, self._strokes)
+            core = core * carried_factors(canvas, layout, groups)
+        self.variables = SketchVariables(canvas, self._strokes, core, groups, self._profile, knots)
         context, kind = canvas.context, canvas.context.study.optimize.objective
         self.goals = [Constraint("optimize.objective", "objective", objective_of(canvas.fe_model), 1.0, kind=kind)]
         if volume := context.table.volume:
@@ -65,6 +78,19 @@ class Sketch:
         self.goals += [limit for limit in canvas.limits if limit.kind]
         self.is_outlay = np.array([goal.kind in (*OUTLAYS, "volume") for goal in self.goals])
         self._last_geometry: tuple[Sequence[Stroke], Cut, Patches] | None = None
+
+    def design_of(self, x: Array) -> Array:
+        """Returns the skin's own variables that come nearest."""
+        return self.canvas.design_with(self._design, self.variables.thickness(x).values)
+
+    def layout_of(self, x: Array) -> Layout:
+        """Returns the nearest ribs that can be made."""
+        canvas, context, design = self.canvas, self.canvas.context, self.design_of(x)
+        ribs = layout_of(self.variables.strokes(x), canvas.atlas)
+        layout = context.profile.process.buildable(ribs, context.footing(design), 0.0, 0.0)
+        if not self._is_by_bay:
+            return layout
+        return with_flanks(canvas, layout, self.variables.thickness(x).values / canvas.fields_of(design)["core"])
 
     def _geometry(self, x: Array) -> tuple[Sequence[Stroke], Cut, Patches]:
         if self._last_geometry is None or self.variables.slides:

@@ -27,17 +27,22 @@ _TINY = 1e-14  # stands for the sizes of a flange that there is not
 class SketchVariables:
     """The entries are the thicknesses, the heights at all knots, each stroke's three gauges, and the slides."""
 
-    def __init__(self, canvas: Canvas, strokes: Sequence[Stroke], core: Array, profile: Profile, knots: int) -> None:
-        """With no `knots`, the strokes stay where they are, and each family has one height and one set of gauges."""
+    def __init__(
+        self, canvas: Canvas, strokes: Sequence[Stroke], core: Array, groups: Indices, profile: Profile, knots: int
+    ) -> None:
+        """The elements of one of the `groups` share a thickness, and those of group -1 keep that of `core`.
+
+        With no `knots`, the strokes stay where they are, and each family has one height and one set of gauges.
+        """
         by_family = not knots
         self._canvas, self._strokes, self._core, self._profile = canvas, strokes, core, profile
         self._knot_counts = self._knots(1 if by_family or profile.stock else knots)
-        groups = int(canvas.thickness_groups.max()) + 1
-        self._first_knots = groups + np.cumsum(self._knot_counts) - self._knot_counts
-        self._gauges = groups + self._knot_counts.sum() + np.arange(3 * len(strokes)).reshape(-1, 3)
+        self._groups, thicknesses = groups, int(groups.max()) + 1
+        self._first_knots = thicknesses + np.cumsum(self._knot_counts) - self._knot_counts
+        self._gauges = thicknesses + self._knot_counts.sum() + np.arange(3 * len(strokes)).reshape(-1, 3)
         images = [] if by_family else images_of(strokes, canvas.atlas, canvas.context.isometries)
 
-        sizes, lower, upper = np.log(np.maximum(np.hstack([self._of_skin(groups), *self._of_ribs()]), _TINY))
+        sizes, lower, upper = np.log(np.maximum(np.hstack([self._of_skin(thicknesses), *self._of_ribs()]), _TINY))
         has_few_sections = by_family or canvas.context.table.max_sections
         links = [*self._image_links(images), *(self._family_links() if has_few_sections else ())]
         group = group_numbers(len(sizes), [pair for pair in links if (lower < upper)[list(pair)].all()])
@@ -67,7 +72,7 @@ class SketchVariables:
 
     def _of_skin(self, count: int) -> Array:
         """Returns the thicknesses, their least values and their greatest, as rows."""
-        groups, sizes = self._canvas.thickness_groups, self._canvas.context.skin.variables.sizes
+        groups, sizes = self._groups, self._canvas.context.skin.variables.sizes
         means = [np.exp(np.log(self._core[groups == group]).mean()) for group in range(count)]
         bounds = np.exp([sizes.lower[0], sizes.upper[0]]) if sizes else np.zeros(2)
         return np.vstack([means, np.outer(bounds, np.ones(count))])
@@ -106,7 +111,7 @@ class SketchVariables:
 
     def thickness(self, x: Array) -> Linearised:
         """Returns that of each element."""
-        groups = self._canvas.thickness_groups
+        groups = self._groups
         sized = self._sizes(x)[groups]
         return Linearised(np.where(groups < 0, self._core, sized.values), sized.slopes * (groups >= 0)[:, None])
 
@@ -129,10 +134,9 @@ class SketchVariables:
 
     def strokes(self, x: Array) -> list[Stroke]:
         sizes, found = self._sizes(x).values, []
+        sizes[sizes < np.sqrt(_TINY) * sizes.max()] = 0.0
         for index, stroke in enumerate(self.placed(x)):
-            *heights, web, width, flange = np.where(sizes > np.sqrt(_TINY) * sizes.max(), sizes, 0.0)[
-                self._entries_of(index)
-            ].tolist()
+            *heights, web, width, flange = sizes[self._entries_of(index)].tolist()
             heights = np.resize(heights, max(len(heights), 2))
             sized = {"thickness": web, "flange_width": width, "flange_thickness": flange}
             rib = replace(stroke.rib, stations=np.linspace(0.0, 1.0, len(heights)), heights=heights, **sized)
