@@ -21,9 +21,9 @@ from ribvault.stiffeners.ribs.model.context import RibContext
 from ribvault.stiffeners.ribs.model.finishing import final_cutout, final_problem
 from ribvault.stiffeners.ribs.model.problem import RibbedProblem
 from ribvault.stiffeners.ribs.search.starts import pattern_layout
-from ribvault.stiffeners.ribs.search.stock_groups import groups_of
-from ribvault.stiffeners.ribs.search.stock_model import PROBES
-from ribvault.stiffeners.ribs.search.stock_sizing import StockSizing
+from ribvault.stiffeners.ribs.search.stock.groups import groups_of
+from ribvault.stiffeners.ribs.search.stock.model import PROBES
+from ribvault.stiffeners.ribs.search.stock.sizing import StockSizing
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern
 from ribvault.study.formulation.constraints import HOLDS
 

@@ -6,10 +6,10 @@ import shapes
 from ribbed import optimisation_of
 
 from ribvault.stiffeners.ribs.layout.layout import Layout
-from ribvault.stiffeners.ribs.search.demand import demand_in
-from ribvault.stiffeners.ribs.search.pruning import pruned
 from ribvault.stiffeners.ribs.search.starts import ground_structure_layout, pattern_layout
 from ribvault.stiffeners.ribs.search.state import Candidate
+from ribvault.stiffeners.ribs.search.stock.demand import demand_in
+from ribvault.stiffeners.ribs.search.stock.pruning import pruned
 from ribvault.stiffeners.ribs.seeds.grading import Demand
 from ribvault.stiffeners.ribs.seeds.net import lay_net
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern

@@ -23,7 +23,7 @@ from ribvault.stiffeners.ribs.model.problem import RibbedProblem
 from ribvault.stiffeners.ribs.search.descent import Trial
 from ribvault.stiffeners.ribs.search.stages import search
 from ribvault.stiffeners.ribs.search.state import Candidate, Chosen, SearchState
-from ribvault.stiffeners.ribs.search.stock_sizing import is_all_chosen
+from ribvault.stiffeners.ribs.search.stock.sizing import is_all_chosen
 from ribvault.stiffeners.ribs.search.summary import search_figures, search_warnings
 from ribvault.stiffeners.ribs.search.trials import run_trial
 from ribvault.stiffeners.ribs.search.warm_start import carried_layout

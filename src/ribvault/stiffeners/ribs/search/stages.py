@@ -21,7 +21,7 @@ from ribvault.stiffeners.ribs.search.first_patterns import first_patterns, shape
 from ribvault.stiffeners.ribs.search.revising import freed
 from ribvault.stiffeners.ribs.search.state import Candidate, GroundNet, Scope
 from ribvault.stiffeners.ribs.search.steps import Steps, ranked, side_by_side
-from ribvault.stiffeners.ribs.search.stock_stages import stock_search
+from ribvault.stiffeners.ribs.search.stock.stages import stock_search
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern
 from ribvault.study.config.goal_tables import OUTLAYS, STRESS_LIMITS
 

@@ -11,14 +11,14 @@ from ribvault.fem.errors import AnalysisError
 from ribvault.stiffeners.ribs.errors import LayoutError
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.model.context import RibContext
-from ribvault.stiffeners.ribs.search.demand import demand_in
 from ribvault.stiffeners.ribs.search.descent import Trial, descended
-from ribvault.stiffeners.ribs.search.pruning import pruned
 from ribvault.stiffeners.ribs.search.rival_trials import rival_trial
 from ribvault.stiffeners.ribs.search.sketch_trials import sketch_trial
 from ribvault.stiffeners.ribs.search.starts import ground_structure_layout, pattern_layout
 from ribvault.stiffeners.ribs.search.state import Candidate, GroundNet, Scope
-from ribvault.stiffeners.ribs.search.stock_trials import stock_trial
+from ribvault.stiffeners.ribs.search.stock.demand import demand_in
+from ribvault.stiffeners.ribs.search.stock.pruning import pruned
+from ribvault.stiffeners.ribs.search.stock.trials import stock_trial
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern
 from ribvault.study.errors import SettingError
 

@@ -17,15 +17,15 @@ from dataclasses import replace
 import numpy as np
 
 from ribvault.stiffeners.ribs.model.context import RibContext
-from ribvault.stiffeners.ribs.search.climbing import Climber
 from ribvault.stiffeners.ribs.search.descent import Trial
 from ribvault.stiffeners.ribs.search.first_patterns import first_patterns, shaped
-from ribvault.stiffeners.ribs.search.pruning import prune
 from ribvault.stiffeners.ribs.search.revising import freed_from_stock
 from ribvault.stiffeners.ribs.search.state import Candidate, GroundNet, Scope
 from ribvault.stiffeners.ribs.search.steps import Steps, ranked, side_by_side
-from ribvault.stiffeners.ribs.search.stock_collapse import COLLAPSE, ON_FINER_MESHES
-from ribvault.stiffeners.ribs.search.stock_trials import least_gain_of_check
+from ribvault.stiffeners.ribs.search.stock.climbing import Climber
+from ribvault.stiffeners.ribs.search.stock.collapse import COLLAPSE, ON_FINER_MESHES
+from ribvault.stiffeners.ribs.search.stock.pruning import prune
+from ribvault.stiffeners.ribs.search.stock.trials import least_gain_of_check
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern, Weave
 
 _NEAR_LIMIT = 0.85  # a usage

@@ -11,11 +11,11 @@ from ribvault.stiffeners.ribs.model.finishing import final_cutout, final_problem
 from ribvault.stiffeners.ribs.model.problem import RibbedProblem
 from ribvault.stiffeners.ribs.search.descent import ALL_SIZES, Trial, descended, trial_cutout, trial_problem
 from ribvault.stiffeners.ribs.search.state import Candidate, Scope
-from ribvault.stiffeners.ribs.search.stock_check import StockCheck
-from ribvault.stiffeners.ribs.search.stock_collapse import ON_FINER_MESHES, WORTH_PATHS
-from ribvault.stiffeners.ribs.search.stock_groups import groups_of, with_groups
-from ribvault.stiffeners.ribs.search.stock_model import PROBES
-from ribvault.stiffeners.ribs.search.stock_sizing import OF_BUCKLING, Point, StockSizing, by_kind
+from ribvault.stiffeners.ribs.search.stock.check import StockCheck
+from ribvault.stiffeners.ribs.search.stock.collapse import ON_FINER_MESHES, WORTH_PATHS
+from ribvault.stiffeners.ribs.search.stock.groups import groups_of, with_groups
+from ribvault.stiffeners.ribs.search.stock.model import PROBES
+from ribvault.stiffeners.ribs.search.stock.sizing import OF_BUCKLING, Point, StockSizing, by_kind
 from ribvault.study.formulation.constraints import HOLDS
 
 _MOST_BEGUN = 7  # checks of one finalist that have been left unfinished

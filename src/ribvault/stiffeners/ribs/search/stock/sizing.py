@@ -14,10 +14,10 @@ from ribvault.optim.subproblems.selection import Selected, Selection
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.model.context import RibContext
 from ribvault.stiffeners.ribs.model.problem import RibbedProblem
-from ribvault.stiffeners.ribs.search.stock_check import StockCheck
-from ribvault.stiffeners.ribs.search.stock_collapse import COLLAPSE, CollapseRatios
-from ribvault.stiffeners.ribs.search.stock_groups import bars_that_fit, with_groups
-from ribvault.stiffeners.ribs.search.stock_model import Options
+from ribvault.stiffeners.ribs.search.stock.check import StockCheck
+from ribvault.stiffeners.ribs.search.stock.collapse import COLLAPSE, CollapseRatios
+from ribvault.stiffeners.ribs.search.stock.groups import bars_that_fit, with_groups
+from ribvault.stiffeners.ribs.search.stock.model import Options
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
 from ribvault.study.formulation.constraints import HOLDS
 from ribvault.study.formulation.zones import ZoneLimit

@@ -7,11 +7,11 @@ import numpy as np
 from ribvault.arrays import Array, Indices
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.model.context import RibContext
-from ribvault.stiffeners.ribs.search.climbing import by_promise
 from ribvault.stiffeners.ribs.search.descent import ALL_SIZES, Trial, trial_cutout, trial_problem
 from ribvault.stiffeners.ribs.search.state import Candidate, Scope
 from ribvault.stiffeners.ribs.search.steps import Steps
-from ribvault.stiffeners.ribs.search.stock_groups import groups_of, with_groups
+from ribvault.stiffeners.ribs.search.stock.climbing import by_promise
+from ribvault.stiffeners.ribs.search.stock.groups import groups_of, with_groups
 from ribvault.study.config.goal_tables import Cost
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
 

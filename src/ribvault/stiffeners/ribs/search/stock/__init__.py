@@ -1,0 +1,1 @@
+"""The search among stock bars, whose sizes are discrete."""
