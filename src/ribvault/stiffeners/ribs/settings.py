@@ -53,7 +53,7 @@ class SearchSettings:
     gain_to_try_all: float = 0.02
 
     # The ground structures.
-    net_cells: tuple[int, ...] = (12, 10, 8)  # across the skin
+    net_cells: tuple[int, ...] = (10, 8)  # across the skin
     net_cells_with_peaks: tuple[int, ...] = (10,)  # where they seldom win
     elements_across_cell: int = 3
     pruning: tuple[float, ...] = (0.12, 0.3)  # the shares of the ribs' cost that are dropped on trial
