@@ -12,8 +12,8 @@ from ribvault.stiffeners.ribs.seeds.patterns import Pattern
 from ribvault.stiffeners.ribs.sketch import analysis
 from ribvault.stiffeners.ribs.sketch.bays import bays_of
 from ribvault.stiffeners.ribs.sketch.canvas import Canvas
-from ribvault.stiffeners.ribs.sketch.formulas import BayWall, RibWall
-from ribvault.stiffeners.ribs.sketch.patches import Patches
+from ribvault.stiffeners.ribs.sketch.measures.formulas import BayWall, RibWall
+from ribvault.stiffeners.ribs.sketch.measures.patches import Patches
 from ribvault.stiffeners.ribs.sketch.sketch import Sketch
 from ribvault.stiffeners.ribs.sketch.strokes import Slides, layout_of, strokes_of
 
@@ -131,8 +131,13 @@ def test_a_sketch_gives_the_energy_and_the_frequency_of_the_shells(lines):
 def test_a_sketchs_slopes_are_those_of_its_rows(face, monkeypatch):
     monkeypatch.setattr(analysis, "_ROUGH", TIGHT)
     loads = [{"pressure": 2e3}, {"gravity": [1, 2, -10]}, {"case": "warm", "temperature": 3}]
-    tables = {"loads": loads, "sizing": {"bounds": [0.01, 0.1]}, "mesh": {"size": 0.6}}
-    canvas = canvas_of(face, limits={"buckling": 1e3, "frequency": 1e2, "displacement": 1e-4}, **tables)
+    tables = {
+        "loads": loads,
+        "sizing": {"bounds": [0.01, 0.1]},
+        "mesh": {"size": 0.6},
+        "analysis": {"stress_at": "centres"},
+    }
+    canvas = canvas_of(face, limits={"buckling": 1e3, "frequency": 1e2, "displacement": 1e-4, "tension": 1e5}, **tables)
     sketch = sketch_of(canvas, ribs_in(canvas, Pattern("diagonal", (3, 2), shifted=True)))
     count, random = sketch.variables.count, np.random.default_rng(0)
     x = 0.1 * random.uniform(-1, 1, count)

@@ -77,12 +77,8 @@ def _best_regular(context: RibContext, patterns: list[Candidate]) -> Steps[Candi
     settings = context.settings
     close = [each for each in patterns if each.merit < patterns[0].merit + settings.error_of_sketches]
     close = close[: settings.most_regular_finalists]
-    if (
-        len(close) < 2
-        or not close[0].is_sketch
-        or _is_governed_locally(patterns[0])
-        or not _fits_trial_mesh(context, close[0])
-    ):
+    can_tell = close[0].is_sketch and _fits_trial_mesh(context, close[0]) and not _is_governed_locally(close[0])
+    if len(close) < 2 or not can_tell:
         return patterns[0]
     best = ranked((yield [Trial(each.layout, each, Scope.FAMILIES, is_near_optimum=True) for each in close]))[0]
     return best if best.layout else patterns[0]

@@ -16,8 +16,11 @@ from ribvault.stiffeners.ribs.sketch.bays import bays_of
 from ribvault.stiffeners.ribs.sketch.canvas import Canvas
 from ribvault.stiffeners.ribs.sketch.cutting import Cut, cut
 from ribvault.stiffeners.ribs.sketch.linearised import Linearised
-from ribvault.stiffeners.ribs.sketch.measures import Measure, Measures, worst_of_groups
-from ribvault.stiffeners.ribs.sketch.patches import Patches
+from ribvault.stiffeners.ribs.sketch.measures.buckling import buckling
+from ribvault.stiffeners.ribs.sketch.measures.patches import Patches
+from ribvault.stiffeners.ribs.sketch.measures.shared import Measure, Members, worst_of_groups
+from ribvault.stiffeners.ribs.sketch.measures.stiffness import displacements, energies, periods, probe_displacements
+from ribvault.stiffeners.ribs.sketch.measures.stress import stress
 from ribvault.stiffeners.ribs.sketch.strokes import Stroke, all_segments, layout_of, piercings, strokes_of
 from ribvault.stiffeners.ribs.sketch.variables import SketchVariables
 from ribvault.study.config.goal_tables import OUTLAYS, STRESS_LIMITS
@@ -32,6 +35,20 @@ _ROWS_PER_VARIABLE, _LEAST_ROWS = 1.5, 8  # of each measure
 _END_ON = 0.3  # of an element: a stroke that goes on for less ends at a junction
 
 
+def _collapse(members: Members) -> Iterator[Measure]:
+    """Buckling and first yield stand in for it."""
+    fe_model = members.canvas.fe_model
+    yielding = yielding_of(fe_model)
+    if not yielding or has_large_deflection(fe_model.study):
+        yield from buckling(members)
+    if yielding:
+        for each in stress(members, "stress"):
+            yield replace(each, values=each.values * (1 / yielding.yield_stresses[each.elements]))
+
+
+_MEASURES = {"buckling": buckling, "collapse": _collapse, "frequency": periods, "displacement": displacements}
+
+
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     """One design of a sketch. Goal 0 is the objective, and the others are the limits."""
@@ -39,7 +56,6 @@ class Evaluation:
     x: Array
     analysis: SketchAnalysis
     patches: Patches
-    beside: Indices  # the patch beside each chord
     rows: Linearised
     goals: Indices  # of each row
     row_patches: Indices  # whose width decides each row, or -1
@@ -103,12 +119,12 @@ class Sketch:
         strokes, chords, patches = self._geometry(x)
         analysis = SketchAnalysis(self.canvas, self._profile, self._fields, self.variables, x, strokes, chords, modes)
         stretches = np.round(2 * self.variables.knot_places(chords, strokes)).astype(int)
-        measures = Measures(analysis, patches, stretches)
+        members = Members(analysis, patches, stretches)
         rows, goals, row_patches, fields, is_mode = [], [], list[int](), [], []
         usages = np.zeros(len(patches.bay))
         most = max(int(_ROWS_PER_VARIABLE * self.variables.count), _LEAST_ROWS)
         for number, goal in enumerate(self.goals):
-            found = [(each, _usages(goal, each, analysis)) for each in self._measured(goal, analysis, measures)]
+            found = [(each, _usages(goal, each, analysis)) for each in self._measured(goal, members)]
             scale = 1.0 if number else max(own.values.max(initial=1e-300) for _, own in found)
             for measure, own in found:
                 groups = np.arange(len(own.values)) if measure.groups is None else measure.groups
@@ -126,7 +142,6 @@ class Sketch:
             x,
             analysis,
             patches,
-            measures.beside,
             Linearised.joined(rows),
             np.array(goals),
             np.array(row_patches),
@@ -135,34 +150,18 @@ class Sketch:
             usages,
         )
 
-    def _measured(self, goal: Constraint, analysis: SketchAnalysis, measures: Measures) -> Iterator[Measure]:
+    def _measured(self, goal: Constraint, members: Members) -> Iterator[Measure]:
         response = goal.response.response if isinstance(goal.response, Weighted) else goal.response
         if isinstance(response, StrainEnergy):
-            yield from measures.energy(response.mixture)
+            yield from energies(members, response.mixture)
         elif isinstance(response, ProbeDisplacement):
-            yield from measures.displacement(response.node)
+            yield from probe_displacements(members, response.node)
         elif goal.kind in STRESS_LIMITS:
-            yield from measures.stress(goal.kind)
-        elif goal.kind == "collapse":
-            yield from self._collapse(measures)
+            yield from stress(members, goal.kind)
         elif goal.kind in (*OUTLAYS, "volume"):
-            yield Measure(self._outlay(goal.kind, analysis))
+            yield Measure(self._outlay(goal.kind, members.analysis))
         else:
-            by_kind = {
-                "buckling": measures.buckling,
-                "frequency": measures.period,
-                "displacement": measures.displacement,
-            }
-            yield from by_kind[goal.kind]()
-
-    def _collapse(self, measures: Measures) -> Iterator[Measure]:
-        """Buckling and first yield stand in for it."""
-        yielding = yielding_of(self.canvas.fe_model)
-        if not yielding or has_large_deflection(self.canvas.fe_model.study):
-            yield from measures.buckling()
-        for each in measures.stress("stress") if yielding else ():
-            assert yielding
-            yield replace(each, values=each.values * (1 / yielding.yield_stresses[each.elements]))
+            yield from _MEASURES[goal.kind](members)
 
     def _outlay(self, kind: str, analysis: SketchAnalysis) -> Linearised:
         """Returns the ribs' volume, the mass or the cost."""

@@ -11,8 +11,8 @@ from ribvault.fem.materials.sections import FLEXURE, MEMBRANE
 from ribvault.stiffeners.ribs.sketch.analysis import SketchAnalysis
 from ribvault.stiffeners.ribs.sketch.bays import Bays
 from ribvault.stiffeners.ribs.sketch.canvas import Canvas
-from ribvault.stiffeners.ribs.sketch.formulas import BayWall
 from ribvault.stiffeners.ribs.sketch.linearised import Linearised
+from ribvault.stiffeners.ribs.sketch.measures.formulas import BayWall
 
 _SAMPLES = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5], [0.0, 0.0]])  # in a patch's half sides
 _NEAR_ELEMENTS = 4  # of each sample
