@@ -61,12 +61,20 @@ def hull_bottom(length: float, beam: float) -> Face:
     return shapes.patch(np.array(net), (2, 2))
 
 
+def canopy(width: float, rise: float, reach: float) -> Face:
+    """A parabolic barrel that reaches out along y from a wall at y = 0, with its normal up."""
+    section = (-width / 2, 0), (0, 2 * rise), (width / 2, 0)
+    return shapes.patch([[(x, y, z) for y in (0, reach)] for x, z in section], (2, 1))
+
+
 MODELS = {
     "bulkhead": [shapes.quad((0, 0, 0), (2.4, 0, 0), (2.4, 0, 4.0), (0, 0, 4.0))],
     "hatch_cover": [shapes.plate(3.0, 2.0)],
     "compression_panel": [shapes.plate(0.9, 0.5)],
     "machine_floor": [shapes.holed_plate(2.0, 1.2, 0.22)],
     "hull_bottom": [hull_bottom(2.4, 1.2)],
+    "canopy": [canopy(8.0, 0.9, 5.0)],
+    "basin_wall": [shapes.quad((0, 0, 0), (4.0, 0, 0), (4.0, 0, 2.0), (0, 0, 2.0))],
     "bracket": [bracket(1.0, 0.4)],
     "dome": [open_dome(1.0, 0.96)],
     "gable": [shapes.gable(2.0, 0.6, 3.0)],

@@ -5,7 +5,7 @@ import sys
 from itertools import takewhile
 from typing import Any
 
-from runs import DATA, DOCS, run, side_by_side, table
+from runs import DATA, DOCS, Run, run, side_by_side, table
 from solid_picture import solid_picture
 
 from ribvault.report.tables.numbers import number
@@ -17,7 +17,11 @@ KILOGRAMS = "Mass, kg", "mass", 1e3
 DEFLECTION = "Deflection, mm", "max_displacement", 1
 STRESS = "Stress, MPa", "max_stress", 1
 DEFLECTION_FROM_METRES = "Deflection, mm", "max_displacement", 1e3
+ENERGY = "Strain energy, J", "strain_energy", 1e-3
+BUCKLING = "Buckling factor", "buckling_factors.0", 1
 ENTRIES = {
+    "canopy": (RIBS, KILOGRAMS, DEFLECTION, STRESS, BUCKLING),
+    "basin_wall": (RIBS, KILOGRAMS, DEFLECTION, STRESS, BUCKLING),
     "hatch_cover": (RIBS, KILOGRAMS, DEFLECTION),
     "machine_floor": (RIBS, KILOGRAMS, ("Lowest frequency, Hz", "frequencies.0", 1)),
     "gear_housing": (RIBS, ("Mass, g", "mass", 1e6), ("Strain energy, N mm", "strain_energy", 1), DEFLECTION),
@@ -27,9 +31,11 @@ ENTRIES = {
         ("Mass, kg", "mass", 1),
         ("Lowest frequency, Hz", "frequencies.0", 1),
     ),
-    "tied_roof": (("Mass, t", "mass", 1), DEFLECTION_FROM_METRES, ("Buckling factor", "buckling_factors.0", 1)),
+    "tied_roof": (("Mass, t", "mass", 1), DEFLECTION_FROM_METRES, BUCKLING),
     "groin_vault": (("Mass, t", "mass", 1e-3), DEFLECTION_FROM_METRES, ("Tension, MPa", "max_tension", 1e-6)),
 }
+# These have a free shape and free ribs. Their objective is compared with regular ribs, and with the shape as drawn.
+OBJECTIVES = {"canopy": ENERGY, "basin_wall": KILOGRAMS}
 # These are shown as solids, each beside a sensible design that is drawn by these settings.
 SPOKES = [{"path": [[44 * x, 8.3 * y, 1.25], [86 * x, 47 * y, 1.25]]} for x in (-1, 1) for y in (-1, 1)]
 LANES = [{"x": [x / 100, (x + 8) / 100], "y": [0.02, 0.98]} for x in (5, 20, 35, 46, 57, 72, 87)]
@@ -65,6 +71,22 @@ def figures_of(name: str, state: Any) -> dict[str, str]:
     return {title: number(factor * figure(state, key), 3) for title, key, factor in ENTRIES[name]}
 
 
+def comparison(name: str, result: Run) -> str:
+    """Returns a table of the objective beside that of the best regular layout, and that of the shape as drawn."""
+    title, _, factor = OBJECTIVES[name]
+    held = run(DATA / f"{name}.toml", f"{name}_held", {"shape": None})
+    search = result.summary["layout_search"]
+    if held.summary["status"] != "converged" or "broken" in search["best_regular"]:
+        sys.exit(f"A rival of {name} has not converged within the limits, so the two cannot be compared.")
+    designs = {
+        "Free shape, free ribs": search["best"],
+        "Free shape, best regular ribs": search["best_regular"],
+        "Shape as drawn, free ribs": held.summary["layout_search"]["best"],
+    }
+    rows = [[label, number(factor * design["objective"], 3)] for label, design in designs.items()]
+    return table(["On the run's mesh", title], rows)
+
+
 def entry(name: str) -> str:
     result = run(DATA / f"{name}.toml")
     if result.summary["status"] != "converged":
@@ -81,7 +103,8 @@ def entry(name: str) -> str:
         pictures = [result.picture(index) for index in range(2 if has_stiffeners else 1)]
         rows = table(figures, [figures.values()])
     side_by_side(pictures, 340).save(DOCS / path, quality=85)
-    return "\n\n".join([description(name), f"![{name}]({path})", rows])
+    comparisons = [comparison(name, result)] if name in OBJECTIVES else []
+    return "\n\n".join([description(name), f"![{name}]({path})", rows, *comparisons])
 
 
 def rebuild(name: str) -> None:
