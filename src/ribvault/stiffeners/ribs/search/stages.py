@@ -19,6 +19,7 @@ from ribvault.stiffeners.ribs.search.counting import PatternRace
 from ribvault.stiffeners.ribs.search.descent import Trial
 from ribvault.stiffeners.ribs.search.first_patterns import first_patterns, shaped
 from ribvault.stiffeners.ribs.search.revising import freed
+from ribvault.stiffeners.ribs.search.starts import least_cell
 from ribvault.stiffeners.ribs.search.state import Candidate, GroundNet, Scope
 from ribvault.stiffeners.ribs.search.steps import Steps, ranked, side_by_side
 from ribvault.stiffeners.ribs.search.stock.stages import stock_search
@@ -116,6 +117,8 @@ def _from_nets(context: RibContext, regular: Candidate) -> Steps[list[Candidate]
     if _share_of(regular, "buckling", "collapse") > 0.5 or not _fits_trial_mesh(context, regular):
         return []
     cells = context.settings.net_cells_with_peaks if context.study.has_peaks else context.settings.net_cells
+    most = math.ceil(context.first_skin.span / least_cell(context, context.profile))
+    cells = tuple(dict.fromkeys(min(count, most) for count in cells))  # finer nets would all be the same
     is_sketch = not _gains_from_shells(context, regular)
     steps = context.settings.steps_to_free
     return (yield [Trial(GroundNet(count), regular, Scope.RIBS, is_sketch=is_sketch, steps=steps) for count in cells])

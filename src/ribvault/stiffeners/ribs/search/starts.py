@@ -100,12 +100,15 @@ def _spare_volume(context: RibContext, volume: float, drawn: Layout) -> float:
     return max(volume - drawn.volume(len(context.profile.sides)), volume / 3 if may_shrink else 0.0)
 
 
+def least_cell(context: RibContext, profile: Profile) -> float:
+    """Returns the smallest cell of a net that such ribs fit on."""
+    return max(1.5 * profile.gap, 1.5 * profile.height[1], context.meshes.narrowest_bay_of_trials)
+
+
 def ground_structure_layout(context: RibContext, cells: int, design: Array, like: Layout) -> Layout:
     """Uses a net of so many cells, for the skin's `design`. `like` tells the volume if nothing else does."""
     profile, first = _as_blades(context.profile, like), context.meshes.first
-    cell = max(
-        first.skin.span / cells, 1.5 * profile.gap, 1.5 * profile.height[1], context.meshes.narrowest_bay_of_trials
-    )
+    cell = max(first.skin.span / cells, least_cell(context, profile))
     skin_mesh, drawn = (
         context.meshes.for_trial(cell / context.settings.elements_across_cell),
         _drawn_like(context, like),
