@@ -38,7 +38,7 @@ def move_limits(problem: Problem, progress: Progress, violation: float) -> Array
     if study.has_peaks and problem.variables.distributed:
         moves *= _backoff_factor(violations)
     if study.has_peaks and study.ribs:
-        moves *= _recovering_damping(objectives) * (_HASTE if violation > 2 * _LARGE_VIOLATION else 1.0)
+        moves *= _recovering_damping(objectives, violations) * (_HASTE if violation > 2 * _LARGE_VIOLATION else 1.0)
     elif study.has_peaks:
         moves *= _oscillation_damping(objectives[:: study.cycle])
     return moves
@@ -63,13 +63,14 @@ def _backoff_factor(violations: Array) -> float:
     return factor
 
 
-def _recovering_damping(objectives: Array) -> float:
-    """Ribs may overshoot a limit that a check has corrected, and then have a long way back down."""
+def _recovering_damping(objectives: Array, violations: Array) -> float:
+    """Ribs may overshoot a limit that a check has corrected, and have a long way back. Mending it is no zigzag."""
     factor = 1.0
-    for before, after in pairwise(np.diff(objectives).tolist()):
+    is_mending = (violations[1:] > _LARGE_VIOLATION) & (np.diff(violations) < 0)
+    for (before, after), mends in zip(pairwise(np.diff(objectives).tolist()), is_mending[1:]):
         factor = (
             max(_DAMPING_PER_REVERSAL**2 * factor, _LEAST_DAMPING)
-            if before * after < 0
+            if before * after < 0 and not mends
             else min(_RECOVERY * factor, 1.0)
         )
     return factor

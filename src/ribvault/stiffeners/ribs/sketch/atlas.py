@@ -78,6 +78,11 @@ class Atlas:
         return shapely.simplify(whole, 100 * hair)
 
     @cached_property
+    def holes(self) -> list[shapely.Polygon]:
+        holes = (shapely.Polygon(ring) for part in shapely.get_parts(self.outline) for ring in part.interiors)
+        return [hole for hole in holes if hole.area > self.size**2]
+
+    @cached_property
     def outline_segments(self) -> Array:
         """Returns (segments, 2, 2), each with the skin on its left."""
         rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(self.outline)))

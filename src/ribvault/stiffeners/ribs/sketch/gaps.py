@@ -1,4 +1,4 @@
-"""Keeps sliding strokes clear of those beside them, and of the borders that they run along."""
+"""Keeps sliding strokes clear of those beside them, of the borders that they run along, and of the holes they pass."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from ribvault.arrays import Array
 from ribvault.stiffeners.ribs.sketch.atlas import Atlas, left_of
-from ribvault.stiffeners.ribs.sketch.strokes import Stroke, all_segments
+from ribvault.stiffeners.ribs.sketch.strokes import CLEAR_OF_HOLE, Stroke, all_segments, passed_holes
 
 _PARALLEL = 0.2  # the sine of the angle below which two lines would graze each other
 _TO_BORDER = 0.6  # of the gap
@@ -32,6 +32,9 @@ class Gaps:
             overlap = np.ptp(np.clip(along, 0.0, stroke.line.length), axis=1)
             runs_beside = (np.abs(normals @ stroke.tangent) < _PARALLEL) & (owners != index)
             runs_beside &= overlap > np.where(slides, 0.5 * atlas.size, _LONG_BORDER * stroke.line.length)
+            for hole_side, distance in passed_holes(stroke, atlas):
+                rows.append(hole_side * np.eye(1, len(strokes), index)[0])
+                rooms.append(max(distance - CLEAR_OF_HOLE * atlas.size, 0.0))
             for side in (-1, 1):
                 distances = np.where(runs_beside & (side * beside > 0).all(axis=1), (side * beside).min(axis=1), np.inf)
                 # Those that are as near as the nearest may each lie beside another part of the stroke.

@@ -18,6 +18,7 @@ from ribvault.stiffeners.ribs.sketch.atlas import Atlas, left_of, segments_of
 _STRAIGHT = 0.15  # the most that a straight stroke may stray from its chord
 _INSIDE = 0.06  # how far a rib on a border is moved into the skin
 TOUCHING = 0.25
+CLEAR_OF_HOLE = 0.35
 _SHORTEST = 1.0
 
 _LEAST_SINE = 0.2  # of a stroke on what it ends on
@@ -62,7 +63,27 @@ def strokes_of(layout: Layout, atlas: Atlas) -> list[Stroke]:
                 break
         else:
             strokes.append(stroke)
-    return strokes
+    return [_clear_of_holes(stroke, atlas) if stroke.slides else stroke for stroke in strokes]
+
+
+def _clear_of_holes(stroke: Stroke, atlas: Atlas) -> Stroke:
+    """A hole is larger than its outline on a coarse mesh, and would notch a rib that grazes that."""
+    for side, distance in passed_holes(stroke, atlas):
+        stroke = replace(
+            stroke, points=stroke.points - side * max(CLEAR_OF_HOLE * atlas.size - distance, 0.0) * stroke.normal
+        )
+    return stroke
+
+
+def passed_holes(stroke: Stroke, atlas: Atlas) -> Iterator[tuple[float, float]]:
+    """Yields the side of each hole that a straight stroke passes or grazes, 1 for its left, and the distance to it."""
+    for hole in atlas.holes:
+        offsets = shapely.get_coordinates(hole) - stroke.points[0]
+        side = float(np.sign(np.mean(offsets @ stroke.normal)))
+        nearest = offsets[np.argmin(side * offsets @ stroke.normal)]
+        distance = side * float(nearest @ stroke.normal)
+        if distance > -_STRAIGHT * atlas.size and 0 < nearest @ stroke.tangent < stroke.line.length:
+            yield side, distance
 
 
 def _stroke(rib: Rib, points: Array, atlas: Atlas) -> Stroke:

@@ -16,7 +16,7 @@ from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.sketch.atlas import left_of
 from ribvault.stiffeners.ribs.sketch.cutting import cut
 from ribvault.stiffeners.ribs.sketch.revisions.reading import Reading
-from ribvault.stiffeners.ribs.sketch.strokes import Stroke
+from ribvault.stiffeners.ribs.sketch.strokes import CLEAR_OF_HOLE, Stroke
 
 _DEAR = 0.5  # of the highest price for its area: the bays that get a rib together
 _MOST_BAYS = 6
@@ -25,7 +25,6 @@ _SHEARED = 0.3  # the least difference between the thrusts along a bay's diagona
 _DIRECTIONS = unit_vectors(np.array([[1.0, 0], [0, 1], [1, 1], [1, -1]]))
 _GRAZING = 0.35  # the sine of an angle
 _MOST_LINES = 40  # places through which lines are scored
-_CLEAR_OF_HOLE = 0.3  # of an element
 
 
 def _with(reading: Reading, added: Iterable[Stroke | None], kept: list[Stroke] | None = None) -> Layout:
@@ -117,15 +116,9 @@ def _runs_near(stroke: Stroke, place: Array, direction: Array, gap: float) -> bo
     return bool(abs(stroke.normal @ direction) < _GRAZING and abs((place - stroke.points[0]) @ stroke.normal) < gap)
 
 
-def _holes(reading: Reading) -> list[shapely.Polygon]:
-    rings = [ring for part in shapely.get_parts(reading.atlas.outline) for ring in part.interiors]
-    holes = [shapely.Polygon(ring) for ring in rings]
-    return [hole for hole in holes if hole.area > reading.atlas.size**2]
-
-
 def with_edge_ribs(reading: Reading, around_holes: bool) -> Layout:
     """Adds ribs along the free edges of the holes, or along all the others."""
-    holes, added = shapely.MultiPolygon(_holes(reading)), []
+    holes, added = shapely.MultiPolygon(reading.atlas.holes), []
     for edge in reading.context.free_edges:
         places = next(reading.atlas.flattened(edge), None)
         if (
@@ -139,8 +132,8 @@ def with_edge_ribs(reading: Reading, around_holes: bool) -> Layout:
 def with_holes_framed(reading: Reading, axes: tuple[int, ...]) -> Layout:
     """Runs straight ribs along these axes of the atlas past both sides of each hole, in place of any that are near."""
     added, gap = [], reading.context.least_spacing
-    for hole in _holes(reading):
-        low, high = np.reshape(hole.bounds, (2, 2)) + _CLEAR_OF_HOLE * reading.atlas.size * np.array([[-1], [1]])
+    for hole in reading.atlas.holes:
+        low, high = np.reshape(hole.bounds, (2, 2)) + CLEAR_OF_HOLE * reading.atlas.size * np.array([[-1], [1]])
         for axis in axes:
             for side in (low, high):
                 place = np.where(np.arange(2) == axis, (low + high) / 2, side)
