@@ -1,5 +1,6 @@
 """Figures extrapolated from finer meshes, local refinement, and the structural stress at structural details."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import nastran_decks
@@ -66,6 +67,15 @@ def test_a_sequence_is_extrapolated_with_the_order_that_it_shows(order, meshes):
     sequence = MeshSequence(tuple(7 * np.exp(-0.3 / 2 ** (order * np.arange(meshes)))))
     assert sequence.converged == pytest.approx(7)
     assert sequence.error == pytest.approx(7 / sequence.finest - 1)
+
+
+def test_slender_elements_are_refined_without_needles():
+    design, random = local_design(problem_of(shapes.plate(), mesh={"size": 1})), np.random.default_rng(0)
+    design, _ = replace(design, nodes=design.nodes * [1, 0.1, 1]).split(random.random(len(design.roots)) < 0.1)
+    grid = design.geometry.grid
+    ahead, behind = grid.sides_at_corners(grid.gather(design.nodes))
+    assert 130 < len(grid.elements) < 400
+    assert np.sum(ahead * behind, axis=2) == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -22,7 +22,6 @@ _GAIN = 4.0  # by which halving the elements divides an estimated error, at most
 _HOT = 0.8  # of the peak: a stress above this is refined along with it
 _HOT_AT_DETAIL = 0.6  # the same at a structural detail, whose stress a coarse mesh underrates far more
 _SMALLEST_ELEMENT = 1.5  # thicknesses; a shell model says nothing of stress on a smaller scale
-_NARROWEST_ELEMENT = 0.3  # thicknesses. Narrower ones, as in a low web, give wild stresses beside a transition
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +143,7 @@ class StressTrack(Track):
 
     def after_splitting(self, limit: Constraint, state: AnalysedDesign, splitting: Splitting) -> "StressTrack":
         parents, frozen = splitting.parents, self.frozen[splitting.parents]
-        is_new = (splitting.shares[parents] == 1) & ~frozen & (_widths(state) > _NARROWEST_ELEMENT * state.thickness)
+        is_new = (splitting.shares[parents] == 1) & ~frozen
         measured = limit.response.values(state.solution).max(axis=2) / limit.peak
         usages = np.where(is_new, measured, self.usages[:, parents])
         before, now = (own.max(axis=0) * ~frozen for own in (self.usages[:, parents], usages))
@@ -185,17 +184,12 @@ class StressTrack(Track):
         if self.sequence.error > TOLERANCE:
             is_hot |= shares > _HOT
         is_hot &= ~self.frozen & (longest_sides(state.structure.corners) > _SMALLEST_ELEMENT * state.thickness)
-        is_hot &= _widths(state) > 2 * _NARROWEST_ELEMENT * state.thickness
         return Request(shares * is_hot) if is_hot.any() else None
 
 
 def is_limit(tracked: Constraint) -> bool:
     """A limit's key is that of the study file, and a mere figure's is a single word."""
     return "." in tracked.key
-
-
-def _widths(state: AnalysedDesign) -> Array:
-    return state.structure.areas / longest_sides(state.structure.corners)
 
 
 def _place(usages: Array, state: AnalysedDesign) -> tuple[int, Array]:

@@ -15,6 +15,8 @@ from ribvault.study.model.geometry import Geometry, NurbsGeometry
 from ribvault.study.model.selection import Selection
 from ribvault.study.model.wall import Fields
 
+_SLENDER = 2.5  # an element's length over its width
+
 
 def _fine_nodes(coarse: Geometry, splitting: Splitting, model: Model, nodes: Array) -> Array:
     """Returns the fine mesh's nodes, for a design with these faces and these nodes of the coarse mesh."""
@@ -73,8 +75,16 @@ class LocalDesign:
     roots: Indices  # (elements,) the element of the run's mesh in which each lies
 
     def split(self, marked: Mask) -> tuple["LocalDesign", Splitting]:
-        """Returns the design with the marked elements split in four, and how that was done."""
-        splitting = Splitting.of(self.geometry.grid, marked, attached_sides(self.geometry))
+        """Returns the design with the marked elements split in four, and how that was done.
+
+        Slender ones are only shortened, unless all elements are marked.
+        """
+        grid = self.geometry.grid
+        corners = grid.gather(self.nodes)
+        sides = np.linalg.norm(np.roll(corners, -1, axis=1) - corners, axis=-1)
+        spans = sides[:, :2] + sides[:, 2:]
+        is_short = np.tile(_SLENDER * spans < spans[:, ::-1], 2) & (grid.sides[1][:, 3:] >= 0) & ~marked.all()
+        splitting = Splitting.of(grid, marked, attached_sides(self.geometry), is_short)
         finer = replace(
             self,
             geometry=SplitGeometry(self.geometry, splitting, self.start),

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ribvault.arrays import Indices, Mask
+from ribvault.cad.geometry.graph import group_numbers
 from ribvault.cad.mesh.data import Mesh
 from ribvault.cad.mesh.refine import PLACES, QUADRILATERALS
 from ribvault.fem.connectivity import Connectivity
@@ -51,12 +52,16 @@ class Splitting:
     elements: Indices  # (elements, 4)
     parents: Indices  # (elements,)
     places: Indices  # (elements, 4): where each corner lies in its parent
+    is_short: Mask  # (coarse elements, 4)
 
     @classmethod
-    def of(cls, grid: Connectivity, marked: Mask, kept_sides: Mask) -> "Splitting":
-        """Splits the marked elements, as far as that leaves the kept sides whole."""
+    def of(cls, grid: Connectivity, marked: Mask, kept_sides: Mask, is_short: Mask) -> "Splitting":
+        """Splits the marked elements, as far as that leaves the kept sides whole.
+
+        A slender element is split in two, as its sides that are `is_short` (elements, 4) are fine enough already.
+        """
         of_element = grid.sides[1]
-        is_split = _sides_to_split(grid, marked) & ~kept_sides
+        is_split = _sides_to_split(grid, marked, is_short) & ~kept_sides
         patterns = np.where(of_element < 0, -1, is_split[of_element])
         kinds, kind_of = np.unique(patterns, axis=0, return_inverse=True)
         families = []
@@ -71,7 +76,7 @@ class Splitting:
         middles = grid.node_count + np.cumsum(is_split) - 1
         centres = grid.node_count + is_split.sum() + np.searchsorted(centred, np.arange(len(grid.elements)))
         nodes_at_places = np.column_stack([grid.elements, middles[of_element], centres])
-        return cls(grid, is_split, centred, nodes_at_places[parents[:, None], places], parents, places)
+        return cls(grid, is_split, centred, nodes_at_places[parents[:, None], places], parents, places, is_short)
 
     @property
     def split_sides(self) -> Indices:
@@ -80,9 +85,9 @@ class Splitting:
 
     @property
     def shares(self) -> np.ndarray:
-        """Returns the share of each coarse element's sides that are split."""
+        """Returns the share of each coarse element's sides that are split, short ones aside."""
         of_element = self.coarse.sides[1]
-        is_real = of_element >= 0
+        is_real = (of_element >= 0) & ~self.is_short
         return np.sum(self.is_split[of_element] & is_real, axis=1) / is_real.sum(axis=1)
 
     @property
@@ -109,13 +114,19 @@ class Splitting:
         return Mesh(nodes, self.elements, face, uv, segments, edges, coarse.corners)
 
 
-def _sides_to_split(grid: Connectivity, marked: Mask) -> Mask:
-    """An element that lacks only one side is split in four too, which gives better shapes than its template."""
+def _sides_to_split(grid: Connectivity, marked: Mask, is_short: Mask) -> Mask:
+    """An element that lacks only one side is split in four too, which gives better shapes than its template.
+
+    A slender quadrilateral is split right across. Its templates would be needles, whose stresses are wild.
+    """
     sides, of_element = grid.sides
+    opposite_pairs = of_element[is_short.any(axis=1)][:, [0, 2, 1, 3]].reshape(-1, 2)
+    strips = group_numbers(len(sides) + 1, opposite_pairs)
     is_split = np.zeros(len(sides) + 1, dtype=bool)
     is_split[-1] = True  # stands for the fourth side of a triangle
     while True:
-        is_split[of_element[marked]] = True
+        is_split[of_element[marked[:, None] & ~is_short]] = True
+        is_split = np.isin(strips, strips[is_split])
         marked = np.sum(~is_split[of_element], axis=1) == 1
         if not marked.any():
             return is_split[:-1]
