@@ -14,10 +14,10 @@ from pathlib import Path
 import numpy as np
 from common import bare_factorisation, timed, write_roof
 
-from ribvault.cli.process import tune_process
 from ribvault.fem.jit.threads import thread_count
 from ribvault.running.job import Job
 from ribvault.tasks import stages
+from ribvault.tuning import tune_process
 
 LIMITS = {"stress": 8e4, "buckling": 8.0}
 BARE, PLAIN = "Bare CHOLMOD factorisation", "Plain iteration"

@@ -27,10 +27,10 @@ from ribvault.cad.geometry.bspline import SplineSpace
 from ribvault.cad.geometry.model import Face, Model
 from ribvault.cad.geometry.nurbs import Surface
 from ribvault.cad.io.geomdl_json import write_geomdl
-from ribvault.cli.process import tune_process
 from ribvault.fem.jit.threads import thread_count
 from ribvault.running.job import Job
 from ribvault.study.nonlinear.analysis import follow_paths
+from ribvault.tuning import tune_process
 
 POISSON = 0.3
 

@@ -13,10 +13,10 @@ import numpy as np
 from common import bare_factorisation, free_stiffness, timed, write_roof
 from scipy import sparse
 
-from ribvault.cli.process import tune_process
 from ribvault.fem.linalg.assembly import Pattern
 from ribvault.fem.linalg.factorisations import Cholmod, Multifrontal
 from ribvault.running.job import Job
+from ribvault.tuning import tune_process
 
 TURNS = 5
 

@@ -17,10 +17,10 @@ from anybuckling import FlatStru
 from common import write_plate
 from scipy.optimize import brentq
 
-from ribvault.cli.process import tune_process
 from ribvault.export.calculix.results import run_collapse
 from ribvault.export.inp import write_deck
 from ribvault.running.job import Job
+from ribvault.tuning import tune_process
 
 MODULUS, YIELD, SPACING, SPAN = 210e3, 315.0, 700.0, 2800.0
 WALLS = 22.0, 15.0, 11.0, 8.0

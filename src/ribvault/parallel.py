@@ -10,10 +10,12 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
-from concurrent.futures import Future, wait
-from contextlib import contextmanager
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, Protocol, TypeVar
+
+from ribvault.tuning import tune_process
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
@@ -40,7 +42,7 @@ def map_pieces(
     """Yields `function(piece)` for each piece, in order, as soon as it is known. A piece's exception is raised here.
 
     The function, the pieces and the results may be pickled, and the function may run on another machine. So it must
-    not touch files or change its arguments. A local worker takes a second or two to start, once in a run.
+    not touch files or change its arguments.
 
     `while_waiting` is called once a second while a piece runs elsewhere. It may raise, which gives up the pieces.
     """
@@ -66,11 +68,15 @@ def has_workers() -> bool:
 
 
 class LocalCores:
-    """A process for each core, started when the first pieces come. Threads would not do: gmsh is not thread-safe."""
+    """This process, and one more for each further core. Threads would not do: gmsh is not thread-safe.
+
+    The others start when the first pieces come. Each takes the next piece whenever it is free.
+    """
 
     def __init__(self, cores: int) -> None:
         self._cores, self._size = cores, 0
         self._pool: Any = None
+        self._couriers: ThreadPoolExecutor | None = None  # each hands one piece at a time to the pool
 
     def map(
         self, function: Callable[[Piece], Result], pieces: Sequence[Piece], while_waiting: Callable[[], None]
@@ -80,55 +86,69 @@ class LocalCores:
             return
         from loky.process_executor import TerminatedWorkerError
 
-        futures: list[Future] = []
-        done = 0
+        futures, own = self._submit(function, pieces), dict[int, Result]()
         try:
-            try:
-                futures = self._submit(function, pieces)
-            except TerminatedWorkerError:  # a worker was killed while it was idle, which breaks the pool
-                self.close()
-                futures = self._submit(function, pieces)
-            for future in futures:
-                while not wait([future], SECONDS_BETWEEN_LOOKS).done:
-                    while_waiting()
-                result = future.result()
-                done += 1
-                yield result
-        except TerminatedWorkerError:  # most likely for want of memory, of which one piece at a time needs less
-            self.close()
-            self._cores = 1
-            yield from map(function, pieces[done:])
+            for index, future in enumerate(futures):
+                while not future.done():
+                    spare = next((k for k, each in enumerate(futures) if k not in own and each.cancel()), None)
+                    if spare is not None:
+                        own[spare] = _alone(function, pieces[spare])
+                    elif not wait([future], SECONDS_BETWEEN_LOOKS).done:
+                        while_waiting()
+                if index not in own and isinstance(future.exception(), TerminatedWorkerError):
+                    # Most likely it was killed for want of memory, of which one piece at a time needs less.
+                    self.close()
+                    self._cores = 1
+                    yield from (own[k] if k in own else function(pieces[k]) for k in range(index, len(pieces)))
+                    return
+                yield own[index] if index in own else future.result()
         finally:
             if not all(future.done() for future in futures):
                 self.close()
 
     def _submit(self, function: Callable[[Piece], Result], pieces: Sequence[Piece]) -> list[Future]:
-        pool = self._pool_of(min(self._cores, len(pieces)))
-        return [pool.submit(function, piece) for piece in pieces]
-
-    def _pool_of(self, size: int) -> Any:
         """Unlike the standard library's, loky's workers do not run the user's script again when they start."""
         from loky import ProcessPoolExecutor
 
-        if self._pool is None or self._size < size:
+        size = min(self._cores, len(pieces)) - 1
+        if self._couriers is None or self._size < size:
             self.close()
-            env = {"OMP_NUM_THREADS": str(self._cores // size), "OPENBLAS_NUM_THREADS": "1"}
+            env = {"OMP_NUM_THREADS": str(self._cores // (size + 1)), "OPENBLAS_NUM_THREADS": "1"}
             self._size = size
             self._pool = ProcessPoolExecutor(
-                size, timeout=_IDLE_SECONDS, initializer=_follow_parent, initargs=(os.getpid(),), env=env
+                size, timeout=_IDLE_SECONDS, initializer=_start_worker, initargs=(os.getpid(),), env=env
             )
-        return self._pool
+            # A courier takes no piece until a worker has loaded the function, which takes a second or two.
+            self._couriers = ThreadPoolExecutor(size, "courier", _warm_up, (self._pool, function))
+        pool = self._pool
+        return [self._couriers.submit(lambda piece: pool.submit(function, piece).result(), each) for each in pieces]
 
     def close(self) -> None:
-        if self._pool is not None:
+        if self._couriers is not None:
+            self._couriers.shutdown(wait=False, cancel_futures=True)
             self._pool.shutdown(kill_workers=True)
-            self._pool = None
+            self._pool = self._couriers = None
 
 
-def _follow_parent(parent_id: int) -> None:
+def _alone(function: Callable[[Piece], Result], piece: Piece) -> Result:
+    """Runs a piece here, where its own pieces must not go to the workers."""
+    token = _workers.set(None)
+    try:
+        return function(piece)
+    finally:
+        _workers.reset(token)
+
+
+def _warm_up(pool: Executor, function: Callable[[Piece], Result]) -> None:
+    with suppress(RuntimeError):  # the pool has been closed or broken meanwhile, as its first piece will tell
+        pool.submit(callable, function).exception()
+
+
+def _start_worker(parent_id: int) -> None:
     """A worker leaves Ctrl-C to its parent, and ends when the parent is killed."""
     import psutil
 
+    tune_process()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = psutil.Process(parent_id)
 

@@ -10,39 +10,53 @@ import pytest
 from distributed import LocalCluster, get_worker
 
 from ribvault.flows.workers import side_by_side
-from ribvault.parallel import LocalCores, map_pieces, using
+from ribvault.parallel import LocalCores, has_workers, map_pieces, using
 
 
 def give_up():
     raise InterruptedError
 
 
+def process_of(seconds):
+    time.sleep(seconds)
+    return os.getpid()
+
+
+def started_worker():
+    """This process takes every piece until a worker is ready."""
+    while not (others := set(map_pieces(process_of, [0.2, 0.2])) - {os.getpid()}):
+        pass
+    return others.pop()
+
+
 def test_local_cores_keep_the_order_pass_errors_on_and_outlive_a_dead_worker():
     here = os.getpid()
 
     def square(number):
-        time.sleep(0.1 * (number == 1))
-        return number**2, os.getpid()
+        time.sleep(0.2 * (number < 3))
+        return number**2, os.getpid(), has_workers()
 
-    assert list(map_pieces(square, [2, 3])) == [(4, here), (9, here)]
+    assert list(map_pieces(square, [2, 3])) == [(4, here, False), (9, here, False)]
     with using(LocalCores(2)):
-        squares, processes = zip(*map_pieces(square, [1, 2, 3]))
-        assert squares == (1, 4, 9) and here not in processes
+        worker = started_worker()
+        squares, processes, are_nested = zip(*map_pieces(square, [1, 2, 3]))
+        assert squares == (1, 4, 9) and set(processes) == {here, worker} and not any(are_nested)
         with pytest.raises(ZeroDivisionError):
             list(map_pieces(lambda number: 1 / number, [0, 1]))
+        started_worker()
         with pytest.raises(InterruptedError):
-            list(map_pieces(time.sleep, [600, 600], while_waiting=give_up))
-        assert list(map_pieces(lambda number: number if os.getpid() == here else os._exit(1), [5, 6])) == [5, 6]
+            list(map_pieces(lambda _: time.sleep(0.3 if os.getpid() == here else 600), [0, 1], while_waiting=give_up))
+        started_worker()
+        found = map_pieces(lambda number: square(1)[0] * number if os.getpid() == here else os._exit(1), [5, 6])
+        assert list(found) == [5, 6]
 
 
 def test_a_worker_that_is_killed_while_idle_does_not_fail_the_next_batch():
     with using(LocalCores(2)):
-        idle, _ = map_pieces(lambda _: os.getpid(), [1, 2])
-        os.kill(idle, signal.SIGKILL)
+        os.kill(idle := started_worker(), signal.SIGKILL)
         while psutil.pid_exists(idle):
             time.sleep(0.05)
-        time.sleep(0.5)  # for the pool to notice. If it has not, the pieces are done here
-        assert list(map_pieces(abs, [-1, -2])) == [1, 2]
+        assert list(map_pieces(process_of, [0.2, 0.2])) == [os.getpid()] * 2
 
 
 def test_pieces_come_home_when_the_last_worker_leaves():

@@ -21,10 +21,10 @@ from ribvault.cli import (
     sweeping,
     verifying,
 )
-from ribvault.cli.process import tune_process
 from ribvault.running.stopping import Stopped
 from ribvault.running.storage.folder import IncompleteResultsError
 from ribvault.study.errors import StorageError, StudyError
+from ribvault.tuning import tune_process
 
 app = typer.Typer(
     help="Optimises a shell's shape and stiffener layout together, from CAD to CAD.",

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ribvault.cli.process import load_kernel_early
+from ribvault.cli.preloading import load_kernel_early
 
 StudyFile = Annotated[
     Path, typer.Argument(metavar="STUDY", help="A study file or a Nastran deck; or, to resume, a result folder.")
