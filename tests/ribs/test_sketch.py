@@ -156,10 +156,11 @@ def test_a_sketchs_slopes_are_those_of_its_rows(face, monkeypatch):
 
 def test_the_ribs_carry_each_bays_thickness_to_the_next_sketch():
     canvas = canvas_of(shapes.plate(10, 7), sizing={"bounds": [0.01, 0.1], "per": "bay"})
-    sketch = sketch_of(canvas, ribs_in(canvas, Pattern("square", (4, 3))))
+    layout = ribs_in(canvas, Pattern("square", (4, 3)))
+    sketch = Sketch(canvas, layout, canvas.context.start_design(), knots=3, by_bay=True)
     x = np.random.default_rng(0).uniform(-0.5, 0.5, sketch.variables.count)
     x[sketch.variables.size_count :] = 0.0
     thickness = sketch.variables.thickness(x).values
     assert len(np.unique(thickness)) == 4  # of twelve bays, between two mirrors
-    again = Sketch(canvas, sketch.layout_of(x), sketch.design_of(x), knots=3).variables
+    again = Sketch(canvas, sketch.layout_of(x), sketch.design_of(x), knots=3, by_bay=True).variables
     assert again.thickness(np.zeros(again.count)).values == pytest.approx(thickness)

@@ -7,7 +7,7 @@ from ribbed import optimisation_of, shorten_search
 
 from ribvault.stiffeners.ribs.search.counting import PatternRace
 from ribvault.stiffeners.ribs.search.first_patterns import first_patterns
-from ribvault.stiffeners.ribs.search.revising import freed
+from ribvault.stiffeners.ribs.search.revising import first_freed, revised
 from ribvault.stiffeners.ribs.search.steps import side_by_side
 from ribvault.stiffeners.ribs.search.trials import run_trial
 
@@ -36,7 +36,7 @@ def searched(face, ribs=RIBS, **tables):
             return end.value
 
     patterns = finished(PatternRace(context, are_sketches=True).run(first_patterns(context, None), None))
-    return context, patterns[0], finished(freed(context, patterns))
+    return context, patterns[0], finished(revised(context, finished(first_freed(context, patterns))))
 
 
 def levels_of(layout, axis):
@@ -75,14 +75,14 @@ def test_ribs_follow_the_compression_in_a_sheared_panel():
     assert np.sum(spans[:, 0] * spans[:, 1]) < -0.25 * np.sum(spans**2)
 
 
-def test_a_hole_gets_heavier_ribs_beside_it():
+def test_a_hole_gets_a_frame_of_heavy_ribs():
     loads = [{"at": {"x": x}, "line_force": [sign * 3e5, 0, 0]} for x, sign in ((0, 1), (3, -1))]
     _, regular, free = searched(shapes.holed_plate(3, 2, 0.4), supports=ON_EDGES + HELD, loads=loads)
-    shares = np.linspace(0, 1, 21)
-    places = np.vstack([rib.path.at(shares * rib.path.length) for rib in free.layout])
-    rigidities = np.concatenate([rib.thickness * rib.height_at(shares) ** 3 for rib in free.layout])
-    is_near = np.linalg.norm(places - [1.5, 1, 0], axis=1) < 0.8
-    assert rigidities[is_near].mean() > 1.5 * rigidities[~is_near].mean()
+    rigidities = np.array([rib.thickness * rib.mean_height**3 for rib in free.layout])
+    frame = np.argsort(-rigidities)[:4]
+    middles = np.array([free.layout[k].path.points[[0, -1]].mean(axis=0) - [1.5, 1, 0] for k in frame])
+    assert np.linalg.norm(middles, axis=1).max() < 0.8 and np.abs(middles.sum(axis=0)).max() < 0.05
+    assert rigidities[frame].min() > 3 * np.median(rigidities)
     assert free.merit < regular.merit - 0.03
 
 

@@ -43,7 +43,7 @@ def shorten_search(monkeypatch, **others):
         most_rounds_of_revisions=2,
         net_cells=(4,),
         net_cells_with_peaks=(4,),
-        most_rounds=1,
+        most_meshes_of_slide=1,
         most_climbs=2,
     )
     shorter = replace(shorter, net_cells_with_stock=(3, 3), most_neighbours=4, rounds_with_stock=1)

@@ -10,7 +10,6 @@ from ribvault.checks.activity import tell
 from ribvault.checks.evaluation import AnalysedDesign
 from ribvault.checks.extrapolation import LEAST_COVERAGE
 from ribvault.checks.tracks import Request, StressTrack, Track
-from ribvault.fem.analysis.eigenproblem import FOR_VALUES
 from ribvault.fem.connectivity import Connectivity
 from ribvault.study.formulation.local_mesh.design import LocalDesign
 from ribvault.study.formulation.plates import with_neighbours
@@ -74,7 +73,7 @@ class Adaptation:
             self.design.fields,
             self.state.penalty,
             with_modes=with_modes,
-            eigen_options=FOR_VALUES,
+            eigen_options=self.state.options_for_finer,
         )
         fe_model.solver.release()
         self.meshes.append(len(geometry.mesh.elements))

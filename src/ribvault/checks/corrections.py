@@ -35,6 +35,8 @@ _LEAST_USAGE = 0.92  # below which a correction for the mesh, found on an earlie
 _COLLAPSE_AIM, _LEAST_COLLAPSE_USAGE = 0.995, 0.98  # a collapse factor is resolved to 0.2%
 _YIELDING_AIM, _LEAST_YIELDING_USAGE = 0.985, 0.96  # yielding is dearer to follow, and ribs change in steps
 _ROUGH_AIM, _LEAST_ROUGH_USAGE = 0.95, 0.8  # on the run's mesh, which is a few per cent too strong
+# A rib that is resized at a hot spot gains more on the run's mesh than it truly does. Aiming lower there costs little.
+_OVERCORRECTION = 1.08
 _SPOT_RINGS = 2  # of elements around a hot spot, within which it may move as the design changes
 
 
@@ -182,6 +184,8 @@ def _local_correction(state: AnalysedDesign, found: Array, seen: Array, earlier:
         others = earlier * moving.max() / np.max(earlier * seen * ~stays)
     # Half of an earlier correction's excess is given up, as the ratio between the meshes changes with the design.
     own = np.maximum(found / np.maximum(seen, _LEAST_SEEN * found.max()), 1.0)
+    if state.fe_model.study.ribs and earlier.ndim:
+        own *= np.where(found > HOLDS_WHEN_CHECKED, _OVERCORRECTION, 1.0)
     own = np.maximum(own, np.sqrt(own * earlier)) if locally else np.maximum(own, earlier)
     return np.where(stays & (found > _WARM), own, others).reshape(1, -1)
 

@@ -10,6 +10,7 @@ from ribvault.arrays import Array
 from ribvault.cad.geometry.model import Model
 from ribvault.checks.evaluation import AnalysedDesign
 from ribvault.checks.fine_check import FineCheck, fine_check, on_finer_mesh
+from ribvault.fem.analysis.eigenproblem import EigenOptions
 from ribvault.study.formulation.constraints import Corrections
 from ribvault.study.formulation.refinement import FinerDesign
 
@@ -35,8 +36,8 @@ class Delivery:
     def usage(self) -> float:
         return float(self.usages.max(initial=0.0)) if self.whole else np.inf
 
-    def analysed_on(self, finer: FinerDesign) -> AnalysedDesign:
-        return on_finer_mesh(finer)
+    def analysed_on(self, finer: FinerDesign, options: EigenOptions) -> AnalysedDesign:
+        return on_finer_mesh(finer, options)
 
     @cached_property
     def fine(self) -> FineCheck | None:

@@ -13,7 +13,7 @@ from ribvault.checks.activity import tell
 from ribvault.checks.positions import middles_of, position_figures, solved_names, worst_by_case
 from ribvault.checks.section_forces import SectionResults, section_results
 from ribvault.checks.stepped_edges import averaging_along_edges, averaging_factors
-from ribvault.fem.analysis.eigenproblem import TIGHT, EigenOptions
+from ribvault.fem.analysis.eigenproblem import FOR_VALUES, TIGHT, EigenOptions
 from ribvault.fem.analysis.modes import LOOSE
 from ribvault.fem.analysis.statics import solve_cases
 from ribvault.fem.analysis.system import factorise
@@ -74,6 +74,13 @@ class AnalysedDesign:
         # By solved case: a case with a moving load has one for each position that governs.
         self.displacements = dict(zip(solved_names(fe_model, self.solution), self.solved.displacements))
         self._part_displacements = self._solve_parts()
+
+    @property
+    def options_for_finer(self) -> EigenOptions:
+        """Returns how the modes of the same design are found on a finer mesh."""
+        factors = [float(modes.factors[0]) for modes in self.buckling if len(modes.factors)]
+        options = max(FOR_VALUES, self.solution.eigen_options, key=lambda each: each.tolerance)
+        return replace(options, expected_load=min(factors, default=0.0))
 
     def case_name(self, solved_case: int) -> str:
         """Returns the name of the study's case that a solved case stands for."""

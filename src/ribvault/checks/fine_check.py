@@ -17,7 +17,7 @@ from ribvault.checks.evaluation import AnalysedDesign, limit_figure, with_nonlin
 from ribvault.checks.extrapolation import LEAST_COVERAGE, MeshSequence
 from ribvault.checks.singularities import Singularity, SingularPeak, near_any, singular_peak, singularities
 from ribvault.checks.tracks import StressTrack, Track, is_limit
-from ribvault.fem.analysis.eigenproblem import FOR_VALUES
+from ribvault.fem.analysis.eigenproblem import EigenOptions
 from ribvault.fem.errors import AnalysisError
 from ribvault.study.formulation.constraints import Constraint
 from ribvault.study.formulation.local_mesh.design import LocalDesign
@@ -33,7 +33,7 @@ _NEAR_LIMIT = 0.8  # the usage that a figure must be able to reach, to be worth 
 _GROWTH_OF_STRESS = 2.0  # that smaller elements may yet find
 _MODAL_FIGURES = ("frequencies", "buckling_factors")
 
-Analyser = Callable[[FinerDesign], AnalysedDesign]
+Analyser = Callable[[FinerDesign, EigenOptions], AnalysedDesign]
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,8 +112,8 @@ class FineCheck:
         return {"converged": track.limit.response.shown(track.converged), "error": track.error}
 
 
-def on_finer_mesh(finer: FinerDesign) -> AnalysedDesign:
-    return AnalysedDesign(finer.fe_model, finer.nodes, finer.fields, penalty=None, eigen_options=FOR_VALUES)
+def on_finer_mesh(finer: FinerDesign, options: EigenOptions) -> AnalysedDesign:
+    return AnalysedDesign(finer.fe_model, finer.nodes, finer.fields, penalty=None, eigen_options=options)
 
 
 def fine_check(
@@ -182,7 +182,7 @@ def _halved(state: AnalysedDesign, design: LocalDesign, analyse: Analyser) -> tu
     """Returns the design on a mesh twice as fine, and the singularities that its limits leave out."""
     finer = refine(state.fe_model, design.shaped, state.nodes, state.fields)
     finer.fe_model.coarser_placements = state.solution.placements
-    fine = analyse(finer)
+    fine = analyse(finer, state.options_for_finer)
     fine.coarser = state
     finer.fe_model.solver.release()
 

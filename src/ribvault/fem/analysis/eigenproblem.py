@@ -22,10 +22,13 @@ from ribvault.fem.structure import Sensitivity
 class EigenOptions:
     tolerance: float
     rounds: int
+    expected_load: float = 0.0  # about the lowest buckling factor, if a coarser mesh has told it
+    most_modes: int = 1_000
 
 
 TIGHT, LOOSE = EigenOptions(1e-6, 300), EigenOptions(1e-2, 4)
 FOR_VALUES = EigenOptions(5e-4, 300)  # which are then right to six digits, and proved to be the lowest
+FOR_LOWEST = EigenOptions(1e-2, 300, most_modes=2)  # right to three digits or more
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +99,8 @@ class Eigenproblem:
 
         operator = floating if self.system.inertia else self._reduced(matrix)
         rounds = options.rounds if start is not None else TIGHT.rounds
-        return largest_eigenpairs(operator, solver, count, start, options.tolerance, rounds, crowded=crowded)
+        expected = options.expected_load if crowded else 0.0
+        return largest_eigenpairs(operator, solver, count, start, options.tolerance, rounds, crowded, expected)
 
     def displacements(self, unknowns: Array) -> Array:
         """Turns the solver's vectors into displacements in global axes."""

@@ -50,14 +50,19 @@ def largest_eigenpairs(
     tolerance: float,
     rounds: int,
     crowded: bool = False,
+    expected_load: float = 0.0,
 ) -> Eigenpairs:
     """Finds the largest eigenpairs. `tolerance` bounds the residuals; the values' error is about its square.
 
     A is a matrix within the pattern of K, or a function of vectors as rows, which cannot be shifted. A `crowded`
-    spectrum is shifted at once, and others only if they converge slowly.
+    spectrum is shifted at once, and others only if they converge slowly. An `expected_load`, 1 / mu, spares the search
+    for the first shift.
     """
     search = _Search(operator, solver, count, start, tolerance)
+    if expected_load and search.shifts:
+        search.shifts.move_below(expected_load)
     plain_rounds = _PLAIN_ROUNDS["uncrowded" if not crowded else "cold" if start is None else "warm"]
+    plain_rounds += bool(search.shifts and search.shifts.value)  # that shift may prove near enough
     must_prove, converged = crowded and tolerance < _TIGHT, False
     rounds -= bool(crowded and search.shifts)  # the first shift costs as much as a round, and gains more
     for number in range(rounds + _EXTRA_ROUNDS):

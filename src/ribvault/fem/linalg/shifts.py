@@ -18,6 +18,7 @@ from ribvault.fem.linalg.solver import Solver
 # The first shift to try lies below an estimated load by the least gap, plus a share of the estimate's last fall.
 _LEAST_GAP, _SHARE_OF_FALL, _WIDEST_GAP = 0.03, 0.3, 0.12
 _RETREATS = (0.92, 0.85)  # the next ones, as shares of the one that proved too high. Bisection follows
+_BELOW_EXPECTED = (0.955, 0.85)  # a coarser mesh is a little too stiff
 _BRACKET = 0.85  # a shift is close enough once it is known to be at least this share of that load
 _NEAR = 0.06  # within this share of its aim, a better shift is not worth a factorisation
 _MOST_TRIALS = 16  # factorisations in the search for one shift
@@ -63,6 +64,12 @@ class Shifts:
         if count is None:
             self._failed.add(shift)
         return count is not None
+
+    def move_below(self, expected: float) -> None:
+        """Tries shifts a little below where the lowest load is expected, until no load lies below one."""
+        for share in _BELOW_EXPECTED:
+            if self.move_to(share * expected, 0):
+                return
 
     def aim_at(self, index: int, estimate: float, fall: float, least: float, spare: int) -> None:
         """Moves near the load of this index, unless the shift is near enough already.

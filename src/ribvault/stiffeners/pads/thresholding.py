@@ -9,6 +9,7 @@ from ribvault.arrays import Array, Mask
 from ribvault.cad.messages import place_of
 from ribvault.checks.delivery import Delivery
 from ribvault.checks.evaluation import AnalysedDesign
+from ribvault.fem.analysis.eigenproblem import EigenOptions
 from ribvault.fem.connectivity import Connectivity
 from ribvault.stiffeners.pads.density import DensityVariables, level_for_area, level_with_regions, unproject
 from ribvault.stiffeners.pads.outline import Outline, outline_at_level, outline_of_area
@@ -31,10 +32,10 @@ class Crisp(Delivery):
     averages_edges: bool = False  # see `AnalysedDesign`
     source: "tuple[Thresholds, float] | None" = None  # whose design of this area it is, if its sizes are theirs
 
-    def analysed_on(self, finer: FinerDesign) -> AnalysedDesign:
+    def analysed_on(self, finer: FinerDesign, options: EigenOptions) -> AnalysedDesign:
         """The finer mesh follows the smooth outline that is exported."""
         fields = finer.fields | {"density": _within(self.outline, finer)}
-        return AnalysedDesign(finer.fe_model, finer.nodes, fields, averages_edges=True)
+        return AnalysedDesign(finer.fe_model, finer.nodes, fields, averages_edges=True, eigen_options=options)
 
     def overstressed(self) -> Mask:
         found = np.zeros(len(self.state.density), dtype=bool)

@@ -49,6 +49,7 @@ class SearchSettings:
     gap_of_revisions: float = 0.9  # of the least gap, within which a new rib gives way
     most_rounds_of_revisions: int = 10
     least_gain_of_rib: float = 0.002
+    most_polishes: int = 3  # each starts with long steps again
     most_hopeful: int = 4  # revisions that are tried again in the next round
     gain_to_try_all: float = 0.02
 
@@ -56,13 +57,13 @@ class SearchSettings:
     net_cells: tuple[int, ...] = (10, 8)  # across the skin
     net_cells_with_peaks: tuple[int, ...] = (10,)  # where they seldom win
     elements_across_cell: int = 3
+    margin_to_nets: float = 0.1  # behind them, at most, for sketches to be revised
     pruning: tuple[float, ...] = (0.12, 0.3)  # the shares of the ribs' cost that are dropped on trial
     rounds_of_pruning: int = 4
 
-    # The rounds in which ribs slide.
-    most_rounds: int = 5
+    # Ribs that slide on shells.
+    most_meshes_of_slide: int = 5
     least_gain_of_sliding: float = 0.01
-    rounds_for_both: int = 2  # of the two best layouts
     slide: float = 0.2  # of the width of a bay: the most that a rib moves before the mesh is made anew
     slide_in_elements: float = 1.2
     negligible_height: float = 1.25  # times the least, for a rib that the optimiser has given up

@@ -21,7 +21,7 @@ from ribvault.study.design.symmetry import Symmetry
 from ribvault.study.design.variables import Variables
 from ribvault.study.formulation.constraints import GEOMETRY_POWER, Constraint, Corrections
 from ribvault.study.formulation.responses import Response, p_norm
-from ribvault.study.formulation.zones import ZoneLimit
+from ribvault.study.formulation.zones import ZoneLimit, need_gradients
 from ribvault.study.model.fe_model import FEModel
 from ribvault.study.model.solution import Solution
 from ribvault.study.model.wall import Wall, WallDerivatives
@@ -154,8 +154,11 @@ class Problem:
         figures |= {name: each.shown(float(each.values(solution).max())) for name, each in self.watched.items()}
         for response, exponent in self.penalties(stage) if self.penalties else ():
             rows[0] = _times_power(rows[0], measure(response, 1), exponent)
-        for zone in self.zones:
-            rows.append(measure_limit(self.limits[zone.limit].corrected(corrections).weighted(zone.factors)))
+        in_zones = [self.limits[zone.limit].corrected(corrections).weighted(zone.factors) for zone in self.zones]
+        usages = np.array([limit.usage(solution) for limit in in_zones])
+        for limit, usage, is_near in zip(in_zones, usages, need_gradients(self.zones, usages)):
+            peak = usage * limit.peak
+            rows.append(measure_limit(limit) if is_near else _Row(peak, peak, np.zeros(len(x))))
         rows += self._shape_rows(x)
 
         soft = Evaluation(x, np.array([row.p_norm for row in rows]), np.array([row.gradient for row in rows]))

@@ -151,10 +151,11 @@ class FEModel:
         placements = self._placements(of_cases, every_figure) if self.placer else []
         solved = self._statics(of_cases, placements)
         frequency_count = max(study.analysis.frequencies, _FREQUENCIES_WATCHED * study.is_about("frequency"))
+        buckling_count = max(study.analysis.buckling_modes, _BUCKLING_MODES_WATCHED * study.is_about("buckling"))
         return Solution(
             solved,
-            frequency_count,
-            max(study.analysis.buckling_modes, _BUCKLING_MODES_WATCHED * study.is_about("buckling")),
+            min(frequency_count, eigen_options.most_modes),
+            min(buckling_count, eigen_options.most_modes),
             earlier_modes or {},
             eigen_options,
             self._preload(solved) if frequency_count else None,

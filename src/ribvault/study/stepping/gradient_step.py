@@ -16,7 +16,8 @@ from ribvault.study.stepping.move_limits import move_limits
 from ribvault.study.stepping.progress import Progress
 from ribvault.study.stepping.safeguards import bulged_if_flat, shortened_to_keep_quality
 
-_CHEAP_SHARE = 0.5  # of what all variables together could mend in a step
+_CHEAP = 0.3  # per cent of the objective, for mending 1% of a limit
+_ASKED_SHARES = (0.15, 0.5)  # the least and the most, of what all variables together could mend in a step
 
 
 def method_for(problem: Problem, part: slice) -> Method:
@@ -71,9 +72,12 @@ def _within_reach(problem: Problem, at: Evaluation, moves: Array) -> Evaluation:
     """
     lower, upper = problem.variables.bounds
     room = np.minimum(np.where(at.gradients < 0, upper - at.x, at.x - lower), moves)
-    reach, is_limit = np.sum(np.abs(at.gradients) * room, axis=1), problem.row_weights(len(at.values)) == 1
+    reaches = np.abs(at.gradients) * room
+    is_cheap = -np.sign(at.gradients) * at.gradients[0] < _CHEAP * np.abs(at.gradients)
+    asked = np.clip(np.sum(reaches * is_cheap, axis=1), *np.outer(_ASKED_SHARES, reaches.sum(axis=1)))
+    is_limit = problem.row_weights(len(at.values)) == 1
     is_limit[0] = False
-    return replace(at, values=np.where(is_limit, np.minimum(at.values, _CHEAP_SHARE * reach), at.values))
+    return replace(at, values=np.where(is_limit, np.minimum(at.values, asked), at.values))
 
 
 def _turn(problem: Problem, progress: Progress) -> tuple[str, slice]:

@@ -7,7 +7,7 @@ import numpy as np
 from ribvault.arrays import Array
 from ribvault.study.design.schedule import LAST_STAGE, STAGES
 from ribvault.study.formulation.problem import Problem
-from ribvault.study.stepping.convergence import NEARLY_FEASIBLE
+from ribvault.study.stepping.convergence import FEASIBLE, NEARLY_FEASIBLE
 from ribvault.study.stepping.progress import Progress
 
 _PEAK_MOVE = 0.4  # of a block's own move limit, where the largest of many values counts
@@ -16,6 +16,7 @@ _GROWTH = 1.3  # of a shortened move limit, for each step that goes well
 # A peak hops from place to place, so the objective zigzags unless the steps shorten.
 _FREE_REVERSALS, _DAMPING_PER_REVERSAL, _LEAST_DAMPING = 3, 0.8, 1e-3
 _RECOVERY, _HASTE = 1.1, 1.7
+_NEXT_TO_NOTHING, _SETTLING = 0.004, 0.5
 
 # After a step that makes a large violation larger.
 _LARGE_VIOLATION, _BACKOFF, _LEAST_BACKOFF = 0.05, 0.25, 0.02
@@ -37,7 +38,9 @@ def move_limits(problem: Problem, progress: Progress, violation: float) -> Array
         moves[problem.variables.of_shape] *= _polishing_factor(objectives, violations)
     if study.has_peaks and problem.variables.distributed:
         moves *= _backoff_factor(violations)
-    if study.has_peaks and study.ribs:
+    if study.ribs and problem.zones:
+        moves *= _settling_factor(objectives, violations)
+    elif study.has_peaks and study.ribs:
         moves *= _recovering_damping(objectives, violations) * (_HASTE if violation > 2 * _LARGE_VIOLATION else 1.0)
     elif study.has_peaks:
         moves *= _oscillation_damping(objectives[:: study.cycle])
@@ -73,6 +76,15 @@ def _recovering_damping(objectives: Array, violations: Array) -> float:
             if before * after < 0 and not mends
             else min(_RECOVERY * factor, 1.0)
         )
+    return factor
+
+
+def _settling_factor(objectives: Array, violations: Array) -> float:
+    """Once steps gain next to nothing, long ones only break the limits that they cannot see, by turns."""
+    factor = 1.0
+    for change, violation in zip(np.abs(np.diff(np.log(objectives))), violations[2:]):
+        if change < _NEXT_TO_NOTHING and violation > FEASIBLE:
+            factor = max(_SETTLING * factor, _LEAST_BACKOFF)
     return factor
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ribvault.arrays import Array, Indices, Mask
 from ribvault.stiffeners.ribs.layout.layout import Layout
@@ -20,6 +21,8 @@ from ribvault.stiffeners.ribs.meshing.strips import Strips
 from ribvault.stiffeners.ribs.meshing.wall_seams import Seam, seams_of
 from ribvault.stiffeners.ribs.profile import Profile
 from ribvault.study.model.geometry import RibWork
+
+_MOST_ZONES = 120  # of the ribs
 
 
 class RibMesh:
@@ -69,6 +72,14 @@ class RibMesh:
         """Returns the bay of each element of the skin."""
         thinnest = min(rib.thickness for rib in self.ribs)
         return bay_numbers(self.stations, thinnest, parts_floors=self.profile.process.mould is not None)
+
+    @cached_property
+    def zones(self) -> Indices:
+        """Numbers the elements by the height that sizes them. The skin near each such part of a rib is a zone too."""
+        pieces, nodes = self.stations.pieces, self.skin.mesh.nodes
+        of_pieces = np.unique(self.sizes.group_of_stations[pieces[:, 0]], return_inverse=True)[1] % _MOST_ZONES
+        nearest = KDTree(nodes[self.stations.node[pieces]].mean(axis=1)).query(self.skin.centres)[1]
+        return np.r_[of_pieces[self.strips.piece], _MOST_ZONES + of_pieces[nearest] % (_MOST_ZONES // 4)]
 
     @cached_property
     def rib_of_strip(self) -> Indices:

@@ -79,6 +79,16 @@ class RibSizes:
         self._free = np.flatnonzero(self._upper > self._lower * (1 + 1e-9))
         self.start, self.lower, self.upper = (np.log(v[self._free]) for v in (self._values, self._lower, self._upper))
 
+    @property
+    def is_height(self) -> Mask:
+        """Marks the variables that are heights."""
+        return np.isin(self._free, self._group[: len(self._knot_arc)])
+
+    @property
+    def group_of_stations(self) -> Indices:
+        """Returns the group of the knot that is nearest to each station."""
+        return self._group[self._station_knot]
+
     def _knots(self, index: int, freedom: Freedom, anchors: Mask) -> tuple[Array, Mask]:
         """Their arc lengths, and which are ends within the skin."""
         stations, rib, height = self._stations, self._ribs[index], self._profile.height[1]

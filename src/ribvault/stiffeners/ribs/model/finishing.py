@@ -9,6 +9,7 @@ from ribvault.stiffeners.ribs.model.problem import RibbedProblem, with_frozen_sh
 from ribvault.stiffeners.ribs.model.skin_mesh import Cutout
 
 _ACROSS_BAY_TO_ANALYSE = 6  # elements, for buckling
+_STOCKY = 8.0  # a web's height over its thickness, below which it hardly bends across its height
 
 
 def final_cutout(context: RibContext, layout: Layout, design: Array, to_analyse: bool = False) -> Cutout:
@@ -18,6 +19,8 @@ def final_cutout(context: RibContext, layout: Layout, design: Array, to_analyse:
         across = _ACROSS_BAY_TO_ANALYSE
     slack = 0.0 if context.layout == "given" else context.settings.slack * context.first_skin.element_size
     least_rows = 3 if study.has_peaks or to_analyse else context.elements_across_bay - 1
+    if not (to_analyse or study.limits_stress) and all(rib.heights.max() < _STOCKY * rib.thickness for rib in layout):
+        least_rows = 2
     for skin_mesh in context.meshes.to_finish(layout, across):
         try:
             return skin_mesh.cut(layout, context.shaped_nodes(skin_mesh, design), slack, least_rows)
@@ -37,4 +40,6 @@ def final_problem(
     freedom = Freedom(by_family=by_family or context.layout not in ("free", "given"), isometries=context.isometries)
     study = context.study if moves_shape else with_frozen_shape(context.study)
     is_searched = context.layout != "given"
-    return RibbedProblem(study, context.skin, design, cutout, freedom, is_near_optimum=is_searched, scalings=scalings)
+    has_sizes_alone = not (study.shape or context.profile.stock)
+    by_zone = is_searched and has_sizes_alone and study.limits_stress and study.optimize.method == "mma"
+    return RibbedProblem(study, context.skin, design, cutout, freedom, 0.0, is_searched, scalings, by_zone)

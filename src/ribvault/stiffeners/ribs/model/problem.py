@@ -28,12 +28,16 @@ from ribvault.study.formulation.constraints import Constraint
 from ribvault.study.formulation.posing import pose, wall_blocks
 from ribvault.study.formulation.problem import Problem
 from ribvault.study.formulation.responses import Response, Volume
+from ribvault.study.formulation.zones import limits_by_zone
 from ribvault.study.model.fe_model import FEModel
 from ribvault.study.model.solution import Solution
 
 _SIZE_STEP = 0.9  # of a size's logarithm
 _SIZE_STEP_NEAR_PEAKS = 0.35  # from a design that is nearly right, where a longer one would only raise unseen peaks
 _LARGEST_FALL = 0.025  # likewise. A step sees only the few worst stresses, and would thin all other ribs alike
+_LARGEST_FALL_BY_ZONE = 0.1
+_NEAR_LIMIT = 0.7  # the usage from which such a step can bring a zone to its limit
+_LEAST_HEIGHT_BY_ZONE = 0.8  # of the search's
 _LEAST_TIP_LENGTH = 0.1  # of the root's, that a change of shape may leave a web's element
 _BUCKLING_MODES_WATCHED = 12  # in a step on ribs that are sized one by one, each of whose bays can buckle by itself
 _ANY_STAGE = STAGES[LAST_STAGE]  # only pads depend on the stage
@@ -117,10 +121,12 @@ class RibbedProblem:
         sliding_reach: float = 0.0,
         is_near_optimum: bool = False,
         scalings: Array | None = None,
+        by_zone: bool = False,
     ) -> None:
         """Starts from the skin's `design`. With a reach, each rib may slide sideways by up to that distance.
 
         Stock bars are varied by `scalings`, if at all; see `ScaleVariables`. Their skin is not sized by bay.
+        `by_zone` lets a step see the stress at every rib. It can then be long, and mend each hot spot where it lies.
         """
         by_bay = bool(study.sizing and study.sizing.per == "bay" and scalings is None)
         ribs = cutout.rib_mesh(replace(freedom, by_bay=by_bay))
@@ -132,6 +138,10 @@ class RibbedProblem:
 
         step = _SIZE_STEP_NEAR_PEAKS if is_near_optimum and study.has_peaks else _SIZE_STEP
         self._sizes, self._paths = SizeVariables(ribs, fe_model.wall.core, step), None
+        if by_zone and not freedom.by_family:
+            # Stress is read within the elements, so an optimiser would cut unseen notches at the knots between them.
+            floors = np.where(ribs.sizes.is_height, ribs.sizes.start + np.log(_LEAST_HEIGHT_BY_ZONE), -np.inf)
+            self._sizes.lower = np.maximum(self._sizes.lower, floors)
         if scalings is not None:
             self._sizes = ScaleVariables(ribs, fe_model.wall.core, _SIZE_STEP_NEAR_PEAKS, scalings)
         if sliding_reach:
@@ -155,6 +165,9 @@ class RibbedProblem:
             largest_fall=_LARGEST_FALL if is_sized_to_stress and not (sliding_reach or study.laminates) else np.inf,
             buckling_modes=0 if ribs.freedom.by_family else _BUCKLING_MODES_WATCHED,
         )
+        if by_zone:
+            zones = limits_by_zone(ribs.zones, problem.limits, _NEAR_LIMIT)
+            self.problem = replace(self.problem, zones=zones, largest_fall=_LARGEST_FALL_BY_ZONE)
 
     def _with_carried_bays(self, variables: Variables) -> Variables:
         """The skin's own design has one thickness for each face. The ribs tell how their bays differed from that."""

@@ -47,6 +47,7 @@ class Trial:
     is_sketch: bool = False
     revision: str = ""  # that is made to its sketch first
     steps: int = 0  # of a sketch, if not the usual
+    by_bay: bool = False  # each bay of its sketch has its own thickness
     is_rival: bool = False  # it is finished and checked as the winner will be
 
     @property

@@ -14,24 +14,37 @@ from ribvault.stiffeners.ribs.sketch.revisions.catalogue import REVISIONS
 from ribvault.stiffeners.ribs.stock.bars import StockBar
 
 
-def freed(context: RibContext, patterns: list[Candidate]) -> Steps[Candidate]:
-    """Returns the best free layout that comes of these patterns, which are ranked."""
+def first_freed(context: RibContext, patterns: list[Candidate]) -> Steps[list[Candidate]]:
+    """Frees the best of each kind of these ranked patterns. Returns those that could be sketched, the best first."""
     settings, leaders = context.settings, dict[object, Candidate]()
     for each in (each for each in patterns if each.merit < patterns[0].merit + settings.margin_to_free):
         assert each.pattern
         leaders.setdefault(each.pattern.kind(context.chart), each)
-    starts = list(leaders.values())[: settings.most_freed]
-    best = ranked((yield [_resizing(each, settings.steps_to_free) for each in starts]))[0]
-    if not best.layout:
-        return best
-    best = yield from _revised(context, best)
-    return ranked([best, *(yield [_resizing(best, settings.steps_to_free, is_near_optimum=True)])])[0]
+    starts = list(leaders.values())[: settings.most_freed] if context.suits_sketches else []
+    found = yield [_resizing(each, settings.steps_to_free, by_bay=False) for each in starts]
+    return ranked(each for each in found if each.layout)
+
+
+def revised(context: RibContext, sketches: list[Candidate]) -> Steps[Candidate]:
+    """Returns the best layout that comes of these free sketches, which are ranked."""
+    settings, best = context.settings, (yield from _revised(context, sketches[0], by_bay=False))
+    # The bays' own thicknesses come last. They jump as the ribs slide far, which would stall the first steps.
+    if by_bay := bool(context.study.sizing and context.study.sizing.per == "bay" and not context.profile.stock):
+        resized = yield [_resizing(each, settings.steps_to_free, by_bay) for each in (best, *sketches[1:])]
+        best = yield from _revised(context, ranked([*resized, best])[0], by_bay)
+    for _ in range(settings.most_polishes):
+        (found,) = yield [replace(_resizing(best, settings.steps_to_free, by_bay), is_near_optimum=True)]
+        gain, best = best.merit - found.merit, ranked([best, found])[0]
+        if not gain > settings.gain_to_try_all:
+            break
+    return best
 
 
 def freed_from_stock(context: RibContext, regular: Candidate) -> Steps[list[Candidate]]:
     """Returns the free layout that comes of a regular one, if any, with the bars that are nearest to its sizes."""
-    if not context.suits_sketches or not (found := (yield from freed(context, [regular]))).layout:
+    if not (sketches := (yield from first_freed(context, [regular]))):
         return []
+    found = yield from revised(context, sketches)
 
     def nearest_bar(rib: Rib) -> StockBar:
         wanted = rib.mean_height, rib.section.area(rib.sizes)
@@ -45,22 +58,11 @@ def freed_from_stock(context: RibContext, regular: Candidate) -> Steps[list[Cand
     return [replace(regular, layout=layout, design=found.design)]
 
 
-def _resizing(
-    like: Candidate, steps: int, is_near_optimum: bool = False, revision: str = "", rival: float = np.inf
-) -> Trial:
-    return Trial(
-        like.layout,
-        like,
-        Scope.PATHS,
-        is_near_optimum=is_near_optimum,
-        is_sketch=True,
-        steps=steps,
-        revision=revision,
-        rival=rival,
-    )
+def _resizing(like: Candidate, steps: int, by_bay: bool) -> Trial:
+    return Trial(like.layout, like, Scope.PATHS, is_sketch=True, steps=steps, by_bay=by_bay)
 
 
-def _revised(context: RibContext, best: Candidate) -> Steps[Candidate]:
+def _revised(context: RibContext, best: Candidate, by_bay: bool) -> Steps[Candidate]:
     """Tries all revisions, then only those that came near to paying, and all again if the layout has changed much."""
     settings, names, merit_when_all_tried = context.settings, list(REVISIONS), best.merit
 
@@ -70,9 +72,8 @@ def _revised(context: RibContext, best: Candidate) -> Steps[Candidate]:
 
     for _ in range(settings.most_rounds_of_revisions):
         # Further steps alone may gain something too, and a revision must do better than those.
-        unrevised, *found = yield [
-            _resizing(best, settings.steps_to_revise, revision=name, rival=best.merit) for name in ("", *names)
-        ]
+        resizing = replace(_resizing(best, settings.steps_to_revise, by_bay), rival=best.merit)
+        unrevised, *found = yield [replace(resizing, revision=name) for name in ("", *names)]
         best = ranked([best, unrevised])[0]
         gains = {name: with_ribs_priced(best) - with_ribs_priced(each) for name, each in zip(names, found)}
         better = min(found, key=with_ribs_priced)

@@ -6,6 +6,8 @@ import numpy as np
 
 from ribvault.arrays import Array
 from ribvault.checks.delivery import Delivery
+from ribvault.checks.evaluation import AnalysedDesign
+from ribvault.fem.analysis.eigenproblem import FOR_LOWEST
 from ribvault.stiffeners.conclusion import advance
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.model.context import RibContext
@@ -13,7 +15,7 @@ from ribvault.stiffeners.ribs.model.finishing import final_cutout, final_problem
 from ribvault.stiffeners.ribs.search.descent import Trial
 from ribvault.stiffeners.ribs.search.state import Candidate
 from ribvault.stiffeners.ribs.search.web_gauges import on_web_gauges
-from ribvault.stiffeners.stiffening import Request, Stiffening
+from ribvault.stiffeners.stiffening import Request
 from ribvault.study.stepping.convergence import NEARLY_FEASIBLE
 from ribvault.study.stepping.step import analyse_next, first_progress
 
@@ -38,8 +40,9 @@ def _finished(context: RibContext, layout: Layout, design: Array) -> Candidate:
     def deliver(request: Request) -> Delivery:
         """Its correction is not confirmed by a further check, which could only make the rival heavier."""
         nonlocal checks_left
-        checks_left, delivery = checks_left - 1, Stiffening(problem).deliver(request)
-        return delivery if checks_left >= 0 else _Unchecked(delivery.state, delivery.cad, delivery.corrections)
+        checks_left, design = checks_left - 1, problem.variables.design(request.x, request.stage)
+        state = AnalysedDesign(problem.fe_model, design.nodes, design.fields, eigen_options=FOR_LOWEST)
+        return (Delivery if checks_left >= 0 else _Unchecked)(state, problem.shaped_cad(request.x), request.corrections)
 
     while not progress.is_over(context.settings.most_steps_of_rival):
         analysis = analyse_next(problem, progress)

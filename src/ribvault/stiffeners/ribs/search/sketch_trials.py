@@ -28,25 +28,25 @@ def _canvas_of(context: RibContext, design: Array) -> Canvas:
     )
 
 
-def _reading_of(canvas: Canvas, layout: Layout, design: Array) -> Reading:
+def _reading_of(canvas: Canvas, layout: Layout, design: Array, by_bay: bool) -> Reading:
     """A reading is kept too, since a whole batch revises one layout."""
     context = canvas.context
 
     def read() -> Reading:
-        sketch = Sketch(canvas, layout, design, context.settings.knots[0])
+        sketch = Sketch(canvas, layout, design, context.settings.knots[0], by_bay)
         return Reading(sketch, sized(sketch, steps=1, boldness=context.settings.boldness_near_optimum))
 
-    return context.kept("reading", SearchState(earlier=Candidate(layout, design)).to_json(), read)
+    return context.kept("reading", SearchState(earlier=Candidate(layout, design)).to_json() + bytes(by_bay), read)
 
 
 def sketch_trial(context: RibContext, trial: Trial, layout: Layout, design: Array) -> Candidate:
     canvas, by_family, settings = _canvas_of(context, design), trial.scope == Scope.FAMILIES, context.settings
     knots = 0 if by_family else settings.knots[trial.is_near_optimum]
     if trial.revision:
-        layout = _revised(canvas, layout, design, trial.revision)
+        layout = _revised(canvas, layout, design, trial)
     if not layout:
         return Candidate(Layout(), design)
-    sketch = Sketch(canvas, layout, design, knots)
+    sketch = Sketch(canvas, layout, design, knots, trial.by_bay)
     boldness = settings.boldness_near_optimum if trial.is_near_optimum or trial.revision else 1.0
     found = sized(sketch, trial.steps or settings.sketch_steps, trial.rival, boldness)
     if found.merit > trial.rival + settings.margin_to_keep:
@@ -76,9 +76,9 @@ def _with_sizes_of(layout: Layout, sized_ribs: list[Rib]) -> Layout:
     return Layout(replace(by_kind.get((rib.family, rib.line), rib), path=rib.path, plane=rib.plane) for rib in layout)
 
 
-def _revised(canvas: Canvas, layout: Layout, design: Array, revision: str) -> Layout:
+def _revised(canvas: Canvas, layout: Layout, design: Array, trial: Trial) -> Layout:
     context = canvas.context
-    ribs = REVISIONS[revision](_reading_of(canvas, layout, design))
+    ribs = REVISIONS[trial.revision](_reading_of(canvas, layout, design, trial.by_bay))
     if not ribs:
         return ribs
     gap, shortest = context.settings.gap_of_revisions * context.profile.gap, canvas.atlas.size

@@ -6,8 +6,8 @@ again.
 
     1. With a free shape, a plain grid is sized together with the shape, on which the other layouts are then compared.
     2. The regular weaves race to their best counts, as sketches. Shells then choose among the best few.
-    3. For a free layout, that winner is finished and checked, as the rival. Meanwhile the best sketches are freed and
-       revised, and ground structures compete with them unless buckling governs.
+    3. For a free layout, that winner is finished and checked, as the rival. Meanwhile the best sketches are freed, and
+       ground structures compete with them unless buckling governs. Sketches that are not far behind are revised.
     4. The best of those have their paths, heights and gauges optimised as shells, with the shape, on meshes that are
        made anew as the ribs move.
 """
@@ -18,7 +18,7 @@ from ribvault.stiffeners.ribs.model.context import RibContext
 from ribvault.stiffeners.ribs.search.counting import PatternRace
 from ribvault.stiffeners.ribs.search.descent import Trial
 from ribvault.stiffeners.ribs.search.first_patterns import first_patterns, shaped
-from ribvault.stiffeners.ribs.search.revising import freed
+from ribvault.stiffeners.ribs.search.revising import first_freed, revised
 from ribvault.stiffeners.ribs.search.starts import least_cell
 from ribvault.stiffeners.ribs.search.state import Candidate, GroundNet, Scope
 from ribvault.stiffeners.ribs.search.steps import Steps, ranked, side_by_side
@@ -43,14 +43,17 @@ def search(context: RibContext, earlier: Candidate | None = None) -> Steps[Candi
         return None
     if context.layout != "free":
         return (yield from _best_regular(context, patterns))
-    _, sketched, of_nets = yield from side_by_side(
-        _rival(context, patterns), _free(context, patterns), _from_nets(context, patterns[0])
+    regular, sketches, of_nets = yield from side_by_side(
+        _best_regular(context, patterns), first_freed(context, patterns), _from_nets(context, patterns[0])
     )
-    if sketched.is_sketch:
-        # A net's ribs are less plain, and end where a sketch is least exact, so they must win clearly.
-        clear = [each for each in of_nets if each.merit < sketched.merit - context.settings.error_of_sketches]
-        return ranked([sketched, *clear])[0]
-    return (yield from _slid(context, ranked(each for each in (sketched, *of_nets) if each.layout)[:2]))
+    of_nets = ranked(each for each in of_nets if each.layout)
+    # A sketch's mesh may be too soft, as under a point load. The best pattern has been both a sketch and shells.
+    bias = max(patterns[0].merit - regular.merit, 0.0)
+    if of_nets and sketches and sketches[0].merit - bias > of_nets[0].merit + context.settings.margin_to_nets:
+        _, best = yield from side_by_side(_rival(context, regular, patterns), _slid(context, of_nets))
+        return best
+    _, best = yield from side_by_side(_rival(context, regular, patterns), _free(context, patterns, sketches, of_nets))
+    return best
 
 
 def _share_of(sketch: Candidate, *kinds: str) -> float:
@@ -85,9 +88,9 @@ def _best_regular(context: RibContext, patterns: list[Candidate]) -> Steps[Candi
     return best if best.layout else patterns[0]
 
 
-def _rival(context: RibContext, patterns: list[Candidate]) -> Steps[None]:
+def _rival(context: RibContext, best: Candidate, patterns: list[Candidate]) -> Steps[None]:
     """Finishes the best regular layout. If its check costs it much, as at a hot spot, another weave gets its turn."""
-    best, least, waiting = (yield from _best_regular(context, patterns)), math.inf, list(patterns)
+    least, waiting = math.inf, list(patterns)
     for _ in range(context.settings.most_rivals):
         (found,) = yield [Trial(best.layout, best, Scope.FAMILIES, is_rival=True)]
         least = min(least, math.inf if found.broken else found.merit)
@@ -102,14 +105,21 @@ def _weave_of(candidate: Candidate) -> str:
     return candidate.origin.weave
 
 
-def _free(context: RibContext, patterns: list[Candidate]) -> Steps[Candidate]:
-    sketch = patterns[0]
-    if context.suits_sketches and (free := (yield from freed(context, patterns))).layout:
-        sketch = ranked([free, sketch])[0] if sketch.is_sketch else free
-    if not _gains_from_shells(context, patterns[0]):
-        return sketch
-    (found,) = yield [Trial(sketch.layout, sketch, Scope.RIBS, is_near_optimum=True)]
-    return found if found.layout else sketch
+def _free(
+    context: RibContext, patterns: list[Candidate], sketches: list[Candidate], of_nets: list[Candidate]
+) -> Steps[Candidate | None]:
+    """Revises the sketches, and returns the best that comes of them or of the nets."""
+    best = patterns[0]
+    if sketches and (free := (yield from revised(context, sketches))).layout:
+        best = ranked([free, best])[0] if best.is_sketch else free
+    if _gains_from_shells(context, patterns[0]):
+        (found,) = yield [Trial(best.layout, best, Scope.RIBS, is_near_optimum=True)]
+        best = found if found.layout else best
+    if not best.is_sketch:
+        return (yield from _slid(context, ranked([best, *of_nets])))
+    # A net's ribs are less plain, and end where a sketch is least exact, so they must win clearly.
+    clear = [each for each in of_nets if each.merit < best.merit - context.settings.error_of_sketches]
+    return ranked([best, *clear])[0]
 
 
 def _from_nets(context: RibContext, regular: Candidate) -> Steps[list[Candidate]]:
@@ -124,16 +134,9 @@ def _from_nets(context: RibContext, regular: Candidate) -> Steps[list[Candidate]
     return (yield [Trial(GroundNet(count), regular, Scope.RIBS, is_sketch=is_sketch, steps=steps) for count in cells])
 
 
-def _slid(context: RibContext, candidates: list[Candidate]) -> Steps[Candidate | None]:
+def _slid(context: RibContext, candidates: list[Candidate]) -> Steps[Candidate]:
+    """Lets the ribs of the best two of these ranked layouts slide, on shells."""
     settings, moves_shape = context.settings, bool(context.study.shape)
-    for round_ in range(settings.most_rounds if candidates else 0):
-        candidates = [each for each in candidates if not each.merit > candidates[0].merit + settings.promising]
-        after = yield [
-            Trial(each.layout, each, Scope.PATHS, moves_shape, math.isfinite(each.merit)) for each in candidates
-        ]
-        gain = candidates[0].merit - ranked(after)[0].merit
-        candidates = ranked(ranked(pair)[0] for pair in zip(after, candidates))
-        candidates = candidates[: 1 + (round_ + 1 < settings.rounds_for_both)]
-        if not gain > settings.least_gain_of_sliding:
-            break
-    return next(iter(candidates), None)
+    candidates = [each for each in candidates[:2] if not each.merit > candidates[0].merit + settings.promising]
+    after = yield [Trial(each.layout, each, Scope.PATHS, moves_shape, math.isfinite(each.merit)) for each in candidates]
+    return ranked([*after, *candidates])[0]

@@ -2,6 +2,7 @@
 
 import gc
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 from shapely.errors import GEOSException
@@ -22,6 +23,8 @@ from ribvault.stiffeners.ribs.search.stock.trials import stock_trial
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern
 from ribvault.study.errors import SettingError
 
+_DEGENERATE = AnalysisError, LayoutError, GEOSException, SettingError
+
 
 def run_trial(context: RibContext, trial: Trial) -> Candidate:
     design, like = (trial.like.design, trial.like.layout) if trial.like else (context.start_design(), Layout())
@@ -34,7 +37,7 @@ def run_trial(context: RibContext, trial: Trial) -> Candidate:
         else:
             layout = pruned(context, trial.like, trial.pruning) if trial.pruning and trial.like else trial.start
         found = _sizing_for(context, trial)(context, trial, layout, design) if layout else Candidate(layout, design)
-    except (AnalysisError, LayoutError, GEOSException, SettingError) as error:
+    except _DEGENERATE as error:
         # A degenerate layout, as with a sliver between two ribs, must not end a long run. The summary warns of it.
         found = Candidate(Layout(), design, has_failed=True, broken=str(error) * isinstance(error, SettingError))
     if not trial.is_sketch:
@@ -54,7 +57,21 @@ def _plate_trial(context: RibContext, trial: Trial, layout: Layout, design: Arra
     found = descended(context, trial, layout, design)
     if trial.scope != Scope.PATHS or not found.layout:
         return found
+    found = _slid_further(context, trial, found)
     # Stretched elements are too stiff, and sliding exploits that. Only a new mesh tells what it has gained.
     resized = Trial(found.layout, found, Scope.RIBS, is_near_optimum=True)
     again = descended(context, resized, found.layout, found.design, steps=context.settings.steps_after_sliding)
     return replace(again, analyses=found.analyses + again.analyses)
+
+
+def _slid_further(context: RibContext, trial: Trial, found: Candidate) -> Candidate:
+    """Ribs slide only a little on one mesh. They go on, each time on a new one, while that pays."""
+    analyses = found.analyses
+    with suppress(*_DEGENERATE):
+        for _ in range(context.settings.most_meshes_of_slide - 1):
+            further = descended(context, replace(trial, is_near_optimum=True), found.layout, found.design)
+            gain, analyses = found.merit - further.merit, analyses + further.analyses
+            found = further if gain > 0 and further.layout else found
+            if gain < context.settings.least_gain_of_sliding or found is not further:
+                break
+    return replace(found, analyses=analyses)

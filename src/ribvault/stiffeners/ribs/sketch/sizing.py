@@ -1,7 +1,7 @@
 """Optimises a sketch by sequential linear programming.
 
 In logarithms, most of its rows are nearly linear, and as many limits govern as there are variables. So long steps are
-accurate, and a linear programme finds the vertex at once. A variable that turns back has its move limit halved.
+accurate, and a linear programme finds the vertex at once. A variable that turns back has its move limit cut.
 """
 
 from collections import deque
@@ -18,9 +18,11 @@ from ribvault.stiffeners.ribs.sketch.sketch import Evaluation, Sketch
 
 _SIZE_MOVE = 0.3  # of a size's logarithm
 _SLIDE_MOVE = 0.3  # of the strokes' mean spacing
-_SHRINK, _GROW = 0.5, 1.4
+_GROW = 1.4
 _WITH_FEW_VARIABLES = 1.7  # times those
-_CAUTION = 0.7  # on all move limits, after a step that has lost more than it hoped to gain, and in the last steps
+# Factors on the move limit of a variable that turns back, and on all after a step that has lost more than it hoped to
+# gain and in the last steps. Ribs that slide make the rows noisy, which must not bring everything to a halt.
+_DAMPING, _GENTLE_DAMPING = (0.5, 0.7), (0.7, 0.85)
 _REMEMBERED = 3  # earlier designs
 _DOUBT = 0.01  # by which their modes are taken to lie below the present peak, at least
 _STEPS_OF_GRACE = 3  # for which a design may count on further gains
@@ -55,6 +57,7 @@ def sized(sketch: Sketch, steps: int, rival: float = np.inf, boldness: float = 1
     spacing = sketch.canvas.skin.span**2 / at.analysis.lengths.values.sum()
     longest = np.where(np.arange(variables.count) < variables.size_count, _SIZE_MOVE, _SLIDE_MOVE * spacing)
     longest *= 1.0 if variables.slides else _WITH_FEW_VARIABLES
+    shrink, caution = _GENTLE_DAMPING if variables.slides else _DAMPING
     moves, heading, best = boldness * longest, np.zeros(variables.count), None
     for done in range(1, steps + 1):
         step = _linear_step(sketch, at, moves, earlier)
@@ -71,8 +74,10 @@ def sized(sketch: Sketch, steps: int, rival: float = np.inf, boldness: float = 1
         at = sketch.evaluate(at.x + step.change, modes)
         has_turned, is_held_back = step.change * heading < 0, np.abs(step.change) > 0.9 * moves
         has_misled = _merit(sketch, at, step.multipliers, earlier[-1].goals) - step.hoped > max(step.gain, _SETTLED)
-        factors = np.where(has_turned, _SHRINK, np.where(is_held_back & (not has_misled), _GROW, 1.0))
-        moves = np.minimum(moves * factors * (_CAUTION if has_misled or 3 * done > 2 * steps else 1.0), longest)
+        factors = np.where(has_turned, shrink, np.where(is_held_back & (not has_misled), _GROW, 1.0))
+        is_under_way = is_held_back & (step.change * heading > 0)
+        factors[has_misled & ~is_under_way] *= caution
+        moves = np.minimum(moves * factors * (caution if 3 * done > 2 * steps else 1.0), longest)
         heading = np.where(step.change != 0, step.change, heading)
     assert best
     return replace(best, analyses=done)

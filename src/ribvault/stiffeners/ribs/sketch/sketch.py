@@ -72,18 +72,17 @@ class Evaluation:
 
 
 class Sketch:
-    def __init__(self, canvas: Canvas, layout: Layout, design: Array, knots: int) -> None:
+    def __init__(self, canvas: Canvas, layout: Layout, design: Array, knots: int, by_bay: bool = False) -> None:
         """Starts from the skin's `design`. A long stroke's height has so many `knots`; see `SketchVariables`."""
         self.canvas, self._design, self._fields = canvas, design, canvas.fields_of(design)
-        self._strokes, sizing = strokes_of(layout, canvas.atlas), canvas.context.study.sizing
+        self._strokes, self._is_by_bay = strokes_of(layout, canvas.atlas), by_bay
         if not self._strokes:
             raise LayoutError("no rib lies on the sketch's mesh")
         # Stock bars of several kinds are all sketched as the kind that has most plates.
         section = max((rib.section for rib in layout), key=lambda each: len(each.plates))
         self._profile = replace(canvas.context.profile, section=section)
         core, groups = self._fields["core"], canvas.thickness_groups
-        self._is_by_bay = bool(knots and sizing and sizing.per == "bay" and not self._profile.stock)
-        if self._is_by_bay:
+        if by_bay:
             groups = groups_by_bay(canvas, self._strokes)
             core = core * carried_factors(canvas, layout, groups)
         self.variables = SketchVariables(canvas, self._strokes, core, groups, self._profile, knots)
