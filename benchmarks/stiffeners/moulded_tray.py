@@ -1,15 +1,16 @@
-"""Times the search for the stiffest moulded ribs in a plastic tray: python benchmarks/moulded_tray.py"""
+"""Times the search for the stiffest moulded ribs in a plastic tray: python benchmarks/stiffeners/moulded_tray.py"""
 
 import sys
 import tempfile
 from pathlib import Path
 
 import tomli_w
-from common import measure
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests/support"))
+sys.path.append(str(Path(__file__).parents[1]))
 import mouldings
 import thin_parts
+from common import measure
 
 STUDY = {
     "geometry": {"file": "tray.step", "unit": "mm", "midsurface": True},

@@ -1,6 +1,6 @@
 """Seeded studies whose loads or outlines are not uniform: what a free layout gains over the best regular one.
 
-    python benchmarks/uneven_studies.py [FIRST_SEED [COUNT [FOLDER]]]
+    python benchmarks/stiffeners/uneven_studies.py [FIRST_SEED [COUNT [FOLDER]]]
 
 A third seek the highest frequency for a volume of ribs. The others seek the least mass under a limit on buckling or
 stress, which is what the plain skin would give at five times its least thickness. The search's constants were chosen

@@ -1,6 +1,6 @@
 """How far the search for ribs scales: a finely stiffened cylinder, and the share of a search that is serial.
 
-python benchmarks/rib_search.py [cylinder] [serial]
+python benchmarks/stiffeners/rib_search.py [cylinder] [serial]
 """
 
 import json

@@ -1,4 +1,4 @@
-"""Checks moulded designs as solids: python benchmarks/moulded_solids.py STUDY... [--keep FOLDER]
+"""Checks moulded designs as solids: python benchmarks/stiffeners/moulded_solids.py STUDY... [--keep FOLDER]
 
 Each study names a solid, has no supports, and asks for frequencies. It is run, gmsh fills its part.step with curved
 quadratic tetrahedra, and CalculiX finds the lowest frequency of those. The exit status is 1 unless every part is one

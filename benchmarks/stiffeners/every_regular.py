@@ -1,6 +1,6 @@
 """Tries every count, section and gauge of the square patterns that is cheaper than a finished run's design.
 
-    python benchmarks/every_regular.py STUDY RESULT_FOLDER
+    python benchmarks/stiffeners/every_regular.py STUDY RESULT_FOLDER
 
 Of the gauges that go with some bars, only the thickest is tried that is cheap enough.
 """

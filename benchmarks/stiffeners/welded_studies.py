@@ -1,6 +1,6 @@
 """Seeded random studies of welded ribs at the least cost, with default settings, and checks of their files.
 
-    python benchmarks/welded_studies.py [FIRST_SEED [COUNT [FOLDER]]]
+    python benchmarks/stiffeners/welded_studies.py [FIRST_SEED [COUNT [FOLDER]]]
 
 Results that are in the folder already are kept. `benchmarks/every_regular.py` tests the search for regular layouts.
 """
@@ -24,7 +24,7 @@ from ribvault.export.cad.workshop.dxf import APPLICATION
 from ribvault.flows.method import optimise
 from ribvault.running.job import Job
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests/support"))
 import shapes
 
 Tables = dict[str, Any]

@@ -1,4 +1,4 @@
-"""The time and memory of two runs with beads, and what they gain: python benchmarks/beads.py"""
+"""The time and memory of two runs with beads, and what they gain: python benchmarks/stiffeners/beads.py"""
 
 import sys
 from pathlib import Path
@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from ribs import Tables, measured
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests/support"))
 import shapes
 
 FLOOR_PAN = {

@@ -5,12 +5,13 @@ import tempfile
 from pathlib import Path
 
 import tomli_w
-from common import measure
 
 from ribvault.cad.io.midsurface import write_midsurface
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests/support"))
+sys.path.append(str(Path(__file__).parents[1]))
 import shapes
+from common import measure
 
 FLATS = ["FB 100x8", "FB 150x10", "FB 220x12", "FB 250x15"]
 BULBS = ["HP 120x7", "HP 160x8", "HP 200x10", "HP 240x11", "HP 300x12"]

@@ -1,6 +1,6 @@
 """Seeded random studies with a free layout of ribs and default settings: how many converge, and what they gain.
 
-    python benchmarks/rib_studies.py [FIRST_SEED [COUNT [FOLDER]]]
+    python benchmarks/stiffeners/rib_studies.py [FIRST_SEED [COUNT [FOLDER]]]
 
 A limit is what the same skin would give if it were plain and twice as thick, so it can be met. Results that are
 in the folder already are kept.
@@ -21,7 +21,7 @@ import tomli_w
 from ribvault.cad.geometry.measure import face_area
 from ribvault.cad.io.midsurface import write_midsurface
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests/support"))
 import shapes
 
 SKINS = ("plate", "holed plate", "vault", "wing box", "saddle", "tube", "gable", "dome", "strips")

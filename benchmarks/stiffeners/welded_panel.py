@@ -1,4 +1,6 @@
-"""Designs a welded panel to a limit on collapse, with a searched layout: python benchmarks/welded_panel.py [FOLDER]
+"""Designs a welded panel to a limit on collapse, with a searched layout.
+
+    python benchmarks/stiffeners/welded_panel.py [FOLDER]
 
 It is compressed between two rigid bulkheads, and designed twice: so that it does not buckle under its load, and with a
 skin that may.
@@ -9,6 +11,8 @@ import tempfile
 from pathlib import Path
 
 import tomli_w
+
+sys.path.append(str(Path(__file__).parents[1]))
 from common import measure, write_plate
 
 LENGTH, WIDTH, FORCE = 2400.0, 1500.0, 900e3

@@ -1,6 +1,6 @@
 """The time and memory of runs with ribs, and what they gain over a drawn design.
 
-    python benchmarks/ribs.py [plate] [vault] [panel] [scaling] [joint] [cylinders]
+    python benchmarks/stiffeners/ribs.py [plate] [vault] [panel] [scaling] [joint] [cylinders]
 
 `cylinders` prints Card and Jones's tests for docs/verification.md.
 """
@@ -12,14 +12,15 @@ from typing import Any
 
 import numpy as np
 import tomli_w
-from common import Measured, measure
 
 from ribvault import load_result
 from ribvault.cad.geometry.model import Face
 from ribvault.cad.io.midsurface import write_midsurface
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests/support"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests/support"))
+sys.path.append(str(Path(__file__).parents[1]))
 import shapes
+from common import Measured, measure
 
 Tables = dict[str, Any]
 
