@@ -83,7 +83,6 @@ def _fused(solids: Sequence[TopoDS_Shape], fuzziness: float) -> TopoDS_Shape | N
     operation.SetTools(others)
     operation.SetFuzzyValue(fuzziness)
     operation.SetNonDestructive(True)
-    operation.SetUseOBB(True)  # an oblique rib's box along the axes would meet most of the other faces
     operation.Build()
     if not operation.IsDone():
         return None
