@@ -137,7 +137,7 @@ def test_a_loaded_study_is_saved_with_its_comments_and_finds_its_files(tmp_path,
 def test_the_ribs_of_a_result_have_their_paths(tmp_path):
     lines = [{"at": {"y": 10}}, {"at": {"x": 0}}]
     ribs = {"profile": "blade", "height": 0.4, "thickness": 0.05, "layout": "given", "lines": lines}
-    tables = in_memory(to_geomdl(shapes.vault()), stiffeners=ribs, mesh={"divisions": [8, 4]})
+    tables = in_memory(to_geomdl(shapes.vault()), stiffeners=ribs, mesh={"divisions": [8, 8]})
     arch, ridge = ribvault.analyse(tables, tmp_path).ribs
     assert (arch.section, arch.height, arch.thickness) == ("blade", pytest.approx(0.4), 0.05)
     assert np.hypot(arch.path[:, 0], arch.path[:, 2]) == pytest.approx(5, rel=1e-2) and len(arch.path) > 8
