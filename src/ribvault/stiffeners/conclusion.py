@@ -97,7 +97,7 @@ def conclude(problem: Problem, progress: Progress, analysis: DesignEvaluation, d
                 return replace(progress, converged=True)
             return _with_tighter_margins(problem, progress, analysis, usage)
         before = progress
-        progress, is_corrected = _checked(progress, delivery)
+        progress, is_corrected = _checked(problem, progress, delivery)
         if not is_corrected:
             return replace(progress, converged=True)
         if not problem.variables.distributed or _has_relaxed(problem, before, progress):
@@ -111,7 +111,7 @@ def _conclude_out_of_reach(
     """The run ends, unless it is only an estimate that is broken and a check finds that too strict."""
     broken = [limit for limit, usage in zip(problem.limits, _usages(problem, progress, analysis)) if usage > HOLDS]
     if any(limit.is_estimate for limit in broken):
-        checked, is_corrected = _checked(*_deliver(problem, progress, deliver))
+        checked, is_corrected = _checked(problem, *_deliver(problem, progress, deliver))
         if is_corrected and _has_relaxed(problem, progress, checked):
             return checked.restarted()
     return replace(progress, converged=True)
@@ -124,7 +124,7 @@ def conclude_gauges(problem: Problem, progress: Progress, deliver: Deliver) -> P
     progress, delivery = _deliver(problem, progress, deliver)
     if delivery.usage > HOLDS:
         return progress
-    progress, is_corrected = _checked(progress, delivery)
+    progress, is_corrected = _checked(problem, progress, delivery)
     return replace(progress.restarted(), phase=Phase.DESCENT, converged=False) if is_corrected else progress
 
 
@@ -146,7 +146,7 @@ def _deliver(problem: Problem, progress: Progress, deliver: Deliver) -> tuple[Pr
     return replace(progress, extra_analyses=progress.extra_analyses + delivery.analyses), delivery
 
 
-def _checked(progress: Progress, delivery: Delivery) -> tuple[Progress, bool]:
+def _checked(problem: Problem, progress: Progress, delivery: Delivery) -> tuple[Progress, bool]:
     """Runs the checks. Returns the progress with their corrections, and whether there are new ones."""
     if (done := _count(progress, "times_corrected")) >= len(_RELAXING):
         return progress, False
@@ -155,6 +155,8 @@ def _checked(progress: Progress, delivery: Delivery) -> tuple[Progress, bool]:
     if corrections is None:
         return progress, False
     progress = replace(progress, extra_analyses=progress.extra_analyses + 1)
+    if problem.fall_after_check is not None:
+        progress = progress.remembering("checked", {"floor": progress.analysed - problem.fall_after_check})
     return _counting(progress.remembering("corrections", corrections), "times_corrected"), True
 
 

@@ -193,9 +193,8 @@ class Ribs(Stiffening):
             state, earlier=None, chosen=Chosen(layout, layout, design, start.x, start.x, elements, moves_shape)
         )
         progress = replace(progress, memory=start.memory | progress.memory, phase=Phase.DESCENT, converged=False)
-        return (
-            replace(progress, search=state).remembering("modes", {}).remembering("corrections", corrections).restarted()
-        )
+        progress = replace(progress, search=state).remembering("modes", {}).remembering("checked", {})
+        return progress.remembering("corrections", corrections).restarted()
 
     def posed(self, progress: Progress) -> tuple[Problem, Progress]:
         """Takes the best layout so far if the search is not over, on the mesh that this release makes of it."""

@@ -69,6 +69,7 @@ class Problem:
     watched: Mapping[str, Response] = field(default_factory=dict)  # further columns of the history
     buckling_modes: int = 0  # the least that a step must see, if it sees any
     largest_fall: float = np.inf  # of a size in one step, where the sizes are near their optimum already
+    fall_after_check: Array | None = None  # of each variable in all, from the design that a check has last corrected
 
     @property
     def study(self) -> Study:

@@ -20,12 +20,13 @@ _CHEAP = 0.3  # per cent of the objective, for mending 1% of a limit
 _ASKED_SHARES = (0.15, 0.5)  # the least and the most, of what all variables together could mend in a step
 
 
-def method_for(problem: Problem, part: slice) -> Method:
+def method_for(problem: Problem, part: slice, floor: Array | float = -np.inf) -> Method:
     """Returns the optimiser of these variables. "mma" stands for the variant of MMA that suits them."""
     settings = problem.study.optimize
     name = (settings.polish or "mma") if settings.method == "genetic" else settings.method
     first_step = problem.variables.each(lambda block: block.first_step)[part]
-    lower, upper = (bound[part] for bound in problem.variables.bounds)
+    lower, upper = problem.variables.bounds
+    lower, upper = np.maximum(lower, floor)[part], upper[part]
     has_shape = problem.variables.shape and part.start == 0
     if name == "mma":
         # The pads' functions change too often to fit asymptotes to them.
@@ -55,7 +56,8 @@ def descent_step(problem: Problem, progress: Progress, at: Evaluation, violation
     x, moves = at.x.copy(), move_limits(problem, progress, violation)
     if problem.study.ribs and problem.study.has_peaks and not problem.variables.shape:
         at = _within_reach(problem, at, np.minimum(moves, memory.get("distance", np.inf) / 2))
-    x[part], memory = method_for(problem, part).step(at.part(part), memory, moves[part])
+    floor = progress.recalled("checked").get("floor", -np.inf)
+    x[part], memory = method_for(problem, part, floor).step(at.part(part), memory, moves[part])
     of_sizes = slice(problem.variables.of_shape.stop, None)
     x[of_sizes] = np.maximum(x, at.x - problem.largest_fall)[of_sizes]
     is_first_step = progress.iteration == 0 or (progress.iteration == 1 and progress.corrections)

@@ -36,6 +36,7 @@ _SIZE_STEP = 0.9  # of a size's logarithm
 _SIZE_STEP_NEAR_PEAKS = 0.35  # from a design that is nearly right, where a longer one would only raise unseen peaks
 _LARGEST_FALL = 0.025  # likewise. A step sees only the few worst stresses, and would thin all other ribs alike
 _LARGEST_FALL_BY_ZONE = 0.1
+_FALL_AFTER_CHECK = 0.01  # a rib that goes on getting lower gets a new hot spot, and each check is dear
 _NEAR_LIMIT = 0.7  # the usage from which such a step can bring a zone to its limit
 _LEAST_HEIGHT_BY_ZONE = 0.8  # of the search's
 _LEAST_TIP_LENGTH = 0.1  # of the root's, that a change of shape may leave a web's element
@@ -166,8 +167,12 @@ class RibbedProblem:
             buckling_modes=0 if ribs.freedom.by_family else _BUCKLING_MODES_WATCHED,
         )
         if by_zone:
+            falls = np.full(problem.variables.count, np.inf)
+            falls[self.of_sizes] = np.where(ribs.sizes.is_height, _FALL_AFTER_CHECK, np.inf)
             zones = limits_by_zone(ribs.zones, problem.limits, _NEAR_LIMIT)
-            self.problem = replace(self.problem, zones=zones, largest_fall=_LARGEST_FALL_BY_ZONE)
+            self.problem = replace(
+                self.problem, zones=zones, largest_fall=_LARGEST_FALL_BY_ZONE, fall_after_check=falls
+            )
 
     def _with_carried_bays(self, variables: Variables) -> Variables:
         """The skin's own design has one thickness for each face. The ribs tell how their bays differed from that."""
