@@ -28,7 +28,7 @@ TABLES = {
 FLANGE = {"flange": {"width": [0.1, 0.4], "thickness": [0.02, 0.06]}}
 
 
-def crossing_ribs(ribs, tables, sliding_reach):
+def crossing_ribs(ribs, tables, sliding_reach, by_zone=False):
     table = ribs | {"height": 0.7, "thickness": [0.02, 0.1], "volume": 3.0}
     skin = problem_of(shapes.vault(5, 10), stiffeners=table, **tables)
     context = RibContext(skin, b"", lambda: skin.cad)
@@ -36,7 +36,7 @@ def crossing_ribs(ribs, tables, sliding_reach):
     layout = pattern_layout(context, Pattern("isogrid along", (2, 1)), context.start_design(), Layout())
     layout = Layout(replace(rib, heights=np.full(2, 0.3 + 0.15 * (rib.family % 3))) for rib in layout)
     cutout = context.meshes.own.cut(layout, skin.fe_model.mesh.nodes, slack=0.1, least_rows=3)
-    return RibbedProblem(skin.study, skin, context.start_design(), cutout, Freedom(), sliding_reach)
+    return RibbedProblem(skin.study, skin, context.start_design(), cutout, Freedom(), sliding_reach, by_zone=by_zone)
 
 
 @pytest.mark.parametrize(
@@ -64,6 +64,26 @@ def test_gradients_agree_with_finite_differences(ribs, per):
         assert at.gradients @ step / at.values == pytest.approx(
             (ahead.values - behind.values) / 2 / at.values, rel=2e-3, abs=1e-10
         )
+
+
+def test_the_zones_of_ribs_cover_the_structure_and_those_near_the_limit_have_exact_gradients():
+    def limited_to(stress):
+        tables = TABLES | {"shape": None, "limits": {"stress": stress}}
+        return crossing_ribs({"profile": "blade"}, tables, 0.0, by_zone=True).problem
+
+    stage, problem = STAGES[-1], limited_to(1.0)
+    x, rows = problem.variables.start(stage), slice(1 + len(problem.constraints), None)
+    assert len(problem.zones) > 10
+    assert sum(zone.factors for zone in problem.zones) == pytest.approx(1)
+
+    problem = limited_to(float(problem.limits[0].usage(problem.analyse(x, stage).solution)))
+    at, step = problem.analyse(x, stage).soft, 1e-5 * np.random.default_rng(0).standard_normal(len(x))
+    ahead, behind = (problem.analyse(x + sign * step, stage, gradients=False).soft for sign in (1, -1))
+    is_near = at.gradients[rows].any(axis=1)
+    assert 0 < is_near.sum() < len(is_near)
+    assert at.values[rows][is_near].min() > at.values[rows][~is_near].max()
+    differences = (ahead.values - behind.values)[rows] / 2
+    assert (at.gradients[rows] @ step)[is_near] == pytest.approx(differences[is_near], rel=2e-3)
 
 
 def test_no_web_folds_over_at_any_bounds_of_the_heights():
