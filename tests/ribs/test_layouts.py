@@ -82,6 +82,12 @@ def test_a_near_miss_becomes_a_junction():
     assert ribs[1].path.points[-1] == pytest.approx([5, 0, 0])
 
 
+def test_an_oblique_rib_runs_straight_on_to_the_one_that_it_misses():
+    ribs = near_misses_closed([straight(0, 0, 10, 0), straight(0, 5, 4.7, 0.3)], gap=0.5, touching=0.05)
+    assert ribs[1].path.points[-1] == pytest.approx([5, 0, 0])
+    assert ribs[1].path.length == pytest.approx(5 * np.sqrt(2))
+
+
 def test_a_short_rib_does_not_shrink_to_meet_another():
     ribs = near_misses_closed([straight(0, 0, 10, 0), straight(10.2, 0.1, 10.3, 0.3)], gap=0.5, touching=0.05)
     assert ribs[1].path.length > 0.1

@@ -1,5 +1,7 @@
 """The sketch of a layout against closed forms, shells and finite differences."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapes
@@ -7,6 +9,7 @@ from ribbed import optimisation_of, planes
 
 from ribvault.fem.analysis.modes import TIGHT
 from ribvault.stiffeners.ribs.layout.layout import Layout
+from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.search.starts import pattern_layout
 from ribvault.stiffeners.ribs.seeds.patterns import Pattern
 from ribvault.stiffeners.ribs.sketch import analysis
@@ -108,6 +111,22 @@ def test_a_line_that_a_hole_cuts_slides_as_one_and_heals_beyond_it():
         for by in (0.0, 3.0)
     ]
     assert lengths == [pytest.approx([3, 3], rel=0.02), pytest.approx([10], rel=1e-3)]
+
+
+@pytest.mark.parametrize("depth", [-0.02, 0.005, 0.02, 0.05])
+def test_a_line_that_grazes_a_hole_passes_it_whole_from_border_to_border(depth):
+    """The hole's radius is 2. The line is oblique, so its ends must follow the borders as it moves aside."""
+    canvas, tangent = canvas_of(shapes.holed_plate()), np.array([1.0, 1.0, 0.0]) / np.sqrt(2)
+    nearest = np.array([5.0, 5.0, 0.0]) + (2 - depth) * np.array([1.0, -1.0, 0.0]) / np.sqrt(2)
+    reach, half_gap = 5 * np.sqrt(2) - (2 - depth), np.sqrt(max(4 - (2 - depth) ** 2, 0.0))
+    spans = [(-reach, -half_gap), (half_gap, reach)] if half_gap else [(-reach, reach)]
+    like = ribs_in(canvas, Pattern("along", (1, 2)))[0]
+    pieces = Layout(replace(like, path=Polyline(nearest + np.outer(span, tangent))) for span in spans)
+
+    (rib,) = layout_of(strokes_of(pieces, canvas.atlas), canvas.atlas)
+
+    assert rib.path.closest(np.array([[5.0, 5.0, 0.0]]))[1][0] > 2.05
+    assert np.abs(rib.path.points[[0, -1], :2] - 5).max(axis=1) == pytest.approx([5, 5], abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,7 @@ class SearchSettings:
 
     # Free sketches.
     most_freed: int = 3  # patterns
-    margin_to_free: float = 0.15
+    margin_to_free: tuple[float, float] = (0.15, 0.3)  # behind the best, without holes and with them
     steps_to_free: int = 16
     steps_to_revise: int = 8
     knots: tuple[int, int] = (3, 5)  # of a long rib's height, while it is revised and at last

@@ -13,7 +13,7 @@ from ribvault.stiffeners.ribs.layout.polyline import Polyline
 from ribvault.stiffeners.ribs.layout.rib import Rib
 
 SHARPEST_JUNCTION = np.radians(24)  # ribs that close in on each other at less than this run side by side
-_BEND_LENGTH = 8.0  # gaps
+_BEND_LENGTH, _RUN_ON = 8.0, 2.0  # gaps
 
 
 class Samples:
@@ -70,7 +70,7 @@ def crowding(paths: Sequence[Polyline], gap: float) -> set[tuple[int, int]]:
 
 
 def near_misses_closed(ribs: Sequence[Rib], gap: float, touching: float, borders: Sequence[Polyline] = ()) -> list[Rib]:
-    """Where a rib ends within `gap` of another that it does not meet, its end bends over to meet that one.
+    """Where a rib ends within `gap` of another that it does not meet, it runs on, or else bends over to meet that one.
 
     Paths that come within `touching` of each other meet. An end on one of the `borders` stays there.
     """
@@ -88,12 +88,21 @@ def near_misses_closed(ribs: Sequence[Rib], gap: float, touching: float, borders
             nearby = np.unique(samples.owner[tree.query_ball_point(path.points[end], 2.5 * gap)]).tolist()
             others = [paths[other] for other in nearby if other != index and {index, other} not in meeting]
             if (target := _missed_point(path.points[end], others, gap, touching)) is not None:
+                ahead = _stop_ahead(path, end, [*others, *borders], _RUN_ON * gap, touching)
+                target = target if ahead is None else ahead
                 from_end = path.length - path.arc if end else path.arc
                 blend = np.maximum(1 - from_end / min(path.length, _BEND_LENGTH * gap), 0.0) ** 2
                 bent = Polyline.through(path.points + blend[:, None] * (target - path.points[end]))
                 if bent.length > path.length / 2:  # a short rib could shrink to nothing
                     paths[index], result[index] = bent, replace(result[index], path=bent)
     return result
+
+
+def _stop_ahead(path: Polyline, end: int, stops: list[Polyline], reach: float, touching: float) -> Array | None:
+    """Returns the first point within `reach` at which this end would meet one of the `stops`, if it ran straight on."""
+    tip, outwards = path.points[end], path.tangents(path.arc[[end]])[0] * (1 if end else -1)
+    pairs, points, _ = meetings([Polyline(np.array([tip, tip + reach * outwards])), *stops], touching)
+    return min(points[(pairs == 0).any(axis=1)], key=lambda point: (point - tip) @ outwards, default=None)
 
 
 def _missed_point(point: Array, others: list[Polyline], gap: float, touching: float) -> Array | None:

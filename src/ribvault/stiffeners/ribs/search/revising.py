@@ -17,7 +17,9 @@ from ribvault.stiffeners.ribs.stock.bars import StockBar
 def first_freed(context: RibContext, patterns: list[Candidate]) -> Steps[list[Candidate]]:
     """Frees the best of each kind of these ranked patterns. Returns those that could be sketched, the best first."""
     settings, leaders = context.settings, dict[object, Candidate]()
-    for each in (each for each in patterns if each.merit < patterns[0].merit + settings.margin_to_free):
+    # A pattern's merit depends much on how it happens to meet a hole, which sliding mends.
+    margin = settings.margin_to_free[any(edge.closed for edge in context.free_edges)]
+    for each in (each for each in patterns if each.merit < patterns[0].merit + margin):
         assert each.pattern
         leaders.setdefault(each.pattern.kind(context.chart), each)
     starts = list(leaders.values())[: settings.most_freed] if context.suits_sketches else []

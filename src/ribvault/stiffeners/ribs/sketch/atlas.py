@@ -77,6 +77,10 @@ class Atlas:
         whole = shapely.union_all(shapely.buffer(cells, hair, join_style="mitre"))
         return shapely.simplify(whole, 100 * hair)
 
+    def inside(self, margin: float) -> shapely.Geometry:
+        """Returns the skin that is at least so far from its borders."""
+        return self.outline.buffer(-margin, join_style="mitre")
+
     @cached_property
     def holes(self) -> list[shapely.Polygon]:
         holes = (shapely.Polygon(ring) for part in shapely.get_parts(self.outline) for ring in part.interiors)

@@ -63,16 +63,14 @@ def strokes_of(layout: Layout, atlas: Atlas) -> list[Stroke]:
                 break
         else:
             strokes.append(stroke)
-    return [_clear_of_holes(stroke, atlas) if stroke.slides else stroke for stroke in strokes]
+    offsets = np.array([_slide_clear_of_holes(stroke, atlas) if stroke.slides else 0.0 for stroke in strokes])
+    return Slides(strokes, atlas).slid(offsets) if offsets.any() else strokes
 
 
-def _clear_of_holes(stroke: Stroke, atlas: Atlas) -> Stroke:
+def _slide_clear_of_holes(stroke: Stroke, atlas: Atlas) -> float:
     """A hole is larger than its outline on a coarse mesh, and would notch a rib that grazes that."""
-    for side, distance in passed_holes(stroke, atlas):
-        stroke = replace(
-            stroke, points=stroke.points - side * max(CLEAR_OF_HOLE * atlas.size - distance, 0.0) * stroke.normal
-        )
-    return stroke
+    clearance = CLEAR_OF_HOLE * atlas.size
+    return -sum(side * max(clearance - distance, 0.0) for side, distance in passed_holes(stroke, atlas))
 
 
 def passed_holes(stroke: Stroke, atlas: Atlas) -> Iterator[tuple[float, float]]:
@@ -89,8 +87,7 @@ def passed_holes(stroke: Stroke, atlas: Atlas) -> Iterator[tuple[float, float]]:
 def _stroke(rib: Rib, points: Array, atlas: Atlas) -> Stroke:
     places, inset = shapely.points(points), _INSIDE * atlas.size
     if is_on_border := bool(np.mean(shapely.dwithin(places, atlas.outline.boundary, 2 * inset)) > 0.8):
-        inner = atlas.outline.buffer(-inset, join_style="mitre").boundary
-        points = shapely.get_coordinates(shapely.shortest_line(places, inner))[1::2]
+        points = shapely.get_coordinates(shapely.shortest_line(places, atlas.inside(inset).boundary))[1::2]
     line = shapely.LineString(points)
     chord = shapely.get_coordinates(line.simplify(_STRAIGHT * atlas.size))
     if len(chord) == 2 and not is_on_border:
@@ -105,7 +102,8 @@ def _joined_over_hole(first: Stroke, second: Stroke, atlas: Atlas) -> Stroke | N
     arcs = np.r_[0.0, first.line.length, offsets @ first.tangent]
     ends = first.points[0] + np.outer(np.sort(arcs), first.tangent)
     gap = shapely.LineString(ends[1:3])
-    is_hole = gap.intersection(atlas.outline).length < 2 * TOUCHING * atlas.size < gap.length
+    # Where a line only grazes a hole, its gap may lie on the coarse mesh's skin, but never far within it.
+    is_hole = gap.length > 0 and not gap.intersects(atlas.inside(TOUCHING * atlas.size))
     if not is_hole or np.ptp(atlas.panel_at(ends)):
         return None
     stations = np.concatenate(
