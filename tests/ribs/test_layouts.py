@@ -93,6 +93,14 @@ def test_a_short_rib_does_not_shrink_to_meet_another():
     assert ribs[1].path.length > 0.1
 
 
+def test_a_small_triangle_of_ribs_becomes_one_junction_even_if_only_one_side_is_short():
+    """Its sides are 0.25, 0.35 and 0.43. Were only two corners merged, two ribs would share a stretch."""
+    ribs = [straight(-5, 0, 5, 0), straight(0, -5, 0, 5), straight(-3.15, 2.5, 3.85, -2.5)]
+    points = meetings([rib.path for rib in junctions_merged(ribs, 0.3, np.zeros((0, 3)))], 0.01)[1]
+    assert len(points) == 3
+    assert np.ptp(points, axis=0).max() < 0.01
+
+
 def test_junctions_close_together_become_one():
     ribs = [straight(0, 0, 10, 0), straight(5, -5, 5, 5), straight(0.1, -5, 10.1, 5)]
     points = meetings([rib.path for rib in junctions_merged(ribs, 0.3, np.zeros((0, 3)))], 0.01)[1]

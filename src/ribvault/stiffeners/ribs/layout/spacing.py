@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from ribvault.arrays import Array, Mask
+from ribvault.arrays import Array, Indices, Mask
 from ribvault.cad.geometry.graph import group_numbers
 from ribvault.stiffeners.ribs.layout.crossings import meetings
 from ribvault.stiffeners.ribs.layout.polyline import Polyline
@@ -14,6 +14,7 @@ from ribvault.stiffeners.ribs.layout.rib import Rib
 
 SHARPEST_JUNCTION = np.radians(24)  # ribs that close in on each other at less than this run side by side
 _BEND_LENGTH, _RUN_ON = 8.0, 2.0  # gaps
+_BESIDE_JUNCTION = 1 / np.sin(SHARPEST_JUNCTION)  # times the distance within which junctions merge
 
 
 class Samples:
@@ -124,7 +125,7 @@ def junctions_merged(ribs: Sequence[Rib], reach: float, fixed_points: Array) -> 
     pairs, points, _ = meetings([rib.path for rib in ribs], reach / 2)
     if not len(pairs):
         return list(ribs)
-    cluster = group_numbers(len(points), KDTree(points).query_pairs(reach, output_type="ndarray"))
+    cluster = _junction_numbers(pairs, points, reach)
     stops: list[list[tuple[float, Array]]] = [[] for _ in ribs]
     for number in range(cluster.max() + 1):
         members, own = np.unique(pairs[cluster == number]).tolist(), points[cluster == number]
@@ -140,6 +141,25 @@ def junctions_merged(ribs: Sequence[Rib], reach: float, fixed_points: Array) -> 
         rib if rib.drawn or not own else replace(rib, path=_through(rib.path, own, reach))
         for rib, own in zip(ribs, stops)
     ]
+
+
+def _junction_numbers(pairs: Indices, points: Array, reach: float) -> Indices:
+    """Numbers the meetings of these pairs of ribs by the junction that they become.
+
+    Two ribs of one junction must not meet again beside it: they would run together in between, and one would be cut.
+    """
+    tree = KDTree(points)
+    links, near = (tree.query_pairs(each, output_type="ndarray") for each in (reach, _BESIDE_JUNCTION * reach))
+    near = np.vstack([near, near[:, ::-1]])
+    while True:
+        cluster = group_numbers(len(points), links)
+        has_rib = np.zeros((cluster.max() + 1, pairs.max() + 1), dtype=bool)
+        has_rib[cluster[:, None], pairs] = True
+        own, other = near.T
+        meets_again = has_rib[cluster[own, None], pairs[other]].all(axis=1) & (cluster[own] != cluster[other])
+        if not meets_again.any():
+            return cluster
+        links = np.vstack([links, near[meets_again]])
 
 
 def _stop_near(path: Polyline, target: Array, reach: float) -> float:
