@@ -21,7 +21,8 @@ Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
 SECONDS_BETWEEN_LOOKS = 1.0
-_IDLE_SECONDS = 300  # then a local worker ends, and frees its memory
+_KEPT_BYTES = 4e9  # of meshes and solvers, that a worker may hold before loky takes them for a leak and restarts it
+_IDLE_SECONDS = 60  # then a local worker ends, and frees its memory
 
 
 class Workers(Protocol):
@@ -114,6 +115,7 @@ class LocalCores:
         if self._couriers is None or self._size < size:
             self.close()
             env = {"OMP_NUM_THREADS": str(self._cores // (size + 1)), "OPENBLAS_NUM_THREADS": "1"}
+            env["LOKY_MAX_MEMORY_LEAK_SIZE"] = str(_KEPT_BYTES)
             self._size = size
             self._pool = ProcessPoolExecutor(
                 size, timeout=_IDLE_SECONDS, initializer=_start_worker, initargs=(os.getpid(),), env=env
