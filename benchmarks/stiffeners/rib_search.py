@@ -52,13 +52,13 @@ def written(folder: Path, face: Face, unit: str, tables: Tables) -> Path:
 
 
 def cylinder(folder: Path) -> None:
-    """Times the command up to its report, and watches the memory of all its processes together."""
+    """Times the command up to its report, and watches the memory of all its processes, with shared pages once."""
     study, start, peak = written(folder, shapes.tube(RADIUS, LENGTH), "mm", CYLINDER), time.perf_counter(), 0
     command = [sys.executable, "-m", "ribvault.cli", "run", study, "--direct", "--out", folder / "out"]
     with psutil.Popen(command, stdout=subprocess.DEVNULL) as run:
         while run.poll() is None:
             with suppress(psutil.NoSuchProcess):
-                peak = max(peak, sum(each.memory_info().rss for each in (run, *run.children(recursive=True))))
+                peak = max(peak, sum(each.memory_full_info().pss for each in (run, *run.children(recursive=True))))
             time.sleep(0.3)
     summary = json.loads((folder / "out/summary.json").read_text())
     layout = summary["layout_search"]["best"]["layout"]

@@ -62,6 +62,16 @@ def test_a_warm_start_finds_a_bay_that_has_become_the_weakest(pull):
     )
 
 
+@pytest.mark.parametrize("guess", [1.0, 3.0], ids=["the shift holds", "the shift is too high"])
+def test_a_large_problem_that_frees_the_factors_of_its_stiffness_finds_the_same_loads(guess, monkeypatch):
+    monkeypatch.setattr("ribvault.fem.linalg.shifts._LARGE", 0)
+    matrix, solver, exact = panel(0)
+    pairs = largest_eigenpairs(matrix, solver, 6, None, 1e-6, 50, crowded=True, expected_load=guess / exact[0])
+    assert pairs.values[:6] == pytest.approx(exact[:6], rel=1e-8)
+    vectors = pairs.vectors[:6]
+    assert solver.solve_rows((solver.matrix @ vectors.T).T) == pytest.approx(vectors, abs=1e-8 * np.abs(vectors).max())
+
+
 def test_the_count_of_loads_exposes_a_mode_that_is_missing_from_the_middle():
     matrix, solver, exact = panel(0)
     start = np.delete(largest_eigenpairs(matrix, solver, 8, None, 1e-9, 50, crowded=True).vectors, [3, 4], axis=0)

@@ -204,6 +204,20 @@ def test_a_design_too_large_to_halve_is_checked_where_its_errors_lie(monkeypatch
     assert fine["meshes"][1] < 4 * fine["meshes"][0] and outcome.fine is None
 
 
+def test_a_large_mesh_that_outgrows_its_room_is_refined_less(monkeypatch):
+    monkeypatch.setattr("ribvault.checks.fine_check.LARGEST_HALVED", 10)
+    monkeypatch.setattr("ribvault.checks.fine_check._MOST_ADDED", 200)
+    monkeypatch.setattr("ribvault.checks.adaptation._FEWEST_TO_ADD", 50)
+
+    def finest():
+        tables = {"mesh": {"divisions": [6, 6]}, "limits": {"buckling": shear_factor(0.05)}}
+        return start_outcome(problem_of(shapes.plate(), **tables, **SHEARED)).figures["fine"]["meshes"][-1]
+
+    assert finest() > 1.1 * (36 + 200)
+    monkeypatch.setattr("ribvault.checks.adaptation._HARMLESS", 0)
+    assert finest() == pytest.approx(36 + 200, rel=0.05)
+
+
 def test_a_figure_that_has_no_room_to_converge_is_not_called_checked(monkeypatch):
     monkeypatch.setattr("ribvault.checks.fine_check._MOST_ADDED", 0)
     limits = {"buckling": 0.8 * shear_factor(0.05)}

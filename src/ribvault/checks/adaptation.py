@@ -12,12 +12,14 @@ from ribvault.checks.extrapolation import LEAST_COVERAGE
 from ribvault.checks.tracks import Request, StressTrack, Track
 from ribvault.fem.connectivity import Connectivity
 from ribvault.study.formulation.local_mesh.design import LocalDesign
+from ribvault.study.formulation.local_mesh.splitting import Splitting
 from ribvault.study.formulation.plates import with_neighbours
 from ribvault.study.model.fe_model import FEModel
 
 _MOST_STEPS = 6  # enough for a weld in a wall that is a hundredth of an element
 _FEWEST_TO_ADD = 200  # elements; a step with less room than this is not worth a solution
 _ADDED_PER_MARK = 3
+_HARMLESS = 100_000  # elements, up to which a mesh may outgrow its room without straining the memory
 
 
 @dataclass(eq=False)
@@ -45,23 +47,33 @@ class Adaptation:
             is_stuck = all(self.tracks[key].sequence.coverage < LEAST_COVERAGE for key in self.requests)
             if is_stuck or step == _MOST_STEPS or not (marked := self.marked()).any():
                 return
-            current = self.refine(marked)
+            current = self.refine(*self._split_within_room(marked))
 
-    def marked(self) -> Mask:
+    @property
+    def _room(self) -> int:
+        return self.most_elements - len(self.design.roots)
+
+    def marked(self, added_per_mark: float = _ADDED_PER_MARK) -> Mask:
         """Returns the elements that the requests ask for: the most urgent, if there is no room for all."""
-        grid = self.design.geometry.grid
-        room = self.most_elements - len(grid.elements)
-        if room < _FEWEST_TO_ADD or not self.requests:
-            return np.zeros(len(grid.elements), dtype=bool)
+        if self._room < _FEWEST_TO_ADD or not self.requests:
+            return np.zeros(len(self.design.roots), dtype=bool)
         # Each request gets its turn, whatever its scale of urgency.
         ranks = np.min([_ranks(request.urgency) for request in self.requests.values()], axis=0)
-        return _first_that_fit(grid, ranks, room // _ADDED_PER_MARK)
+        return _first_that_fit(self.design.geometry.grid, ranks, int(self._room / added_per_mark))
 
-    def refine(self, marked: Mask) -> list[str]:
-        """Splits these elements and analyses again. Returns the keys of the tracks that have followed."""
+    def _split_within_room(self, marked: Mask) -> tuple[LocalDesign, Splitting]:
+        """Scattered marks add more elements than usual, in their transitions. Fewer are then taken."""
+        design, splitting = self.design.split(marked)
+        if len(design.roots) <= max(self.most_elements, _HARMLESS):
+            return design, splitting
+        added = len(design.roots) - len(self.design.roots)
+        return self.design.split(self.marked(added / np.count_nonzero(marked)))
+
+    def refine(self, design: LocalDesign, splitting: Splitting) -> list[str]:
+        """Analyses the design on a mesh that splits the latest. Returns the keys of the tracks that have followed."""
         coarse = self.state.fe_model
         coarse.solver.release()
-        self.design, splitting = self.design.split(marked)
+        self.design = design
         geometry = self.design.geometry
         tell(f"Checking on {len(geometry.mesh.elements):,} elements")
         with_modes = len(self.meshes) == 1 or any(self.tracks[key].needs_modes for key in self.requests)

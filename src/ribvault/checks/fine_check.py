@@ -207,7 +207,7 @@ def _split_first(state: AnalysedDesign, design: LocalDesign, everywhere: bool) -
     }
     adaptation = Adaptation(design, state, tracks, count + _MOST_ADDED // 2, [count])
     adaptation.ask(list(tracks))
-    adaptation.refine(np.ones(count, dtype=bool) if everywhere else adaptation.marked())
+    adaptation.refine(*design.split(np.ones(count, dtype=bool) if everywhere else adaptation.marked()))
     adaptation.most_elements = (4 if everywhere else 1) * count + _MOST_ADDED
     return adaptation, left_out
 

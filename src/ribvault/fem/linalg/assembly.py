@@ -1,6 +1,7 @@
 """Sums element matrices into a sparse pattern that is worked out once per mesh."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -54,9 +55,17 @@ class Pattern:
         # A column holds the rest of its own node's six rows, then six rows for each later neighbour.
         blocks.data = np.arange(blocks.nnz) - np.repeat(blocks.indptr[:-1], np.diff(blocks.indptr))
         self._block_places = blocks
-        self._slots = np.empty((len(grid.elements), len(LOWER[0])), dtype=self.starts.dtype)
+
+    @cached_property
+    def _slots(self) -> np.ndarray:
+        slots = np.empty((len(self.grid.elements), len(LOWER[0])), dtype=self.starts.dtype)
         for batch in self._batches():
-            self._slots[batch] = self._slots_of(grid.elements[batch])
+            slots[batch] = self._slots_of(self.grid.elements[batch])
+        return slots
+
+    def release(self) -> None:
+        """Frees the largest table, which is made again if there is more to assemble."""
+        vars(self).pop("_slots", None)
 
     def _slots_of(self, nodes: Indices) -> np.ndarray:
         """Returns the place of each entry in the lower triangles of these elements' matrices."""

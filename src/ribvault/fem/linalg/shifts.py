@@ -21,6 +21,7 @@ _RETREATS = (0.92, 0.85)  # the next ones, as shares of the one that proved too 
 _BELOW_EXPECTED = (0.955, 0.85)  # a coarser mesh is a little too stiff
 _BRACKET = 0.85  # a shift is close enough once it is known to be at least this share of that load
 _NEAR = 0.06  # within this share of its aim, a better shift is not worth a factorisation
+_LARGE = 400_000  # unknowns, beyond which the factors of K make room for those at a shift that is likely to hold
 _MOST_TRIALS = 16  # factorisations in the search for one shift
 
 _second_solvers: WeakKeyDictionary[Solver, IndefiniteSolver] = WeakKeyDictionary()
@@ -67,6 +68,8 @@ class Shifts:
 
     def move_below(self, expected: float) -> None:
         """Tries shifts a little below where the lowest load is expected, until no load lies below one."""
+        if len(self._solver.free) > _LARGE:
+            self._solver.forget_factors()
         for share in _BELOW_EXPECTED:
             if self.move_to(share * expected, 0):
                 return

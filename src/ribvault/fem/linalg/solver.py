@@ -40,7 +40,14 @@ class Solver:
         return self._chosen
 
     def release(self) -> None:
-        self._chosen, self._factored, self._variants = None, False, {}
+        """Frees all that a model which has been solved can do without."""
+        self.forget_factors()
+        self._variants = {}
+        self.pattern.release()
+
+    def forget_factors(self) -> None:
+        """The matrix stays, and is factored again if it has to be solved."""
+        self._chosen, self._factored = None, False
 
     def variant(self, key: Hashable, make: Callable[[], "Solver"]) -> "Solver":
         """Returns a related solver, which is made once and released with this one."""
@@ -88,6 +95,8 @@ class Solver:
 
     def solve_rows(self, right_sides: Array) -> Array:
         """Solves without the checks, for an iteration that corrects its own errors."""
+        if not self._factored:
+            self.factor(self.matrix)
         return self._factorisation.solve((right_sides * self.free).T).T if len(right_sides) else right_sides
 
     def _solve_with_superlu(self, forces: Array) -> tuple[Array, Array]:

@@ -166,7 +166,10 @@ def _signed_inverse_factor(lower: Array) -> tuple[Array, Array] | None:
     # Translations and rotations have different units, which must not decide the pivots.
     scale = np.abs(np.diag(lower))
     scale = 1 / np.sqrt(np.where(scale > 0, scale, 1.0))
-    outer, blocks, order = linalg.ldl(lower * np.outer(scale, scale), check_finite=False)
+    lower *= scale  # in place, as the largest front's copies would add much to a run's memory
+    lower *= scale[:, None]
+    outer, blocks, order = linalg.ldl(lower, overwrite_a=True, check_finite=False)
+    del lower
     inverse = np.empty(outer.shape)
     inverse[:, order] = linalg.lapack.dtrtri(outer[order], lower=1, unitdiag=1)[0]
     pivots = np.diag(blocks).copy()
@@ -176,4 +179,6 @@ def _signed_inverse_factor(lower: Array) -> tuple[Array, Array] | None:
         inverse[pair] = axes.T @ inverse[pair]
     if not np.all(np.abs(pivots) > 0):
         return None
-    return inverse * np.outer(1 / np.sqrt(np.abs(pivots)), scale), np.sign(pivots)
+    inverse *= scale
+    inverse /= np.sqrt(np.abs(pivots))[:, None]
+    return inverse, np.sign(pivots)
