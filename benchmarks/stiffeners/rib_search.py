@@ -87,8 +87,9 @@ def serial(folder: Path) -> None:
 
 
 def _timed_search(study: Path, out: Path) -> tuple[float, list[list[float]]]:
-    """Returns the time of the search with its checkpoints, and that of each trial in each batch."""
+    """Returns the time up to the last trial's end, checkpoints included, and that of each trial in each batch."""
     batches: list[list[float]] = []
+    ends: list[float] = []
 
     def timed_map(function: Callable[[Any], Any], pieces: Iterable[Any]) -> list[Any]:
         batches.append([])
@@ -96,7 +97,8 @@ def _timed_search(study: Path, out: Path) -> tuple[float, list[list[float]]]:
         for piece in pieces:
             start = time.perf_counter()
             results.append(function(piece))
-            batches[-1].append(time.perf_counter() - start)
+            ends.append(time.perf_counter())
+            batches[-1].append(ends[-1] - start)
         return results
 
     with Job(study, out, live_reports=False) as job, patch("ribvault.stiffeners.ribs.stiffening.map_pieces", timed_map):
@@ -104,7 +106,7 @@ def _timed_search(study: Path, out: Path) -> tuple[float, list[list[float]]]:
         start = time.perf_counter()
         while job.progress.phase == Phase.LAYOUTS:
             stages.checkpoint(job, stages.try_layouts(job, job.progress))
-        return time.perf_counter() - start, batches
+        return ends[-1] - start, batches
 
 
 if __name__ == "__main__":
