@@ -17,6 +17,9 @@ from ribvault.stiffeners.ribs.sketch.bays import bays_of
 from ribvault.stiffeners.ribs.sketch.canvas import Canvas
 from ribvault.stiffeners.ribs.sketch.measures.formulas import BayWall, RibWall
 from ribvault.stiffeners.ribs.sketch.measures.patches import Patches
+from ribvault.stiffeners.ribs.sketch.revisions.dropping import trimmed
+from ribvault.stiffeners.ribs.sketch.revisions.reading import Reading
+from ribvault.stiffeners.ribs.sketch.sizing import sized
 from ribvault.stiffeners.ribs.sketch.sketch import Sketch
 from ribvault.stiffeners.ribs.sketch.strokes import Slides, layout_of, strokes_of
 
@@ -183,3 +186,15 @@ def test_the_ribs_carry_each_bays_thickness_to_the_next_sketch():
     assert len(np.unique(thickness)) == 4  # of twelve bays, between two mirrors
     again = Sketch(canvas, sketch.layout_of(x), sketch.design_of(x), knots=3, by_bay=True).variables
     assert again.thickness(np.zeros(again.count)).values == pytest.approx(thickness)
+
+
+@pytest.mark.parametrize(("junction", "length"), [(0.5, 10), (2.0, 8)])
+def test_an_idle_end_is_cut_back_unless_it_is_a_short_way_to_the_support(junction, length, monkeypatch):
+    canvas = canvas_of(shapes.plate())
+    like = ribs_in(canvas, Pattern("along", (1, 2)))[0]
+    paths = [[0, 5, 0], [10, 5, 0]], [[junction, 0, 0], [junction, 10, 0]]
+    sketch = sketch_of(canvas, Layout(replace(like, path=Polyline(np.array(each, dtype=float))) for each in paths))
+    reading = Reading(sketch, sized(sketch, steps=1))
+    monkeypatch.setattr(reading, "need_of", lambda stroke, start, end: float(stroke or end - start > 3))
+    first, _ = trimmed(reading, least_need=0.5) or sketch.layout_of(reading.at.x)
+    assert first.path.length == pytest.approx(length, abs=0.01)

@@ -6,7 +6,10 @@ import numpy as np
 
 from ribvault.stiffeners.ribs.layout.layout import Layout
 from ribvault.stiffeners.ribs.sketch.revisions.reading import Reading
-from ribvault.stiffeners.ribs.sketch.strokes import TOUCHING, Stroke
+from ribvault.stiffeners.ribs.sketch.strokes import Stroke
+
+# In elements. A shorter end may seem idle only because the sketch's coarse mesh carries its load on to the support.
+_SHORTEST_CUT = 2.0
 
 
 def _needs_of_orbits(reading: Reading) -> dict[int, float]:
@@ -47,7 +50,7 @@ def trimmed(reading: Reading, least_need: float) -> Layout:
 
 
 def _trimmed(reading: Reading, index: int, least_need: float) -> Stroke:
-    stroke, reach = reading.strokes[index], 2 * TOUCHING * reading.atlas.size
+    stroke, reach = reading.strokes[index], _SHORTEST_CUT * reading.atlas.size
     if not stroke.slides or stroke.rib.path.closed:
         return stroke
     others, length = [*reading.strokes[:index], *reading.strokes[index + 1 :]], stroke.line.length
