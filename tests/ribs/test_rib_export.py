@@ -11,6 +11,7 @@ from ribbed import BLADES, FLANGE, planes
 from studies import ribvault, summary_in, tables_of, write_study
 
 from ribvault.cad.occ.readback import solids_in_step
+from ribvault.stiffeners.ribs.pieces.bars import Bar
 
 SUPPORTS = [{"at": {"z": 0, "x": x}, "fix": "pinned"} for x in (-5, 5)]
 OBLIQUE = {"path": shapes.vault(5, 10).surface.evaluate(np.linspace(*shapes.vault().surface.domain, 60)).tolist()}
@@ -86,3 +87,11 @@ def test_a_report_shows_the_ribs_that_a_closed_skin_hides(side, title, tmp_path)
     study = write_study(tmp_path, shapes.tube(1.0, 4.0), mesh={"size": 0.3}, supports=supports, stiffeners=ribs)
     ribvault("analyse", study, "--direct", "--out", tmp_path / "out", "--set", "analysis.fine_check=false")
     assert title in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(("radius", "is_folded"), [(2.0, False), (0.5, True)])
+def test_a_flange_folds_where_it_turns_more_tightly_than_it_is_wide(radius, is_folded):
+    turns = np.linspace(0, 1, 4)
+    corners = [(radius + across, up) for across, up in ((-1, 0), (1, 0), (1, 0.2), (-1, 0.2))]
+    edges = np.array([np.c_[reach * np.cos(turns), reach * np.sin(turns), up + 2 * turns] for reach, up in corners])
+    assert Bar("flange", 1, edges).is_folded == is_folded

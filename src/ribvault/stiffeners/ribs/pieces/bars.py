@@ -47,6 +47,13 @@ class Bar:
     side: int  # of the skin: 1 the top, -1 the bottom
     edges: Array  # (4, points, 3), in order around the section
 
+    @property
+    def is_folded(self) -> bool:
+        """Tells whether an edge runs backwards, as inside a short flange that turns more tightly than it is wide."""
+        sections = np.cross(self.edges[2] - self.edges[0], self.edges[3] - self.edges[1])[:-1]
+        advances = np.einsum("epx,px->e", np.diff(self.edges, axis=1), sections)
+        return bool(advances.min() < 0 < advances.max())
+
     def surfaces(self) -> list[Surface]:
         """The long faces, parted at kinks and after each moderate turn, and the two ends."""
         line = SplineSpace.uniform(2, 1)

@@ -220,7 +220,7 @@ class Fabrication:
         return sheets
 
     def bars(self, rooted: bool = False) -> list[Bar]:
-        """They sit on the skin's face or, if `rooted`, reach down to its mid-surface."""
+        """They sit on the skin's face or, if `rooted`, reach down to its mid-surface. A folded scrap is no solid."""
         bars = []
         for rib, side, own, spine in self._spines(rooted):
             section, gauges = self.mesh.ribs[rib].section, self._gauges(rib)
@@ -245,7 +245,7 @@ class Fabrication:
                         replace(stretch, arcs=stretch.arcs[:, [0, 1, 1, 0]]), side, spine, edges, rooted
                     )
                     bars.append(Bar(name + f", piece {number}" * (len(pieces) > 1), side, curves))
-        return bars
+        return [bar for bar in bars if not bar.is_folded]
 
     def _fitted(self, stretch: _Stretch, side: int, spine: _Spine, edges: list[_Edge], rooted: bool) -> Array:
         """Returns the curves along a stretch's edges, with the ends fitted to the walls that it meets."""
