@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import shapely
 import shapes
 from ribbed import optimisation_of, planes
 from studies import initial_state, problem_of
@@ -69,3 +70,14 @@ def test_a_panel_without_ribs_keeps_the_studys_size():
     of_floor, of_wall = (skin.corners[skin.mesh.face == face] for face in (0, 1))
     assert np.ptp(of_floor[..., 0], axis=1) == pytest.approx(0.05)
     assert np.ptp(of_wall[..., 2], axis=1) == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize(("limits", "across"), [({"buckling": 1}, 3), (None, 1)], ids=["buckling", "stiffness"])
+def test_narrow_bays_beside_a_wide_one_are_resolved_where_they_may_buckle(limits, across):
+    """A diagonal grid with cells of 0.1 covers one half of the plate."""
+    starts = np.arange(-1.0, 2.0, 0.1 * np.sqrt(2)) + 0.03
+    cuts = [shapely.LineString([(start, 0), (start + lean, 1)]) for start in starts for lean in (1, -1)]
+    parts = [part for cut in cuts if (part := cut & shapely.box(0, 0, 1, 1)).length > 0.2]
+    lines = [{"path": [[*point, 0] for point in part.coords]} for part in parts]
+    skin = skin_for(shapes.plate(2, 1), lines=lines, mesh={"size": 0.08}, limits=limits)
+    assert round(0.1 / np.sqrt(np.median(skin.areas[skin.centres[:, 0] > 1.2]))) == across

@@ -25,6 +25,7 @@ _MOST_GRID_ELEMENTS = 44_000  # likewise, where they fit the bays, and none is s
 _BAYS_ON_ANY_MESH = 4  # that cannot be refined, however coarse it is
 _SIZE_STEPS = 16  # to halve an element's side; sizes that are nearer share a mesh
 _COARSE_ENOUGH = 1.2  # times the wanted size
+_AROUND_RIB = 3.0  # elements
 _KEPT_MESHES = 6
 _WAVE_ELEMENTS = 0.45  # the size of one, over the root of the ribs' height times the skin's radius
 _MESHES_TRIED, _FINER = 3, 0.9
@@ -83,13 +84,17 @@ class SkinMeshes:
     def to_finish(self, layout: Layout, across: int) -> Iterator[SkinMesh]:
         """Yields the study's mesh, or a finer one if that has fewer than `across` elements across the widest bays.
 
-        Only the panels with ribs are refined. Slightly finer meshes follow, in case the first cannot be cut.
+        Where ribs close up against buckling, their narrow bays matter as much, and get one element fewer. Only the
+        panels with ribs are refined. Slightly finer meshes follow, in case the first cannot be cut.
         """
-        skin, ribbed = self.own.skin, _ribbed_panels(layout, self.own)
+        skin, ribbed, study = self.own.skin, _ribbed_panels(layout, self.own), self._study
         need = Need(widest_bay(layout, self.own, ribbed) / across, across, skin.element_size, _MOST_GRID_ELEMENTS)
-        size = max(need.size, float(np.sqrt(skin.areas[ribbed].sum() / _MOST_REFINED_ELEMENTS)))
+        wanted = need.size
+        if study.limits.buckling or study.optimize.objective == "buckling":
+            wanted = min(wanted, usual_bay(layout, skin.element_size) / (across - 1))
+        size = max(wanted, float(np.sqrt(skin.areas[ribbed].sum() / _MOST_REFINED_ELEMENTS)))
         faces = np.unique(skin.mesh.face[ribbed]).tolist()
-        if skin.element_size <= _COARSE_ENOUGH * need.size or not self._geometry.can_refine:
+        if skin.element_size <= _COARSE_ENOUGH * wanted or not self._geometry.can_refine:
             yield self.own
         elif grids := grid_sizes(self._fe_model, skin, layout, faces, need):
             yield self._refined(faces, min(size, skin.element_size), grids)
@@ -144,6 +149,17 @@ def _ribbed_panels(layout: Layout, skin_mesh: SkinMesh) -> Mask:
         [path.at(path.stations(skin.element_size / 2)[1:] - skin.element_size / 8) for path in layout.paths]
     )
     return np.isin(panels, panels[skin.locator.locate(places).elements])
+
+
+def usual_bay(layout: Layout, element_size: float) -> float:
+    """Returns the width of the cells beside most ribs: twice the area near a rib, over the length of the ribs there.
+
+    That is a grid's or an isogrid's inscribed circle. Bays that are long, or wider than some elements, seem wider.
+    """
+    step, radius = element_size / 4, _AROUND_RIB * element_size
+    points = Samples(layout.paths, step).points
+    lengths = KDTree(points).query_ball_point(points, radius, return_length=True) * layout.length / len(points)
+    return 2 * np.pi * radius**2 / float(np.median(lengths))
 
 
 def widest_bay(layout: Layout, skin_mesh: SkinMesh, within: Mask | None = None) -> float:
