@@ -50,6 +50,7 @@ def designed(folder, ribs=None, **tables):
     with Job(deck_study(folder, ribs, **tables), folder / "out", live_reports=False) as job:
         progress = iterate(job)
     assert progress.converged
+    assert list(progress.history)[:2] == ["iteration", "objective"]
     return progress.search.milestones[-1].figures, reached(progress).layout
 
 

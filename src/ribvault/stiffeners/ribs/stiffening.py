@@ -102,7 +102,8 @@ class Ribs(Stiffening):
             raise self._no_layout(state.trials)
         best = state.milestones[-1]
         analyses = progress.extra_analyses + sum(candidate.analyses for candidate in state.trials[done:]) - 1
-        row = best.row | {"iteration": iteration, "analyses": iteration + analyses, "stage": LAST_STAGE}
+        counters = {"iteration": iteration, "stage": LAST_STAGE, "analyses": iteration + analyses}
+        row = {"iteration": iteration} | best.row | counters  # the columns keep this order
         progress = replace(progress, x=best.design, analysed=best.design, iteration=iteration, extra_analyses=analyses)
         progress = replace(progress.with_row(row), search=state if batch else state.slimmed())
         if batch:
