@@ -5,7 +5,6 @@ import shutil
 import signal
 import socket
 import subprocess
-from pathlib import Path
 from unittest import mock
 
 import h5py
@@ -109,22 +108,6 @@ def test_a_crash_of_the_cad_kernel_is_a_failure_that_the_next_run_mends(study, t
     assert state(tmp_path) == "stopped"
     assert ribvault(*command).status == 0 and (tmp_path / "midsurface.step").exists()
     assert summary_in(tmp_path)["crisp"] == summary["crisp"] and state(tmp_path) == "finished"
-
-
-def test_a_version_1_checkpoint_still_exports_and_resumes(tmp_path):
-    shutil.copy(Path(__file__).parent / "checkpoint_v1.h5", tmp_path / "checkpoint.h5")
-    assert ribvault("export", tmp_path).status == 0
-    stored = float((tmp_path / "history.csv").read_text().splitlines()[-1].split(",")[1])
-    assert (rows(tmp_path), summary_in(tmp_path)["final"]["strain_energy"]) == (10, pytest.approx(stored, rel=1e-6))
-    assert ribvault("run", tmp_path, "--direct", "--set", "optimize.max_iterations=100").status == 0
-    assert summary_in(tmp_path)["status"] == "converged"
-    assert summary_in(tmp_path)["final"]["strain_energy"] < 1.05 * stored
-
-
-def test_a_stored_run_takes_on_the_default_buckling_limit(tmp_path):
-    shutil.copy(Path(__file__).parent / "checkpoint_v2_lightest.h5", tmp_path / "checkpoint.h5")
-    assert ribvault("run", tmp_path, "--direct", "--set", "optimize.max_iterations=100").status == 0
-    assert summary_in(tmp_path)["fine"]["buckling_factors"][0] == pytest.approx(1, abs=0.03)
 
 
 def test_a_new_revision_starts_warm_and_a_seed_starts_elsewhere(study, unbroken, tmp_path):

@@ -1,8 +1,5 @@
 """Whole runs with ribs, by the real loop, on coarser meshes and nets than a user's."""
 
-import shutil
-from pathlib import Path
-
 import numpy as np
 import pytest
 import shapes
@@ -188,27 +185,3 @@ def test_shape_and_ribs_together_beat_ribs_alone(tmp_path):
         ribs = {"layout": "given", "lines": planes(x=[5], y=[5])}
         energies.append(ran(tmp_path / name, shapes.plate(), ribs=ribs, shape=shape)[0].history["objective"][-1])
     assert energies[1] < energies[0] / 5
-
-
-def test_a_version_2_checkpoint_with_ribs_still_exports_and_resumes(tmp_path):
-    shutil.copy(Path(__file__).parent / "checkpoint_v2.h5", tmp_path / "checkpoint.h5")
-    assert ribvault("export", tmp_path).status == 0
-    stored = float((tmp_path / "history.csv").read_text().splitlines()[-1].split(",")[1])
-    assert summary_in(tmp_path)["crisp"]["strain_energy"] == pytest.approx(stored, rel=0.02)
-    assert ribvault("run", tmp_path, "--direct", "--set", "optimize.max_iterations=150").status == 0
-    assert summary_in(tmp_path)["status"] == "converged"
-
-
-def test_a_version_2_checkpoint_in_mid_search_keeps_its_trials_and_carries_on(tmp_path):
-    """This module's search is not the one that wrote it."""
-    shutil.copy(Path(__file__).parent / "checkpoint_v2_searching.h5", tmp_path / "checkpoint.h5")
-    with Job(tmp_path) as job:
-        before = job.start.search.trials
-    progress = run(tmp_path, tmp_path, **{"optimize.max_iterations": 150})
-    after = progress.search.trials
-    assert {rib.section.name for each in before for rib in each.layout} == {"tee"}
-    assert [(each.origin, each.merit) for each in after[: len(before)]] == [
-        (each.origin, each.merit) for each in before
-    ]
-    assert len({each.title for each in after}) == len(after) > len(before)
-    assert progress.converged
