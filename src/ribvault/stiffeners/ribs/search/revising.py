@@ -14,16 +14,21 @@ from ribvault.stiffeners.ribs.sketch.revisions.catalogue import REVISIONS
 from ribvault.stiffeners.ribs.stock.bars import StockBar
 
 
-def first_freed(context: RibContext, patterns: list[Candidate]) -> Steps[list[Candidate]]:
-    """Frees the best of each kind of these ranked patterns. Returns those that could be sketched, the best first."""
-    settings, leaders = context.settings, dict[object, Candidate]()
+def leaders(context: RibContext, patterns: list[Candidate]) -> list[Candidate]:
+    """Returns the best of each kind of these ranked patterns, if it is worth freeing."""
+    settings, found = context.settings, dict[object, Candidate]()
     # A pattern's merit depends much on how it happens to meet a hole, which sliding mends.
     margin = settings.margin_to_free[any(edge.closed for edge in context.free_edges)]
     for each in (each for each in patterns if each.merit < patterns[0].merit + margin):
         assert each.pattern
-        leaders.setdefault(each.pattern.kind(context.chart), each)
-    starts = list(leaders.values())[: settings.most_freed] if context.suits_sketches else []
-    found = yield [_resizing(each, settings.steps_to_free, by_bay=False) for each in starts]
+        found.setdefault(each.pattern.kind(context.chart), each)
+    return list(found.values())[: settings.most_freed]
+
+
+def first_freed(context: RibContext, patterns: list[Candidate]) -> Steps[list[Candidate]]:
+    """Frees the leaders of these ranked patterns. Returns those that could be sketched, the best first."""
+    starts = leaders(context, patterns) if context.suits_sketches else []
+    found = yield [_resizing(each, context.settings.steps_to_free, by_bay=False) for each in starts]
     return ranked(each for each in found if each.layout)
 
 

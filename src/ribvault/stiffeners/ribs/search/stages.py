@@ -18,7 +18,7 @@ from ribvault.stiffeners.ribs.model.context import RibContext
 from ribvault.stiffeners.ribs.search.counting import PatternRace
 from ribvault.stiffeners.ribs.search.descent import Trial
 from ribvault.stiffeners.ribs.search.first_patterns import first_patterns, shaped
-from ribvault.stiffeners.ribs.search.revising import first_freed, revised
+from ribvault.stiffeners.ribs.search.revising import first_freed, leaders, revised
 from ribvault.stiffeners.ribs.search.starts import least_cell
 from ribvault.stiffeners.ribs.search.state import Candidate, GroundNet, Scope
 from ribvault.stiffeners.ribs.search.steps import Steps, ranked, side_by_side
@@ -50,8 +50,10 @@ def search(context: RibContext, earlier: Candidate | None = None) -> Steps[Candi
     # A sketch's mesh may be too soft, as under a point load. The best pattern has been both a sketch and shells.
     bias = max(patterns[0].merit - regular.merit, 0.0)
     if of_nets and sketches and sketches[0].merit - bias > of_nets[0].merit + context.settings.margin_to_nets:
-        _, best = yield from side_by_side(_rival(context, regular, patterns), _slid(context, of_nets))
-        return best
+        # Patterns that had to race as shells are no more fairly judged by their sketches now.
+        starts = [of_nets] if patterns[0].is_sketch else [of_nets, leaders(context, patterns)]
+        _, *slid = yield from side_by_side(_rival(context, regular, patterns), *(_slid(context, own) for own in starts))
+        return ranked(slid)[0]
     _, best = yield from side_by_side(_rival(context, regular, patterns), _free(context, patterns, sketches, of_nets))
     return best
 
