@@ -30,12 +30,19 @@ def unsettled_limits(fine: dict[str, Any]) -> list[str]:
     warnings = []
     for name, found in fine.get("limits", {}).items():
         if found["holds"] and not found.get("settled", True):
-            error = "unknown" if found["error"] is None else f"estimated at {found['error']:.1%} and allowed for"
             warnings.append(
-                f"The figure for {limit_key(name)} has not converged on {fine['meshes'][-1]:,} elements: its error is "
-                f"{error}. Use smaller elements where it peaks, and larger ones elsewhere."
+                f"The figure for {limit_key(name)} has not converged on {fine['meshes'][-1]:,} elements: "
+                f"{_doubt(found['error'])}. Use smaller elements where it peaks, and larger ones elsewhere."
             )
     return warnings
+
+
+def _doubt(error: float | None) -> str:
+    if error is None:
+        return "its error is unknown"
+    if round(error, 3) == 0:
+        return "its peak is steady, but places near the limit may still rise"
+    return f"its error is estimated at {error:.1%} and allowed for"
 
 
 def disagreements(coarse: dict[str, Any], fine: dict[str, Any], stress_settles: bool) -> list[str]:
