@@ -29,8 +29,8 @@ def exported(name, folder):
     return summary_in(folder), [float(row.split(",")[1]) for row in rows]
 
 
-def finished(folder):
-    assert ribvault("run", folder, "--direct", "--set", "optimize.max_iterations=150").status == 0
+def finished(folder, within=150):
+    assert ribvault("run", folder, "--direct", "--set", f"optimize.max_iterations={within}").status == 0
     assert summary_in(folder)["status"] == "converged"
     return summary_in(folder)
 
@@ -38,12 +38,12 @@ def finished(folder):
 def test_format_1_with_pads(tmp_path):
     summary, stored = exported("v1_pads", tmp_path)
     assert (len(stored), summary["final"]["strain_energy"]) == (10, pytest.approx(stored[-1], rel=1e-6))
-    assert finished(tmp_path)["final"]["strain_energy"] < 1.05 * stored[-1]
+    assert finished(tmp_path, within=100)["final"]["strain_energy"] < 1.05 * stored[-1]
 
 
 def test_format_2_takes_on_the_default_buckling_limit(tmp_path):
     restore("v2_lightest", tmp_path)
-    assert finished(tmp_path)["fine"]["buckling_factors"][0] == pytest.approx(1, abs=0.03)
+    assert finished(tmp_path, within=100)["fine"]["buckling_factors"][0] == pytest.approx(1, abs=0.03)
 
 
 def test_format_2_with_ribs(tmp_path):
